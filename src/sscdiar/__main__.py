@@ -1,0 +1,5 @@
+import sys
+
+from sscdiar.cli.main import main
+
+sys.exit(main())

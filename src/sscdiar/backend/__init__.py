@@ -1,0 +1,1 @@
+"""Whitening, recording PCA and PLDA."""

@@ -1,0 +1,1 @@
+"""The sscdiar command. Its modules import heavy packages only when they run."""

@@ -1,0 +1,44 @@
+"""`sscdiar COMMAND`. Each command is a module with a docstring, `add_arguments` and `run`."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from sscdiar import __version__
+from sscdiar.cli.parser import Parser, run_guarded
+from sscdiar.errors import suggest
+
+COMMANDS = {
+    "diarize": "find who spoke when in audio or video files",
+    "cluster": "cluster a folder of x-vectors into an RTTM",
+    "score": "score RTTMs against references",
+    "tune": "choose a system's settings on labelled x-vectors",
+    "fetch": "download pretrained models ahead of time",
+    "recipe": "write the Kaldi-style recipe into a folder",
+}
+
+
+def run_command(name: str, argv: Sequence[str], program: str) -> int:
+    module = import_module(f"sscdiar.cli.{name}")
+    parser = Parser(prog=program, description=module.__doc__)
+    module.add_arguments(parser)
+    arguments = parser.parse(argv)
+    return run_guarded(program, lambda: module.run(arguments))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words and words[0] in COMMANDS:
+        return run_command(words[0], words[1:], f"sscdiar {words[0]}")
+    listing = "\n".join(f"  {name:9} {summary}" for name, summary in COMMANDS.items())
+    parser = Parser(
+        prog="sscdiar",
+        usage="sscdiar COMMAND [--help] ...",
+        description=f"Speaker diarization: who spoke when.\n\ncommands:\n{listing}",
+    )
+    parser.add_argument("--version", action="version", version=f"sscdiar {__version__}")
+    if words and not words[0].startswith("-"):
+        parser.error(f"unknown command {words[0]}; {suggest(words[0], COMMANDS)}")
+    parser.parse(words)
+    parser.print_help(sys.stderr)
+    return 2

@@ -1,0 +1,1 @@
+"""From one recording's embeddings to speaker labels."""

@@ -1,0 +1,1 @@
+"""Corpus preparation: from a distributor's layout to Kaldi data folders."""

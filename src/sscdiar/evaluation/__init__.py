@@ -1,0 +1,1 @@
+"""Error rates, tuning, statistics and the report."""

@@ -1,0 +1,131 @@
+"""Kaldi archives of vectors and matrices, and the scp files that index them."""
+
+import codecs
+import mmap
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.atomic import atomic_file, write_text
+from sscdiar.formats.kaldi_stream import KaldiReader
+from sscdiar.formats.pipes import Pipe
+from sscdiar.formats.tables import read_rows
+from sscdiar.formats.text import Line, canonical_id, read_text
+
+_LOCATION = re.compile(r"(.*?)(?::(\d{1,18}))?(?:\[(?:(\d{1,9}):(\d{1,9})|:)(?:,(\d{1,9}):(\d{1,9}))?\])?")
+
+
+def _map_file(path: Path) -> bytes | mmap.mmap:
+    try:
+        with path.open("rb") as file:
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if path.stat().st_size else b""
+    except OSError as error:
+        raise SscdiarError(f"{path}: {error.strerror}; check the path") from None
+
+
+def read_ark(path: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """Every id and array in an archive: binary, compressed or text."""
+    data = _map_file(path)
+    if data[:3].startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = read_text(path).encode()
+    reader = KaldiReader(data, str(path))
+    while reader.peek():
+        key = canonical_id(reader.token())
+        reader.name = f"{path}, id {key[:80]}"
+        reader.start_object()
+        yield key, reader.array()
+
+
+def find_moved(written: str, index: Path) -> Path | None:
+    """The file that `index` lists as `written`: where it says, or where it went with the index's folder.
+
+    A relative path is tried from the working folder, as in Kaldi. After that, ever shorter endings
+    of the path are tried below the index's folder and its parents.
+    """
+    path = Path(written)
+    parts = path.parts[1:] if path.is_absolute() else path.parts
+    folder = index.absolute().parent
+    candidates = [path, folder / path]
+    for first in range(len(parts)):
+        # A bare name in a parent folder is too weak a match: it may be another experiment's.
+        bases = [folder, *folder.parents[:3]] if first < len(parts) - 1 else [folder]
+        candidates += [base.joinpath(*parts[first:]) for base in bases]
+    for candidate in candidates:
+        try:
+            if candidate.is_file():
+                return candidate
+        except OSError:
+            continue
+    return None
+
+
+class ScpReader(Mapping[str, np.ndarray]):
+    """The arrays that an scp file lists, each read when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._rows = {key: (location, line) for key, location, line in read_rows(path)}
+        self._open: tuple[str, Path, bytes | mmap.mmap] | None = None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._rows
+
+    def _archive(self, written: str, line: Line) -> tuple[Path, bytes | mmap.mmap]:
+        if self._open is None or self._open[0] != written:
+            path = find_moved(written, self.path)
+            if path is None:
+                raise line.error(
+                    f"{written} does not exist; correct the path, or put the file beside this one"
+                )
+            self._open = (written, path, _map_file(path))
+        return self._open[1:]
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        location, line = self._rows[key]
+        if location.endswith("|"):
+            pipe = Pipe(location[:-1], f"{self.path}:{line.number}")
+            with tempfile.TemporaryFile() as output:
+                pipe.run_into(output)
+                reader = KaldiReader(output.read(), pipe.origin)
+            reader.start_object()
+            return reader.array()
+        match = _LOCATION.fullmatch(location)
+        assert match is not None  # every part but the path is optional
+        path, data = self._archive(match[1], line)
+        reader = KaldiReader(data, f"{path}, id {key}")
+        reader.position = int(match[2] or 0)
+        if reader.position >= len(data):
+            raise reader.error(f"truncated: {self.path} points past its end")
+        reader.start_object()
+        values = reader.array()
+        for axis, (first, last) in enumerate((match.group(3, 4), match.group(5, 6))):
+            if first is not None:
+                if values.ndim != 2 or not int(first) <= min(int(last), values.shape[axis] - 1):
+                    raise line.error(f"the range does not fit an array of shape {values.shape}; correct it")
+                values = values.take(range(int(first), min(int(last) + 1, values.shape[axis])), axis)
+        return values
+
+
+def write_ark(path: Path, arrays: Iterable[tuple[str, np.ndarray]], scp: Path | None = None) -> None:
+    """Write a binary archive, and then its index if `scp` is given."""
+    from kaldiio import save_mat
+
+    rows = []
+    with atomic_file(path) as file:
+        for key, values in arrays:
+            file.write(f"{key} ".encode())
+            rows.append((key, file.tell()))
+            save_mat(file, values)
+    if scp is not None:
+        where = path.absolute()
+        write_text(scp, "".join(f"{key} {where}:{offset}\n" for key, offset in sorted(rows)))

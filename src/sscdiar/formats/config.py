@@ -1,0 +1,33 @@
+"""Config files in Kaldi's form: one `--name=value` on a line, and `#` before comments."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sscdiar.formats.atomic import write_text
+from sscdiar.formats.text import Line, read_lines
+from sscdiar.options import Options, override, show
+
+_SETTING = re.compile(r"(?:--)?([\w.][\w.-]*)(?:(?:\s*=\s*|\s+)(.*))?")
+
+
+def parse_setting(line: Line) -> tuple[str, str]:
+    """The name and value on a line. A name alone means true, as in Kaldi."""
+    match = _SETTING.fullmatch(line.text.split("#")[0].strip())
+    if match is None:
+        raise line.error("not a setting; write it as --name=value")
+    return match[1].replace("_", "-"), "true" if match[2] is None else match[2]
+
+
+def read_config(path: Path, defaults: Options) -> Options:
+    """`defaults` with the file's settings applied. A later line overrides an earlier one."""
+    for line in read_lines(path):
+        name, value = parse_setting(line)
+        defaults = override(defaults, {name: value}, f"{path}:{line.number}")
+    return defaults
+
+
+def write_config(path: Path, values: Mapping[str, Any], comment: str = "") -> None:
+    header = "".join(f"# {line}\n" for line in comment.splitlines())
+    write_text(path, header + "".join(f"--{name}={show(value)}\n" for name, value in values.items()))

@@ -1,0 +1,81 @@
+"""Files of labelled time: RTTM, UEM and lab. Channels are ignored, so 0 and 1 compare equal."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from sscdiar.formats.atomic import write_text
+from sscdiar.formats.text import read_lines
+from sscdiar.timeline import Span, Turn, merge_spans
+
+_RTTM_LAYOUT = "SPEAKER recording channel start duration <NA> <NA> speaker <NA> <NA>"
+_OTHER_RECORDS = {
+    *("SPKR-INFO", "SEGMENT", "NOSCORE", "NO_RT_METADATA", "LEXEME", "NON-LEX", "NON-SPEECH"),
+    *("FILLER", "EDIT", "IP", "SU", "CB", "A/P"),
+}
+_SILENCE_LABELS = {"sil", "silence", "ns", "nonspeech", "non-speech", "non_speech", "nospeech"}
+
+
+def read_rttm(path: Path) -> dict[str, list[Turn]]:
+    """Each recording's turns, in time order. Records other than SPEAKER are passed over."""
+    turns: dict[str, list[Turn]] = {}
+    for line in read_lines(path):
+        record = line.text.split(None, 1)[0].upper()
+        if record in _OTHER_RECORDS:
+            continue
+        if record != "SPEAKER":
+            raise line.error(f"{record[:40]!r} is not an RTTM record type; write '{_RTTM_LAYOUT}'")
+        fields = line.fields(8, 10, _RTTM_LAYOUT)
+        start = line.seconds(fields[3])
+        turns.setdefault(fields[1], []).append(Turn(start, start + line.seconds(fields[4]), fields[7]))
+    return {recording: sorted(turns[recording]) for recording in sorted(turns)}
+
+
+def read_rttms(paths: Iterable[Path]) -> dict[str, list[Turn]]:
+    """The turns of several RTTM files together. A folder stands for the `*.rttm` files in it."""
+    turns: dict[str, list[Turn]] = {}
+    for path in paths:
+        for file in sorted(path.glob("*.rttm")) if path.is_dir() else [path]:
+            for recording, found in read_rttm(file).items():
+                turns.setdefault(recording, []).extend(found)
+    return {recording: sorted(turns[recording]) for recording in sorted(turns)}
+
+
+def format_rttm(turns: Mapping[str, Sequence[Turn]]) -> str:
+    lines = []
+    for recording in sorted(turns):
+        for turn in sorted(turns[recording]):
+            # Rounding both ends, not the duration, keeps touching turns from overlapping.
+            start, end = round(turn.start, 3), round(turn.end, 3)
+            lines.append(
+                f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {turn.speaker} <NA> <NA>\n"
+            )
+    return "".join(lines)
+
+
+def write_rttm(path: Path, turns: Mapping[str, Sequence[Turn]]) -> None:
+    write_text(path, format_rttm(turns))
+
+
+def read_uem(path: Path) -> dict[str, list[Span]]:
+    """Each recording's regions to score, merged and in time order."""
+    spans: dict[str, list[Span]] = {}
+    for line in read_lines(path):
+        recording, _, start, end = line.fields(4, 4, "recording channel start end")
+        spans.setdefault(recording, []).append(line.span(start, end))
+    return {recording: merge_spans(spans[recording]) for recording in sorted(spans)}
+
+
+def write_uem(path: Path, spans: Mapping[str, Sequence[Span]]) -> None:
+    rows = (f"{name} 1 {start:.3f} {end:.3f}\n" for name in sorted(spans) for start, end in spans[name])
+    write_text(path, "".join(rows))
+
+
+def read_lab(path: Path) -> list[Span]:
+    """The speech in a file of `start end [label]` lines. Labels such as `sil` are not speech."""
+    spans = []
+    for line in read_lines(path):
+        start, end, *label = line.fields(2, 100, "start end [label]")
+        span = line.span(start, end)
+        if " ".join(label).lower() not in _SILENCE_LABELS:
+            spans.append(span)
+    return merge_spans(spans)

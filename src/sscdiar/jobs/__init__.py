@@ -1,0 +1,1 @@
+"""Job arrays on this machine or on a grid."""

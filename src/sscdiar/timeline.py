@@ -1,0 +1,65 @@
+"""Stretches of time, and the way from labelled windows to speaker turns. All times are in seconds."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+Span = tuple[float, float]
+
+# Times that differ by less than this are one time that was rounded in two ways.
+TOUCHING = 1e-6
+
+
+class Segment(NamedTuple):
+    """A row of Kaldi's `segments`: a speech region, or a window of one."""
+
+    id: str
+    recording: str
+    start: float
+    end: float
+
+
+class Turn(NamedTuple):
+    """A stretch of one speaker's speech."""
+
+    start: float
+    end: float
+    speaker: str
+
+
+def merge_spans(spans: Iterable[Span]) -> list[Span]:
+    """The union of `spans`, in order, without empty ones."""
+    merged: list[Span] = []
+    for start, end in sorted(spans):
+        if merged and start <= merged[-1][1] + TOUCHING:
+            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        elif end > start:
+            merged.append((start, end))
+    return merged
+
+
+def owned_spans(times: np.ndarray) -> np.ndarray:
+    """The time that each window decides: overlapping neighbours meet in the middle of their overlap.
+
+    `times` is N x 2 (start, end), sorted by start. The result covers the same time, once.
+    """
+    starts, ends = times[:, 0].copy(), np.maximum.accumulate(times[:, 1])
+    overlaps = ends[:-1] > starts[1:]
+    middles = (np.minimum(ends[:-1], times[1:, 1]) + starts[1:]) / 2
+    starts[1:][overlaps] = middles[overlaps]
+    starts = np.maximum.accumulate(starts)
+    ends[:-1][overlaps] = starts[1:][overlaps]
+    return np.stack([starts, ends], axis=1)
+
+
+def turns_from_labels(times: np.ndarray, labels: np.ndarray) -> list[Turn]:
+    """Turns from windows sorted by start. Label 0 becomes speaker "1", as in Kaldi."""
+    if len(labels) == 0:
+        return []
+    spans = owned_spans(times)
+    breaks = (labels[1:] != labels[:-1]) | (spans[1:, 0] > spans[:-1, 1] + TOUCHING)
+    first = np.flatnonzero(np.r_[True, breaks])
+    last = np.r_[first[1:], len(labels)] - 1
+    rows = zip(spans[first, 0].tolist(), spans[last, 1].tolist(), labels[first].tolist(), strict=True)
+    return [Turn(start, end, str(label + 1)) for start, end, label in rows if end > start]
