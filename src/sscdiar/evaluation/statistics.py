@@ -1,0 +1,63 @@
+"""Whether one system beats another by more than chance, and how well embeddings separate speakers."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+RESAMPLES = 10_000
+
+
+def paired_bootstrap(
+    errors_a: ArrayLike, errors_b: ArrayLike, scored: ArrayLike, seed: int = 0
+) -> tuple[float, float, float]:
+    """The DER of a minus that of b, in points, and its 95% interval over resampled recordings.
+
+    Each argument has one value a recording, in seconds. With no scored speech, all three are NaN.
+    """
+    excess = np.asarray(errors_a, dtype=float) - np.asarray(errors_b, dtype=float)
+    speech = np.asarray(scored, dtype=float)
+    if not speech.sum() > 0:
+        return math.nan, math.nan, math.nan
+    draws = np.random.default_rng(seed).integers(len(speech), size=(RESAMPLES, len(speech)), dtype=np.int32)
+    excesses, speeches = excess[draws].sum(axis=1), speech[draws].sum(axis=1)
+    low, high = np.percentile(100 * excesses[speeches > 0] / speeches[speeches > 0], [2.5, 97.5])
+    return float(100 * excess.sum() / speech.sum()), float(low), float(high)
+
+
+def paired_t_test(a: ArrayLike, b: ArrayLike) -> tuple[float, float]:
+    """Student's t for a minus b and its two-sided p. The paper pairs two systems' DERs by recording.
+
+    Both are NaN for fewer than two pairs.
+    """
+    from scipy.special import stdtr
+
+    differences = np.asarray(a, dtype=float) - np.asarray(b, dtype=float)
+    if len(differences) < 2:
+        return math.nan, math.nan
+    mean, spread = float(differences.mean()), float(differences.std(ddof=1))
+    if spread == 0:
+        return (math.copysign(math.inf, mean), 0.0) if mean else (0.0, 1.0)
+    t = mean / spread * math.sqrt(len(differences))
+    return t, float(2 * stdtr(len(differences) - 1, -abs(t)))
+
+
+def f_ratio(embeddings: np.ndarray, labels: ArrayLike) -> float:
+    """Between-speaker over within-speaker variance, under cosine similarity. NaN for one speaker.
+
+    The paper gives no formula. Ours is (w - a) / (1 - w), where w is a window's mean cosine to the windows of
+    its own speaker and a its mean cosine to all; this equals the ratio of the unit vectors' two variances.
+    """
+    speakers, index, counts = np.unique(np.asarray(labels), return_inverse=True, return_counts=True)
+    if len(speakers) < 2:
+        return math.nan
+    vectors = np.asarray(embeddings, dtype=float)
+    units = vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), np.finfo(float).tiny)
+    centroids = np.zeros((len(speakers), units.shape[1]))
+    np.add.at(centroids, index, units)
+    centroids /= counts[:, None]
+    between = float(counts @ ((centroids - units.mean(axis=0)) ** 2).sum(axis=1))
+    within = float(((units - centroids[index]) ** 2).sum())
+    if within == 0:
+        return math.inf if between else math.nan
+    return between / within
