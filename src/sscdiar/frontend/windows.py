@@ -1,0 +1,47 @@
+"""Uniform windows within a speech segment, as Kaldi's diarization recipe cuts and names them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sscdiar.errors import SscdiarError
+from sscdiar.options import option
+
+
+@dataclass(frozen=True)
+class WindowOptions:
+    window: float = option(1.5, "seconds of speech in one embedding", low=0.1, high=100.0)
+    period: float = option(0.75, "seconds from the start of one window to the next", low=0.01, high=100.0)
+    min_segment: float = option(0.5, "a last window shorter than this starts earlier instead", low=0.0)
+
+
+def cut_windows(duration: float, options: WindowOptions) -> np.ndarray:
+    """n x 2 (start, end) in seconds from the segment's start. The last window ends with the segment.
+
+    Pass `end - start` unrounded: Kaldi compares that very number, so its last bit can add a window.
+    """
+    if options.period > options.window:
+        raise SscdiarError(
+            f"a period of {options.period:g} s leaves gaps between windows of {options.window:g} s; shorten it"
+        )
+    starts, rest = [0.0], duration
+    while rest > options.window:
+        starts.append(len(starts) * options.period)
+        rest -= options.period
+    if rest < options.min_segment:
+        starts[-1] = max(duration - options.window, 0.0)
+    windows = np.add.outer(starts, [0.0, options.window])
+    windows[-1, 1] = duration
+    return windows
+
+
+def window_id(segment_id: str, start: float, end: float) -> str:
+    """Kaldi's name for a window, with its times from the segment's start in hundredths of a second."""
+    return f"{segment_id}-{round(100 * start):08d}-{round(100 * end):08d}"
+
+
+def frame_ranges(windows: np.ndarray, frame_shift: float, frame_count: int) -> np.ndarray:
+    """n x 2 (first frame, one past the last) of each window: within the features, and never empty."""
+    ranges = (np.asarray(windows, dtype=np.float64).reshape(-1, 2) / frame_shift + 0.5).astype(np.int64)
+    first = ranges[:, 0].clip(0, frame_count - 1)
+    return np.stack([first, ranges[:, 1].clip(first + 1, frame_count)], axis=1)
