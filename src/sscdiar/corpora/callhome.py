@@ -1,0 +1,82 @@
+"""CALLHOME: the 500 calls of NIST SRE 2000 (LDC2001S97), in Kaldi's two folds.
+
+LDC's release has the audio only. The references, speaker counts and speech segments are in the
+`sre2000-key` archive at OpenSLR.
+"""
+
+import logging
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from sscdiar.corpora.audio_files import audio_by_stem, measure
+from sscdiar.corpora.corpus import Corpus, cross_folds, is_real
+from sscdiar.corpora.download import download_archive
+from sscdiar.errors import SscdiarError, some
+from sscdiar.formats.data_dir import DataDir, check_ids
+from sscdiar.formats.rttm import read_rttm
+from sscdiar.formats.tables import read_counts, read_segments
+
+logger = logging.getLogger(__name__)
+
+KEY_URL = "http://www.openslr.org/resources/10/sre2000-key.tar.gz"
+KEY_URL_VARIABLE = "SSCDIAR_CALLHOME_KEY_URL"
+
+_KEY_FILES = ("fullref.rttm", "reco2num", "segments")
+_REAL_IDS_DIGEST = "fd93a8fc1340c780bd18ea3cc552957b8f56e02719fecbb5add9cf3431057956"
+
+
+def kaldi_halves(recordings: Iterable[str]) -> tuple[list[str], list[str]]:
+    """CH1 and CH2: the halves of the sorted ids after Kaldi's `shuffle_list.pl`.
+
+    That script gives each line a number from Perl's `rand` (drand48, seed 0), and sorts the
+    numbers as strings.
+    """
+    state, keys = 0x330E, {}
+    for recording in sorted(recordings):
+        state = (state * 0x5DEECE66D + 0xB) % 2**48
+        keys[recording] = f"{state / 2**48:.15g}"
+    shuffled = sorted(keys, key=keys.__getitem__)
+    half = len(shuffled) // 2
+    return sorted(shuffled[:half]), sorted(shuffled[half:])
+
+
+def _read_key(folder: Path) -> DataDir:
+    if (folder / "sre2000-key").is_dir():
+        folder /= "sre2000-key"
+    if missing := [name for name in _KEY_FILES if not (folder / name).is_file()]:
+        raise SscdiarError(f"{folder}: has no {some(missing)}; give the unpacked sre2000-key as --key-dir")
+    rttm_path, counts_path, segments_path = (folder / name for name in _KEY_FILES)
+    counts, references = read_counts(counts_path), read_rttm(rttm_path)
+    key = DataDir({}, counts=counts, references=references).with_segments(read_segments(segments_path))
+    for path, recordings in ((rttm_path, list(references)), (segments_path, key.recordings)):
+        check_ids(path, recordings, counts, counts_path.name)
+        check_ids(counts_path, counts, recordings, path.name)
+    return key
+
+
+def prepare(audio_dir: Path, key_dir: Path | None, download_dir: Path) -> Corpus:
+    """The calls of the key that have audio, as `<id>.sph` anywhere below `audio_dir`."""
+    files = audio_by_stem(audio_dir, ".sph")
+    if key_dir is None:
+        url = os.environ.get(KEY_URL_VARIABLE, KEY_URL)
+        key_dir = download_archive(url, download_dir / "sre2000-key", "unpack it yourself and give --key-dir")
+    key = _read_key(key_dir)
+    calls = key.recordings
+    audio = {call: files[call.lower()] for call in calls if call.lower() in files}
+    if not audio:
+        raise SscdiarError(
+            f"{audio_dir}: has none of the key's calls ({some(f'{call}.sph' for call in calls)}); "
+            "give the folder of LDC2001S97 as --audio-dir"
+        )
+    note = ""
+    if missing := set(calls) - set(audio):
+        note = f"{len(missing)} of {len(calls)} calls have no audio and are left out: {some(missing)}."
+        logger.warning("%s: %s", audio_dir, note)
+    data = replace(key.subset(audio), audio={**audio}, durations=measure(audio))
+    # The whole key is split, so that a missing call moves no other into the wrong fold.
+    first, second = ([call for call in half if call in audio] for half in kaldi_halves(calls))
+    folds = cross_folds("callhome", first, second)
+    sets = {"callhome": data.recordings, **{fold.name: fold.recordings for fold in folds}}
+    return Corpus("callhome", data, folds, sets, "callhome" if is_real(data, _REAL_IDS_DIGEST) else "", note)

@@ -1,0 +1,98 @@
+"""A prepared corpus: its data, the folds that are tuned on each other, and the sets that are scored."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.atomic import write_text
+from sscdiar.formats.data_dir import DataDir, check_ids, read_data_dir, write_data_dir
+from sscdiar.formats.text import read_text
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Recordings that share settings, which are chosen on the references of the folds `tuned_on`."""
+
+    name: str
+    recordings: Sequence[str]
+    tuned_on: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Every recording is in one fold, and in any number of sets.
+
+    `published` names the paper's table that applies, and only for the real, complete corpus.
+    `note` is for whoever reads the results.
+    """
+
+    name: str
+    data: DataDir
+    folds: tuple[Fold, ...]
+    sets: dict[str, Sequence[str]]
+    published: str = ""
+    note: str = ""
+
+
+def cross_folds(prefix: str, first: Sequence[str], second: Sequence[str]) -> tuple[Fold, ...]:
+    """The folds `<prefix>1` and `<prefix>2`, tuned on each other. One alone is tuned on nothing."""
+    halves = {f"{prefix}{number}": sorted(half) for number, half in ((1, first), (2, second)) if half}
+    return tuple(
+        Fold(name, half, tuple(other for other in halves if other != name)) for name, half in halves.items()
+    )
+
+
+def is_real(data: DataDir, digest: str) -> bool:
+    """Whether `data` has the ids whose SHA-256 is `digest`, with audio as long as the references."""
+    if hashlib.sha256(" ".join(data.recordings).encode()).hexdigest() != digest:
+        return False
+    ends = {recording: max(turn.end for turn in turns) for recording, turns in data.references.items()}
+    # Some real references run a little past their audio.
+    return all(data.durations[recording] >= 0.9 * end for recording, end in ends.items())
+
+
+def write_corpus(data_root: Path, corpus: Corpus) -> None:
+    """Write a data folder for each set, and `data_root/<name>` with all the data and `corpus.json`."""
+    index = data_root / corpus.name / "corpus.json"
+    # The index goes first and comes back last, so that a half-written corpus cannot be read.
+    index.unlink(missing_ok=True)
+    for name, recordings in corpus.sets.items():
+        if name != corpus.name:
+            write_data_dir(data_root / name, corpus.data.subset(recordings))
+    write_data_dir(index.parent, corpus.data)
+    description = {
+        "format": FORMAT_VERSION,
+        "name": corpus.name,
+        "published": corpus.published,
+        "note": corpus.note,
+        "folds": [
+            {"name": fold.name, "tuned_on": fold.tuned_on, "recordings": list(fold.recordings)}
+            for fold in corpus.folds
+        ],
+        "sets": {name: list(recordings) for name, recordings in corpus.sets.items()},
+    }
+    write_text(index, json.dumps(description, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_corpus(folder: Path) -> Corpus:
+    """The corpus that `write_corpus` left in `data_root/<name>`."""
+    index = folder / "corpus.json"
+    if not index.exists():
+        raise SscdiarError(f"{index}: does not exist; run the stage that prepares the data")
+    text, data = read_text(index), read_data_dir(folder)
+    try:
+        stored = json.loads(text)
+        if stored["format"] != FORMAT_VERSION:
+            raise ValueError
+        folds = tuple(Fold(row["name"], row["recordings"], tuple(row["tuned_on"])) for row in stored["folds"])
+        corpus = Corpus(stored["name"], data, folds, stored["sets"], stored["published"], stored["note"])
+        named = set().union(*(fold.recordings for fold in folds), *corpus.sets.values())
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise SscdiarError(f"{index}: damaged, or from another version; prepare the data again") from None
+    check_ids(index, named, data.recordings, "the data folder")
+    return corpus
