@@ -1,0 +1,76 @@
+"""A job array as Kaldi's launchers take it: `JOB=1:N log/name.JOB.log command...`."""
+
+import os
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from sscdiar.errors import SscdiarError
+
+THREAD_VARIABLES = (
+    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
+    *("NUMBA_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
+)
+_TAIL_LINES, _TAIL_BYTES = 15, 4000
+
+
+def tail(path: Path) -> list[str]:
+    """The last lines of a log, or none if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+            return file.read().decode(errors="replace").splitlines()[-_TAIL_LINES:]
+    except OSError:
+        return []
+
+
+@dataclass(frozen=True)
+class JobArray:
+    """One command, run once for each of `tasks` with the task's number in place of `variable`.
+
+    The command is a list of words that no shell reads. A single job has no variable.
+    """
+
+    log_pattern: str
+    words: tuple[str, ...]
+    variable: str = ""
+    tasks: range = range(1, 2)
+    threads: int = 1
+    max_running: int | None = None
+
+    def pieces(self, text: str) -> list[str]:
+        """The parts of `text` between which a task's number goes."""
+        return text.split(self.variable) if self.variable else [text]
+
+    def log(self, task: int) -> Path:
+        return Path(str(task).join(self.pieces(self.log_pattern)))
+
+    def command(self, task: int) -> list[str]:
+        return [str(task).join(self.pieces(word)) for word in self.words]
+
+    def thread_limits(self) -> dict[str, str]:
+        return dict.fromkeys(THREAD_VARIABLES, str(self.threads))
+
+    def start_log(self, task: int) -> None:
+        """Replace an earlier run's log with the task's command."""
+        path, command = self.log(task), shlex.join(self.command(task))
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(os.fsencode("".join(f"# {line}\n" for line in command.split("\n"))))
+        except OSError as error:
+            raise SscdiarError(f"cannot write {path}: {error.strerror}") from None
+
+    def failure(self, task: int, cause: str) -> SscdiarError:
+        """The error for a task that ended badly, with the end of its own log."""
+        lines = "".join(f"\n  {line}" for line in tail(self.log(task)))
+        which = f"task {task} of {self.tasks[-1]}" if self.variable else "the job"
+        return SscdiarError(f"{which} {cause}; its log {self.log(task)} ends:{lines}")
+
+
+def describe_status(status: int) -> str:
+    """A shell's exit status in words, to follow "task 3"."""
+    if status == 128 + 9:
+        return "was killed (signal 9), perhaps for lack of memory"
+    if 128 < status < 160:
+        return f"was stopped by signal {status - 128}"
+    return f"failed with status {status}"

@@ -1,0 +1,102 @@
+"""Run a command, or an array of them, here or on a grid, and wait for it.
+
+usage: utils/launch.py local|slurm|sge [OPTIONS] [JOB=1:N] LOG COMMAND...
+       utils/launch.py local|slurm|sge --check
+ e.g.: utils/launch.py slurm --mem 4G JOB=1:8 exp/log/echo.JOB.log echo task JOB
+
+Each task's number replaces JOB in LOG and COMMAND. No shell reads the command.
+
+options:
+  --num-threads N   cores for each task (default: 1)
+  --max-jobs-run N  tasks that may run at once
+  --mem SIZE        memory for each task, such as 2G (grids only)
+  --time H:MM:SS    time limit for each task (grids only)
+  --gpu N           GPUs for each task; locally, tasks then run one at a time
+  --config FILE     the site's options (default: conf/slurm.conf or conf/sge.conf)
+  --check           only check that the scheduler's commands exist
+"""
+
+import re
+import sys
+from collections.abc import Sequence
+
+from sscdiar.cli.parser import run_guarded
+from sscdiar.errors import SscdiarError, suggest
+from sscdiar.jobs.array import JobArray
+from sscdiar.jobs.lifeline import Lifeline, Stopped
+from sscdiar.jobs.local import run_locally
+
+KINDS = ("local", "slurm", "sge")
+MAX_TASKS = 100_000
+
+_RANGE = re.compile(r"(\w+)=(\d{1,9})(?::(\d{1,9}))?")
+_COMMON_OPTIONS = ("num-threads", "max-jobs-run", "mem", "time", "gpu", "config", "check")
+
+
+def _split(words: list[str]) -> tuple[dict[str, str], re.Match[str] | None, list[str]]:
+    """The options, the range of tasks, and the rest. As in Kaldi, options may also follow the range."""
+    options: dict[str, str] = {}
+    tasks = None
+    while words:
+        if words[0].startswith("--"):
+            name, equals, value = words.pop(0)[2:].partition("=")
+            if not equals and name != "check":
+                if not words:
+                    raise SscdiarError(f"--{name} needs a value (see --help)")
+                value = words.pop(0)
+            options[name.replace("_", "-")] = value
+        elif tasks is None and (tasks := _RANGE.fullmatch(words[0])):
+            words.pop(0)
+        else:
+            break
+    return options, tasks, words
+
+
+def _whole_number(options: dict[str, str], name: str, least: int) -> int | None:
+    text = options.get(name)
+    if text is not None and not (re.fullmatch(r"[0-9]{1,9}", text) and int(text) >= least):
+        raise SscdiarError(f"--{name} must be a whole number from {least}, not {text!r}")
+    return None if text is None else int(text)
+
+
+def _job_array(options: dict[str, str], tasks: re.Match[str] | None, words: list[str]) -> JobArray:
+    if len(words) < 2:
+        raise SscdiarError("give a log file and a command (see --help)")
+    if words[0].startswith("-") or re.fullmatch(r"\w+=[^/.]*", words[0]):
+        raise SscdiarError(f"{words[0]} is not an option, a range such as JOB=1:4, or a log (see --help)")
+    variable, numbers = "", range(1, 2)
+    if tasks:
+        variable, numbers = tasks[1], range(int(tasks[2]), int(tasks[3] or tasks[2]) + 1)
+        if not (numbers.start >= 1 and 1 <= len(numbers) <= MAX_TASKS):
+            raise SscdiarError(f"{tasks[0]}: give from 1 to {MAX_TASKS} tasks, numbered from 1 up")
+        if len(numbers) > 1 and variable not in words[0]:
+            raise SscdiarError(f"{words[0]}: put {variable} in the log's name, so that each task has its own")
+    threads = _whole_number(options, "num-threads", 1) or 1
+    running = _whole_number(options, "max-jobs-run", 1)
+    return JobArray(words[0], tuple(words[1:]), variable, numbers, threads, running)
+
+
+def _launch(kind: str, words: list[str]) -> None:
+    if kind not in KINDS:
+        raise SscdiarError(f"unknown launcher {kind}; {suggest(kind, KINDS)}")
+    options, tasks, rest = _split(words)
+    for name in options:
+        if name not in _COMMON_OPTIONS:
+            raise SscdiarError(f"unknown option --{name}; {suggest(name, _COMMON_OPTIONS, '--')}")
+    if "check" in options:
+        return
+    if _whole_number(options, "gpu", 0):
+        options.setdefault("max-jobs-run", "1")
+    run_locally(_job_array(options, tasks, rest), Lifeline())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words or {"-h", "--help"} & set(words[:2]):
+        print(__doc__, end="", file=sys.stdout if words else sys.stderr)
+        return 0 if words else 2
+    try:
+        return run_guarded("launch.py", lambda: _launch(words[0], words[1:]))
+    except Stopped as stopped:
+        print(f"launch.py: stopped by {stopped}; its tasks are cancelled", file=sys.stderr)
+        return 128 + stopped.number

@@ -1,0 +1,12 @@
+#!/usr/bin/env python3
+"""Run jobs locally, on Slurm or on Grid Engine, with Kaldi's calling convention. See --help."""
+
+import sys
+from pathlib import Path
+
+if __name__ == "__main__":
+    # The launcher needs only the standard library, so in a checkout it runs before anything is installed.
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "src"))
+    from sscdiar.jobs.launch import main
+
+    sys.exit(main())
