@@ -1,0 +1,43 @@
+"""PLDA training by expectation-maximisation, with the statistics and start that Kaldi uses."""
+
+import numpy as np
+
+from sscdiar.backend.plda import Plda
+from sscdiar.errors import SscdiarError
+
+# Keeps the within-speaker covariance invertible when the data does not fill every dimension.
+VARIANCE_FLOOR = 1e-4
+
+
+def train_plda(vectors: np.ndarray, labels: np.ndarray, iterations: int = 10) -> Plda:
+    """A PLDA for N x D `vectors` whose speakers are the N `labels`."""
+    _, speaker, counts = np.unique(np.asarray(labels), return_inverse=True, return_counts=True)
+    if len(counts) < 2 or counts.max() < 2:
+        raise SscdiarError(
+            f"PLDA training has {len(vectors)} x-vectors of {len(counts)} speakers; "
+            "it needs two speakers or more, and several x-vectors of some of them"
+        )
+    vectors = np.asarray(vectors, dtype=np.float64)
+    dimension = vectors.shape[1]
+    centres = np.zeros((len(counts), dimension))
+    np.add.at(centres, speaker, vectors)
+    centres /= counts[:, None]
+    residuals = vectors - centres[speaker]
+    scatter = residuals.T @ residuals
+    mean = centres.mean(axis=0)
+    floor = VARIANCE_FLOOR * (vectors.var(axis=0).mean() or 1.0)
+
+    plda = Plda(mean, np.eye(dimension), np.ones(dimension))
+    for _ in range(iterations):
+        # In the model's own space every speaker's posterior is diagonal.
+        offsets, back = plda.latent(centres), np.linalg.inv(plda.transform)
+        variances = plda.psi / (1 + counts[:, None] * plda.psi)
+        speakers = counts[:, None] * variances * offsets
+        rests = offsets - speakers
+        between = np.diag(variances.sum(axis=0)) + speakers.T @ speakers
+        within = np.diag(counts @ variances) + (counts * rests.T) @ rests
+        spread, axes = np.linalg.eigh((scatter + back @ within @ back.T) / len(vectors))
+        plda = Plda.from_covariances(
+            mean, axes * spread.clip(floor) @ axes.T, back @ between @ back.T / len(counts)
+        )
+    return plda

@@ -1,0 +1,186 @@
+"""Diarization error rate by the rules of NIST's md-eval, and the Jaccard error rate of DIHARD.
+
+md-eval's rules, where other scorers differ: speakers are mapped over the whole UEM, before collars
+and overlap are cut out; every reference turn gets collars, even where one speaker's turns touch;
+and two overlapping turns of one speaker count as overlap.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sscdiar.timeline import Span, Turn, merge_spans
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """`collar` is the seconds left unscored on each side of every reference boundary."""
+
+    collar: float = 0.0
+    ignore_overlaps: bool = False
+
+    def __str__(self) -> str:
+        return f"collar {self.collar:g} s on each side, overlap {'ignored' if self.ignore_overlaps else 'scored'}"
+
+
+PAPER_PROTOCOL = Protocol(collar=0.25, ignore_overlaps=True)
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Seconds of speaker time."""
+
+    scored: float = 0.0
+    miss: float = 0.0
+    false_alarm: float = 0.0
+    confusion: float = 0.0
+
+    def __add__(self, other: "Errors") -> "Errors":
+        return Errors(
+            self.scored + other.scored,
+            self.miss + other.miss,
+            self.false_alarm + other.false_alarm,
+            self.confusion + other.confusion,
+        )
+
+    @property
+    def wrong(self) -> float:
+        return self.miss + self.false_alarm + self.confusion
+
+    def percent(self, seconds: float) -> float:
+        """`seconds` as a share of the scored time. With nothing to score, any error is 100, as in dscore."""
+        return 100 * seconds / self.scored if self.scored > 0 else 100.0 * (seconds > 0)
+
+    @property
+    def der(self) -> float:
+        return self.percent(self.wrong)
+
+
+def total(errors: Iterable[Errors] | Mapping[str, Errors]) -> Errors:
+    return sum(errors.values() if isinstance(errors, Mapping) else errors, Errors())
+
+
+def _array(spans: Sequence[Span]) -> np.ndarray:
+    return np.array(spans, dtype=float).reshape(-1, 2)
+
+
+def _depth(spans: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """How many of `spans` cover each of `times`."""
+    starts, ends = np.sort(spans, axis=0).T
+    return starts.searchsorted(times, "right") - ends.searchsorted(times, "right")
+
+
+def _by_speaker(turns: Iterable[Turn]) -> dict[str, list[Span]]:
+    spans: dict[str, list[Span]] = {}
+    for start, end, speaker in turns:
+        spans.setdefault(speaker, []).append((start, end))
+    return {speaker: merge_spans(spans[speaker]) for speaker in sorted(spans)}
+
+
+class _Output:
+    """A system's speech: spans that never overlap within a speaker, and each span's speaker."""
+
+    def __init__(self, turns: Iterable[Turn]) -> None:
+        speech = _by_speaker(turns)
+        self.speakers = list(speech)
+        self.spans = _array([span for spans in speech.values() for span in spans])
+        self.owner = np.repeat(np.arange(len(speech)), [len(spans) for spans in speech.values()])
+
+
+class Scorer:
+    """Scores outputs against one recording's reference. With no `uem`, all time is scored."""
+
+    def __init__(self, reference: Sequence[Turn], uem: Sequence[Span] | None, protocol: Protocol) -> None:
+        raw = _array([turn[:2] for turn in reference])
+        collars = raw.reshape(-1, 1) + np.array([-protocol.collar, protocol.collar])
+        regions = _array([(0.0, 1e9)] if uem is None else uem)
+        # Nothing about the reference changes between two neighbouring edges.
+        self._edges = np.unique(np.concatenate([raw.ravel(), collars.ravel(), regions.ravel(), [-1.0, 1e9]]))
+        middles = (self._edges[:-1] + self._edges[1:]) / 2
+        speech = _by_speaker(reference)
+        self._speakers = list(speech)
+        self._active = np.zeros((len(speech), len(middles)), dtype=bool)
+        for row, spans in enumerate(speech.values()):
+            self._active[row] = _depth(_array(spans), middles) > 0
+        self._in_uem = _depth(regions, middles) > 0
+        self._scored = self._in_uem & (_depth(collars, middles) == 0)
+        if protocol.ignore_overlaps:
+            self._scored &= _depth(raw, middles) < 2
+
+    def _shared_time(self, masks: np.ndarray, output: _Output) -> np.ndarray:
+        """The seconds that each output speaker (columns) spends inside each mask (rows)."""
+        shared = np.zeros((len(masks), len(output.speakers)))
+        for row, mask in enumerate(masks):
+            elapsed = np.concatenate([[0.0], np.cumsum(np.diff(self._edges) * mask)])
+            inside = np.diff(np.interp(output.spans, self._edges, elapsed)).ravel()
+            shared[row] = np.bincount(output.owner, inside, len(output.speakers))
+        return shared
+
+    def _match(self, output: _Output) -> tuple[np.ndarray, np.ndarray]:
+        from scipy.optimize import linear_sum_assignment
+
+        shared = self._shared_time(self._active & self._in_uem, output)
+        rows, columns = linear_sum_assignment(shared, maximize=True)
+        met = shared[rows, columns] > 0
+        return rows[met], columns[met]
+
+    def mapping(self, turns: Sequence[Turn]) -> dict[str, str]:
+        """The reference speaker that each output speaker stands for. Surplus speakers are absent."""
+        output = _Output(turns)
+        rows, columns = self._match(output)
+        return {
+            output.speakers[column]: self._speakers[row] for row, column in zip(rows, columns, strict=True)
+        }
+
+    def score(self, turns: Sequence[Turn]) -> Errors:
+        output = _Output(turns)
+        correct = self._shared_time(self._active & self._scored, output)[self._match(output)].sum()
+        edges = np.union1d(self._edges, output.spans)
+        piece = self._edges.searchsorted(edges[:-1], "right") - 1
+        seconds = np.diff(edges) * self._scored[piece]
+        speaking, found = self._active.sum(axis=0)[piece], _depth(output.spans, edges[:-1])
+        both = np.minimum(speaking, found)
+        return Errors(
+            scored=float(seconds @ speaking),
+            miss=float(seconds @ (speaking - both)),
+            false_alarm=float(seconds @ (found - both)),
+            confusion=max(0.0, float(seconds @ both - correct)),
+        )
+
+    def jaccard_errors(self, turns: Sequence[Turn]) -> list[float]:
+        """Each reference speaker's JER in percent. By definition it has no collar and scores overlap."""
+        from scipy.optimize import linear_sum_assignment
+
+        output, masks = _Output(turns), self._active & self._in_uem
+        masks = masks[masks.any(axis=1)]
+        shared = self._shared_time(masks, output)
+        either = (
+            (masks @ np.diff(self._edges))[:, None] + self._shared_time(self._in_uem[None], output) - shared
+        )
+        rows, columns = linear_sum_assignment(shared / either, maximize=True)
+        errors = np.ones(len(masks))
+        errors[rows] -= (shared / either)[rows, columns]
+        return (100 * errors.clip(0)).tolist()
+
+
+def make_scorers(
+    references: Mapping[str, Sequence[Turn]], uem: Mapping[str, Sequence[Span]] | None, protocol: Protocol
+) -> dict[str, Scorer]:
+    """A scorer for each reference. One that a UEM omits is scored over its own span, as md-eval does."""
+    scorers = {}
+    for recording, turns in references.items():
+        span = [(min(turn.start for turn in turns), max(turn.end for turn in turns))] if turns else []
+        scorers[recording] = Scorer(turns, uem.get(recording, span) if uem else None, protocol)
+    return scorers
+
+
+def score_recordings(
+    references: Mapping[str, Sequence[Turn]],
+    outputs: Mapping[str, Sequence[Turn]],
+    uem: Mapping[str, Sequence[Span]] | None,
+    protocol: Protocol,
+) -> dict[str, Errors]:
+    """The errors of every reference recording. One with no output counts as missed."""
+    scorers = make_scorers(references, uem, protocol)
+    return {recording: scorer.score(outputs.get(recording, [])) for recording, scorer in scorers.items()}

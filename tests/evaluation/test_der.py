@@ -1,0 +1,112 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sscdiar.cli.main import main
+from sscdiar.evaluation.der import Errors, Protocol, Scorer
+from sscdiar.formats.rttm import write_rttm, write_uem
+from sscdiar.timeline import Turn, merge_spans
+
+
+@pytest.fixture(scope="module")
+def md_eval():
+    script = shutil.which("md-eval.pl") or "/usr/lib/sctk/bin/md-eval.pl"
+    if not Path(script).exists():
+        pytest.skip("needs NIST's md-eval.pl, from the sctk package")
+
+    def run(*words):
+        printed = subprocess.run(
+            ["perl", script, *map(str, words)], capture_output=True, text=True, check=True
+        )
+        return float(re.search(r"DIARIZATION ERROR = ([\d.]+)", printed.stdout)[1])
+
+    return run
+
+
+def score(capsys, *words):
+    assert main(["score", "--json", *map(str, words)]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def random_turns(rng):
+    starts = rng.uniform(0, 60, rng.integers(5, 30))
+    return [Turn(start, start + rng.uniform(0.05, 6), f"s{rng.integers(4)}") for start in starts]
+
+
+def test_a_case_small_enough_to_check_by_hand():
+    reference = [Turn(0, 10, "a"), Turn(8, 14, "b")]
+    output = [Turn(1, 11, "x"), Turn(11, 16, "y")]
+    scorer = Scorer(reference, None, Protocol())
+    assert scorer.score(output) == Errors(scored=16, miss=3, false_alarm=2, confusion=1)
+    assert scorer.mapping(output) == {"x": "a", "y": "b"}
+    assert scorer.jaccard_errors(output) == pytest.approx([100 * 2 / 11, 100 * 5 / 8])
+    forgiving = Scorer(reference, None, Protocol(0.5, ignore_overlaps=True))
+    assert forgiving.score(output) == Errors(scored=10, miss=0.5, false_alarm=1.5, confusion=0.5)
+
+
+@pytest.mark.parametrize("collar", [0, 0.25])
+@pytest.mark.parametrize("ignore", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_random_rttms_score_as_in_md_eval(md_eval, tmp_path, capsys, seed, collar, ignore):
+    rng = np.random.default_rng(seed)
+    reference, output, uem = (tmp_path / name for name in ("ref", "sys", "uem"))
+    write_rttm(reference, {name: random_turns(rng) for name in "abcd"})
+    write_rttm(output, {name: random_turns(rng) for name in "abd"})
+    write_uem(uem, {name: merge_spans(turn[:2] for turn in random_turns(rng)) for name in "abc"})
+    files = ["-r", reference, "-s", output, "-u", uem]
+    ours = score(capsys, *files, "--collar", collar, *["--ignore_overlaps"] * ignore)
+    assert ours["overall"]["der"] == pytest.approx(
+        md_eval(*files, "-c", collar, *["-1"] * ignore), abs=0.0051
+    )
+
+
+def test_vbx_output_scores_as_in_md_eval_and_dscore(shared, md_eval, capsys):
+    folder = shared / "dihard"
+    files = ["-r", folder / "ref.rttm", "-s", folder / "vbx.rttm"]
+    forgiving = score(capsys, *files, "-u", folder / "uem", "--collar", 0.25, "--ignore_overlaps")
+    assert forgiving["overall"]["der"] == pytest.approx(
+        md_eval(*files, "-u", folder / "uem", "-c", 0.25, "-1"), abs=0.01
+    )
+    dscore = (folder / "vbx_dscore_full.txt").read_text().split("*** OVERALL ***")[1].split()
+    full = score(capsys, *files)["overall"]
+    assert full["der"] == pytest.approx(float(dscore[0]), abs=0.02)
+    assert full["jer"] == pytest.approx(float(dscore[1]), abs=0.05)
+
+
+def test_a_recording_with_no_output_is_missed(tmp_path, capsys):
+    write_rttm(tmp_path / "ref", {"a": [Turn(0, 3, "s")], "b": [Turn(0, 1, "s")]})
+    write_rttm(tmp_path / "sys", {"a": [Turn(0, 3, "x")]})
+    assert main(["score", "-r", str(tmp_path / "ref"), "-s", str(tmp_path / "sys")]) == 0
+    printed = capsys.readouterr()
+    assert re.search(r"OVERALL \*\*\* +25.00 +25.00 +0.00 +0.00 +50.00", printed.out)
+    assert "collar 0 s on each side, overlap scored" in printed.out
+    assert "no output for b" in printed.err
+
+
+def test_ids_that_differ_are_an_error(tmp_path, capsys):
+    write_rttm(tmp_path / "ref", {"call": [Turn(0, 3, "s")]})
+    write_rttm(tmp_path / "sys", {"call.wav": [Turn(0, 3, "x")]})
+    assert main(["score", "-r", str(tmp_path / "ref"), "-s", str(tmp_path / "sys")]) == 1
+    assert "has call where the system has call.wav" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["", "diarize", "cluster", "tune", "fetch", "recipe", "score"])
+def test_help_and_scoring_load_neither_torch_nor_numba(tmp_path, command):
+    write_rttm(tmp_path / "rttm", {"a": [Turn(0, 3, "s")]})
+    words = ["-r", "rttm", "-s", "rttm"] if command == "score" else ["--help"]
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "sscdiar", *command.split(), *words],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "sscdiar" in loaded
+    assert not loaded & {"torch", "numba"}
