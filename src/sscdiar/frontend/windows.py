@@ -6,6 +6,7 @@ import numpy as np
 
 from sscdiar.errors import SscdiarError
 from sscdiar.options import option
+from sscdiar.timeline import Segment
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,23 @@ def cut_windows(duration: float, options: WindowOptions) -> np.ndarray:
 
 
 def window_id(segment_id: str, start: float, end: float) -> str:
-    """Kaldi's name for a window, with its times from the segment's start in hundredths of a second."""
+    """A window's name in Kaldi's form: its times from the segment's start, in hundredths of a second."""
     return f"{segment_id}-{round(100 * start):08d}-{round(100 * end):08d}"
+
+
+def split_segment(segment: Segment, options: WindowOptions) -> list[Segment]:
+    """The rows of Kaldi's `segments` for the windows of one speech segment, with exactly Kaldi's ids."""
+    windows = cut_windows(segment.end - segment.start, options).tolist()
+    rows, position = [], segment.start
+    for start, end in windows:
+        named = [start, end]
+        if len(rows) < len(windows) - 1:
+            # Kaldi truncates here, so that rounding errors name some windows 449 where 450 is meant.
+            named = [int(100 * (time - segment.start)) / 100 for time in (position, position + options.window)]
+        name = window_id(segment.id, *named)
+        rows.append(Segment(name, segment.recording, segment.start + start, segment.start + end))
+        position += options.period
+    return rows
 
 
 def frame_ranges(windows: np.ndarray, frame_shift: float, frame_count: int) -> np.ndarray:
