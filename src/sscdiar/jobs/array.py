@@ -63,7 +63,7 @@ class JobArray:
     def failure(self, task: int, cause: str) -> SscdiarError:
         """The error for a task that ended badly, with the end of its own log."""
         lines = "".join(f"\n  {line}" for line in tail(self.log(task)))
-        which = f"task {task} of {self.tasks[-1]}" if self.variable else "the job"
+        which = f"task {task} of {self.tasks[-1]}" if self.variable else "the task"
         return SscdiarError(f"{which} {cause}; its log {self.log(task)} ends:{lines}")
 
 

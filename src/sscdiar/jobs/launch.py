@@ -13,24 +13,34 @@ options:
   --time H:MM:SS    time limit for each task (grids only)
   --gpu N           GPUs for each task; locally, tasks then run one at a time
   --config FILE     the site's options (default: conf/slurm.conf or conf/sge.conf)
+  --file-wait S     seconds that a shared file system may take to show a file
   --check           only check that the scheduler's commands exist
 """
 
 import re
+import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from sscdiar.cli.parser import run_guarded
 from sscdiar.errors import SscdiarError, suggest
 from sscdiar.jobs.array import JobArray
+from sscdiar.jobs.grid import run_on_grid
 from sscdiar.jobs.lifeline import Lifeline, Stopped
 from sscdiar.jobs.local import run_locally
+from sscdiar.jobs.scheduler import Scheduler
+from sscdiar.jobs.sge import GridEngine
+from sscdiar.jobs.site import read_site
+from sscdiar.jobs.slurm import Slurm
 
-KINDS = ("local", "slurm", "sge")
+SCHEDULERS: dict[str, Scheduler] = {"slurm": Slurm(), "sge": GridEngine()}
+FILE_WAIT_SECONDS = 60
 MAX_TASKS = 100_000
 
 _RANGE = re.compile(r"(\w+)=(\d{1,9})(?::(\d{1,9}))?")
-_COMMON_OPTIONS = ("num-threads", "max-jobs-run", "mem", "time", "gpu", "config", "check")
+_OWN_OPTIONS = ("max-jobs-run", "config", "file-wait", "check")
+_RESOURCES = ("num-threads", "mem", "time", "gpu")
 
 
 def _split(words: list[str]) -> tuple[dict[str, str], re.Match[str] | None, list[str]]:
@@ -76,27 +86,47 @@ def _job_array(options: dict[str, str], tasks: re.Match[str] | None, words: list
     return JobArray(words[0], tuple(words[1:]), variable, numbers, threads, running)
 
 
-def _launch(kind: str, words: list[str]) -> None:
-    if kind not in KINDS:
-        raise SscdiarError(f"unknown launcher {kind}; {suggest(kind, KINDS)}")
-    options, tasks, rest = _split(words)
+def _refuse_unknown(options: Iterable[str], known: Sequence[str]) -> None:
     for name in options:
-        if name not in _COMMON_OPTIONS:
-            raise SscdiarError(f"unknown option --{name}; {suggest(name, _COMMON_OPTIONS, '--')}")
-    if "check" in options:
-        return
-    if _whole_number(options, "gpu", 0):
-        options.setdefault("max-jobs-run", "1")
-    run_locally(_job_array(options, tasks, rest), Lifeline())
+        if name not in known:
+            raise SscdiarError(f"unknown option --{name}; {suggest(name, known, '--')}")
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+def _launch_locally(options: dict[str, str], tasks: re.Match[str] | None, words: list[str]) -> None:
+    _refuse_unknown(options, _OWN_OPTIONS + _RESOURCES)
+    if "check" not in options:
+        if _whole_number(options, "gpu", 0):
+            options.setdefault("max-jobs-run", "1")
+        run_locally(_job_array(options, tasks, words), Lifeline())
+
+
+def _launch(kind: str, words: list[str], conf: Path) -> None:
+    options, tasks, words = _split(words)
+    if kind == "local":
+        return _launch_locally(options, tasks, words)
+    if kind not in SCHEDULERS:
+        raise SscdiarError(f"unknown launcher {kind}; {suggest(kind, ['local', *SCHEDULERS])}")
+    scheduler, site = SCHEDULERS[kind], read_site(Path(options.get("config", conf / f"{kind}.conf")))
+    for command in (site.command[0], *scheduler.commands[1:]):
+        if shutil.which(command) is None:
+            raise SscdiarError(
+                f"{command} is not on PATH, so {scheduler.title} cannot be used; "
+                "to run on this machine, use --cmd local"
+            )
+    _refuse_unknown(options, [*_OWN_OPTIONS, *_RESOURCES, *site.rules])
+    submit = site.command + site.flags({name: options[name] for name in options if name not in _OWN_OPTIONS})
+    if "check" not in options:
+        file_wait = _whole_number(options, "file-wait", 1) or FILE_WAIT_SECONDS
+        run_on_grid(scheduler, submit, _job_array(options, tasks, words), file_wait, Lifeline())
+
+
+def main(words: list[str], conf: Path) -> int:
+    """Run the command line `words`. The folder `conf` has the default site options."""
     if not words or {"-h", "--help"} & set(words[:2]):
         print(__doc__, end="", file=sys.stdout if words else sys.stderr)
         return 0 if words else 2
     try:
-        return run_guarded("launch.py", lambda: _launch(words[0], words[1:]))
+        return run_guarded("launch.py", lambda: _launch(words[0], words[1:], conf))
     except Stopped as stopped:
         print(f"launch.py: stopped by {stopped}; its tasks are cancelled", file=sys.stderr)
         return 128 + stopped.number
