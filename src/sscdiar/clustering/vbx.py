@@ -1,0 +1,103 @@
+"""VBx (Landini, Profant, Diez and Burget 2022): cosine AHC, then a Bayesian HMM in the PLDA's space."""
+
+import numpy as np
+
+from sscdiar.clustering.ahc import average_linkage
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.hmm_options import VbxOptions
+from sscdiar.clustering.labels import force_count
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.scores import Scores, cosine_scores
+from sscdiar.clustering.workspace import Workspace
+from sscdiar.errors import SscdiarError
+from sscdiar.resegment.window_hmm import forward_backward
+
+# The HMM holds a few arrays of windows x first clusters.
+MAX_CELLS = 50_000_000
+
+_BINS = 4096
+_BLOCK_CELLS = 2**21
+_CALIBRATION_ITERATIONS = 20
+_FIRST_CONFIDENCE = 5.0
+_CONVERGED = 1e-6
+_EXTINCT = 1e-12
+
+
+def calibrated_threshold(scores: Scores) -> float:
+    """Where two Gaussians with one variance, fitted to all the cosine scores, are equally probable."""
+    windows = len(scores.left)
+    counts, rows = np.zeros(_BINS + 1), max(1, _BLOCK_CELLS // windows)
+    for first in range(0, windows, rows):
+        bins = np.rint((scores.left[first : first + rows] @ scores.right.T + 1) * (_BINS / 2))
+        counts += np.bincount(bins.astype(np.intp).ravel(), minlength=_BINS + 1)
+    values, shares = np.linspace(-1, 1, _BINS + 1)[counts > 0], counts[counts > 0] / counts.sum()
+    if len(values) == 1:
+        return -1.0
+    variance = shares @ (values - shares @ values) ** 2
+    weights, means = np.full(2, 0.5), shares @ values + np.sqrt(variance) * np.array([-1, 1])
+    for _ in range(_CALIBRATION_ITERATIONS):
+        joint = np.log(weights) - (values[:, None] - means) ** 2 / (2 * variance)
+        masses = shares[:, None] * np.exp(joint - np.logaddexp(joint[:, :1], joint[:, 1:]))
+        weights = masses.sum(axis=0)
+        means = values @ masses / weights
+        variance = max(np.sum(masses * (values[:, None] - means) ** 2), _BINS**-2)
+    return float(means.mean() + variance * np.log(weights[0] / weights[1]) / (means[1] - means[0]))
+
+
+def infer(
+    latent: np.ndarray, phi: np.ndarray, responsibilities: np.ndarray, options: VbxOptions
+) -> np.ndarray:
+    """Gamma after the updates of the VBx paper's equations 16 to 25, without the speakers that died out."""
+    scale, ratio = options.acoustic_scale, options.acoustic_scale / options.speaker_penalty
+    rho = latent * np.sqrt(phi)
+    stay = np.full(len(latent), options.loop_probability)
+    prior = np.full(responsibilities.shape[1], 1 / responsibilities.shape[1])
+    bound = -np.inf
+    for _ in range(options.iterations):
+        variances = 1 / (1 + ratio * np.outer(responsibilities.sum(axis=0), phi))
+        means = ratio * variances * (responsibilities.T @ rho)
+        moments = variances + means**2
+        posterior = forward_backward(scale * (rho @ means.T - moments @ phi / 2), prior, stay)
+        divergence = np.sum(moments - np.log(variances) - 1) / 2
+        previous, bound = bound, posterior.log_likelihood - options.speaker_penalty * divergence
+        alive = posterior.draws > _EXTINCT
+        responsibilities, prior = posterior.responsibilities[:, alive], posterior.draws[alive]
+        prior /= prior.sum()
+        if bound - previous < _CONVERGED:
+            break
+    return responsibilities
+
+
+def _softened(labels: np.ndarray) -> np.ndarray:
+    windows, clusters = len(labels), int(labels.max()) + 1
+    if windows * clusters > MAX_CELLS:
+        raise SscdiarError(
+            f"vbx would start from {clusters} clusters of {windows} windows, and holds at most "
+            f"{MAX_CELLS:,} of their product; use --system pic-hmm"
+        )
+    weights = np.ones((windows, clusters))
+    weights[np.arange(windows), labels] = np.exp(_FIRST_CONFIDENCE)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+    """Each window's speaker. VBx takes no count, so where it misses one, it runs again with that many."""
+    plda = workspace.backend.plda
+    if plda is None:
+        raise SscdiarError("vbx needs a back end with a plda file; give one, or use --system pic-hmm")
+    if len(workspace) < 2:
+        return np.zeros(len(workspace), dtype=np.int64)
+    count = count.at_most(len(workspace))
+    scores, latent = cosine_scores(workspace.prepared), plda.latent(workspace.prepared)
+    linkage = workspace.memo("vbx linkage", lambda: average_linkage(scores))
+    threshold = workspace.memo("vbx threshold", lambda: calibrated_threshold(scores))
+    first = linkage.dendrogram.cut(max(count.low, linkage.count_at(threshold + options.vbx.threshold_bias)))
+    responsibilities = infer(latent, plda.psi, _softened(first), options.vbx)
+    found = len(np.unique(responsibilities.argmax(axis=1)))
+    if found > count.clamp(found):
+        largest = np.argsort(-responsibilities.sum(axis=0), kind="stable")[: count.high]
+        responsibilities = infer(latent, plda.psi, responsibilities[:, largest], options.vbx)
+    elif found < count.low:
+        first = force_count(responsibilities.argmax(axis=1), scores.left, count)
+        responsibilities = infer(latent, plda.psi, _softened(first), options.vbx)
+    return force_count(responsibilities.argmax(axis=1), scores.left, count)
