@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from sscdiar.corpora.audio_files import audio_by_stem, measure
+from sscdiar.corpora.audio_files import audio_by_stem, cut_to_audio, with_durations
 from sscdiar.corpora.corpus import Corpus, cross_folds, is_real
 from sscdiar.corpora.download import download_archive
 from sscdiar.errors import SscdiarError, some
@@ -74,7 +74,7 @@ def prepare(audio_dir: Path, key_dir: Path | None, download_dir: Path) -> Corpus
     if missing := set(calls) - set(audio):
         note = f"{len(missing)} of {len(calls)} calls have no audio and are left out: {some(missing)}."
         logger.warning("%s: %s", audio_dir, note)
-    data = replace(key.subset(audio), audio={**audio}, durations=measure(audio))
+    data = cut_to_audio(with_durations(replace(key.subset(audio), audio={**audio})))
     # The whole key is split, so that a missing call moves no other into the wrong fold.
     first, second = ([call for call in half if call in audio] for half in kaldi_halves(calls))
     folds = cross_folds("callhome", first, second)

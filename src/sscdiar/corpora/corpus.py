@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from sscdiar.errors import SscdiarError
 from sscdiar.formats.atomic import write_text
 from sscdiar.formats.data_dir import DataDir, check_ids, read_data_dir, write_data_dir
 from sscdiar.formats.text import read_text
+from sscdiar.timeline import Turn
 
 FORMAT_VERSION = 1
 
@@ -45,6 +46,14 @@ def cross_folds(prefix: str, first: Sequence[str], second: Sequence[str]) -> tup
     return tuple(
         Fold(name, half, tuple(other for other in halves if other != name)) for name, half in halves.items()
     )
+
+
+def count_speakers(references: Mapping[str, Sequence[Turn]]) -> dict[str, int]:
+    """The number of speakers in each recording that has any."""
+    heard = {
+        name: {turn.speaker for turn in turns if turn.end > turn.start} for name, turns in references.items()
+    }
+    return {name: len(speakers) for name, speakers in heard.items() if speakers}
 
 
 def is_real(data: DataDir, digest: str) -> bool:

@@ -1,0 +1,174 @@
+"""A user's own recordings: a folder of audio, a Kaldi data folder, or a folder of x-vectors.
+
+Recordings with references are dealt into two folds that are tuned on each other. The others form a
+fold that is tuned on all references, and are diarized but not scored.
+"""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import TypeVar
+
+from sscdiar.corpora.audio_files import files_below, past_the_audio, with_durations, with_reference_speech
+from sscdiar.corpora.corpus import Corpus, Fold, count_speakers, cross_folds
+from sscdiar.errors import SscdiarError, some
+from sscdiar.formats.audio import AUDIO_SUFFIXES
+from sscdiar.formats.data_dir import DataDir, read_data_dir
+from sscdiar.formats.ids import ids_for_files
+from sscdiar.formats.rttm import read_rttm, read_uem
+from sscdiar.formats.tables import by_recording, read_counts, read_segments
+from sscdiar.formats.text import canonical_id
+from sscdiar.formats.xvector_dir import XvectorDir
+from sscdiar.timeline import TOUCHING
+
+logger = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+def _existing(folder: Path, *names: str) -> list[Path]:
+    """The first of `names` that is in the folder, if any."""
+    return [folder / name for name in names if (folder / name).is_file()][:1]
+
+
+def _read_by_recording(
+    paths: Iterable[Path], read: Callable[[Path], dict[str, T]], data: DataDir
+) -> dict[str, T]:
+    """The rows of several files, which may call a recording by its id or by its audio file's stem."""
+    files = {name: source for name, source in data.audio.items() if isinstance(source, Path)}
+    beside = {(path.parent, canonical_id(path.stem)): name for name, path in files.items()}
+    by_stem: dict[str, list[str]] = {}
+    for name, path in files.items():
+        by_stem.setdefault(canonical_id(path.stem), []).append(name)
+    ids = {stem: names[0] for stem, names in by_stem.items() if len(names) == 1}
+    ids |= {name: name for name in data.recordings}
+
+    rows: dict[str, T] = {}
+    origins: dict[str, Path] = {}
+    for path in paths:
+        for written, row in read(path).items():
+            name = beside.get((path.absolute().parent, written)) or ids.get(written)
+            if name is None:
+                raise SscdiarError(
+                    f"{path}: names {written}, which is not among the recordings ({some(data.recordings)}); "
+                    "make the ids agree, or remove its lines"
+                )
+            if rows.setdefault(name, row) != row:
+                raise SscdiarError(f"{path}: {written} is also in {origins[name]}; keep one of the two")
+            origins[name] = path
+    return dict(sorted(rows.items()))
+
+
+def _with_key(data: DataDir, folder: Path, candidates: list[Path]) -> DataDir:
+    """`data` with the tables that `folder` has in place of its own.
+
+    Where it has no `ref.rttm` or `uem`, the `candidates` with those suffixes are read.
+    """
+    rttms = _existing(folder, "ref.rttm") or [path for path in candidates if path.suffix.lower() == ".rttm"]
+    uems = _existing(folder, "uem") or [path for path in candidates if path.suffix.lower() == ".uem"]
+    counts = _existing(folder, "reco2num_spk", "reco2num")
+    references = _read_by_recording(rttms, read_rttm, data) or data.references
+    # An empty RTTM named after a recording says that it is silent, which is not the same as unlabelled.
+    silent = {canonical_id(path.stem) for path in rttms}.intersection(data.recordings).difference(references)
+    data = replace(
+        data,
+        references=references | {name: [] for name in sorted(silent)},
+        uem=_read_by_recording(uems, read_uem, data) or data.uem,
+        counts=_read_by_recording(counts, read_counts, data) or data.counts,
+    )
+    if data.audio and (folder / "segments").is_file():
+        segments = _read_by_recording(
+            [folder / "segments"], lambda path: by_recording(read_segments(path)), data
+        )
+        data = data.with_segments(row._replace(recording=name) for name in segments for row in segments[name])
+    return data
+
+
+def _with_key_dir(data: DataDir, key_dir: Path) -> DataDir:
+    candidates = files_below(key_dir, (".rttm", ".uem"))
+    if not (candidates or _existing(key_dir, "uem", "segments", "reco2num_spk", "reco2num")):
+        raise SscdiarError(f"{key_dir}: has no *.rttm, *.uem, segments or reco2num_spk; check --key-dir")
+    return _with_key(data, key_dir, candidates)
+
+
+def _with_speech(data: DataDir) -> DataDir:
+    if not data.segments:
+        # Speech regions come from one source for all recordings, so that tuning carries over to all.
+        return (
+            with_reference_speech(data) if set(data.references) == set(data.audio) else data.with_segments([])
+        )
+    if late := past_the_audio(data):
+        name, recording, _, end = late[0]
+        raise SscdiarError(
+            f"segment {name} ends at {end:g} s, and {data.audio[recording]} at {data.durations[recording]:g} s; "
+            "correct the segments file, or copy the audio again"
+        )
+    grouped = by_recording(data.segments)
+    if any(a.end > b.start + TOUCHING for rows in grouped.values() for a, b in pairwise(rows)):
+        # A folder made for speech recognition has a segment for each speaker's turn.
+        return data.with_speech({name: [(row.start, row.end) for row in grouped[name]] for name in grouped})
+    return data.with_segments(data.segments)
+
+
+def _corpus(data: DataDir) -> Corpus:
+    counted = count_speakers(data.references)
+    labelled, others = sorted(counted), [name for name in data.recordings if name not in counted]
+    whole = {name: [(0.0, data.durations[name])] for name in labelled} if data.uem else {}
+    references = {name: data.references[name] for name in labelled}
+    data = replace(data, counts=counted | data.counts, references=references, uem=whole | data.uem)
+    note = ""
+    if labelled and others:
+        note = (
+            f"{len(others)} of {len(data.recordings)} recordings have no reference turns and are not scored"
+        )
+        note += f": {some(others)}."
+        logger.warning(note)
+    if len(labelled) < 2:
+        return Corpus(
+            "custom", data, (Fold("custom", data.recordings),), {"custom": data.recordings}, note=note
+        )
+    folds = cross_folds("custom", labelled[0::2], labelled[1::2])
+    sets = {"custom": data.recordings, **{fold.name: fold.recordings for fold in folds}}
+    if others:
+        folds += (Fold("custom_unlabelled", others, tuple(fold.name for fold in folds)),)
+    return Corpus("custom", data, folds, sets, note=note)
+
+
+def prepare(audio_dir: Path, key_dir: Path | None) -> Corpus:
+    """The recordings of a Kaldi data folder, or else the audio files at any depth below `audio_dir`.
+
+    References are looked for in `key_dir`, or else beside the audio. The result has no segments
+    when speech is still to be detected.
+    """
+    if (audio_dir / "wav.scp").is_file():
+        data = read_data_dir(audio_dir)
+    else:
+        files = files_below(audio_dir, AUDIO_SUFFIXES)
+        if not files:
+            raise SscdiarError(f"{audio_dir}: has no audio files and no wav.scp; check --audio-dir")
+        data = DataDir(dict(sorted(ids_for_files(files).items())))
+        if key_dir is None:
+            # RTTMs in other folders may well be a system's output.
+            folders = {audio_dir.absolute(), *(path.parent for path in files)}
+            near = [path for path in files_below(audio_dir, (".rttm", ".uem")) if path.parent in folders]
+            data = _with_key(data, audio_dir, near)
+    if key_dir is not None:
+        data = _with_key_dir(data, key_dir)
+    return _corpus(_with_speech(with_durations(data)))
+
+
+def from_xvectors(xvector_dir: Path, key_dir: Path | None) -> Corpus:
+    """A corpus without audio, whose segments are the folder's windows under their own ids."""
+    windows = XvectorDir(xvector_dir).segments
+    if not windows:
+        raise SscdiarError(f"{xvector_dir / 'segments'}: is empty; give a folder that has x-vectors")
+    data = DataDir({}, [row for rows in windows.values() for row in rows])
+    data = _with_key(data, xvector_dir, [])
+    if key_dir is not None:
+        data = _with_key_dir(data, key_dir)
+    durations = {name: max(row.end for row in rows) for name, rows in windows.items()}
+    for name, turns in data.references.items():
+        durations[name] = max([durations[name], *(turn.end for turn in turns)])
+    return _corpus(replace(data, durations=durations))
