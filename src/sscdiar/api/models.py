@@ -1,0 +1,107 @@
+"""From a model's name or path to an extractor."""
+
+import logging
+import os
+from pathlib import Path
+
+from sscdiar.errors import SscdiarError, suggest
+from sscdiar.formats.weights import (
+    CACHE_VARIABLE,
+    PATIENCE,
+    HubFile,
+    UnavailableError,
+    WheelFile,
+    fetch_weights,
+)
+from sscdiar.frontend.extractor import Extractor
+
+logger = logging.getLogger(__name__)
+
+NAMED_MODELS: dict[str, HubFile | WheelFile] = {
+    "campplus": HubFile(
+        "csukuangfj/speaker-embedding-models",
+        "0743f301363dec56491a490f6d6cbc9d67f9a3bf",
+        "3dspeaker_speech_campplus_sv_zh_en_16k-common_advanced.onnx",
+        "aa3cfc16963a10586a9393f5035d6d6b57e98d358b347f80c2a30bf4f00ceba2",
+    ),
+    "wespeaker": HubFile(
+        "Wespeaker/wespeaker-voxceleb-resnet34-LM",
+        "f0c48c298fd835726c27956a5d617bad7115627e",
+        "voxceleb_resnet34_LM.onnx",
+        "7bb2f06e9df17cdf1ef14ee8a15ab08ed28e8d0ef5054ee135741560df2ec068",
+    ),
+    "ge2e": WheelFile(
+        "Resemblyzer==0.1.4",
+        "8f12eb2f1a9982d32e8db7856de754709b59c93a77bcf0ff536584b619a9dd1f",
+        "resemblyzer/pretrained.pt",
+        "39373b86598fa3da9fcddee6142382efe09777e8d37dc9c0561f41f0070f134e",
+    ),
+}
+DEFAULT_MODEL, FALLBACK_MODEL = "campplus", "ge2e"
+FALLBACK_SECONDS = 5.0
+
+Model = str | os.PathLike[str] | None
+
+
+def fetch_model(name: str) -> Path:
+    """The cached weights of a named model."""
+    if name not in NAMED_MODELS:
+        raise SscdiarError(f"unknown model {name!r}; {suggest(name, NAMED_MODELS)}")
+    try:
+        return fetch_weights(NAMED_MODELS[name], PATIENCE)
+    except UnavailableError as cause:
+        raise SscdiarError(
+            f"cannot fetch the model {name} ({cause}); run `sscdiar fetch {name}` where there is a network, "
+            f"and point {CACHE_VARIABLE} at a copy of its folder"
+        ) from None
+
+
+def resolve_model(model: Model = None) -> str:
+    """The name or path that will run, with its weights fetched. Only the default, None, falls back."""
+    if model is None:
+        try:
+            fetch_weights(NAMED_MODELS[DEFAULT_MODEL], FALLBACK_SECONDS)
+            return DEFAULT_MODEL
+        except UnavailableError as cause:
+            logger.warning(
+                "cannot fetch the default model %s (%s); using the less accurate %s instead",
+                *(DEFAULT_MODEL, cause, FALLBACK_MODEL),
+            )
+            model = FALLBACK_MODEL
+    if isinstance(model, str) and model in NAMED_MODELS:
+        fetch_model(model)
+        return model
+    path = os.fspath(model)
+    if not (path and Path(path).exists()):
+        raise SscdiarError(
+            f"the model {path!r} is neither a file, a folder nor one of {', '.join(NAMED_MODELS)}; check the path"
+        )
+    return f"./{path}" if path in NAMED_MODELS else path
+
+
+def load_extractor(model: Model = None, device: str = "cpu", threads: int | None = None) -> Extractor:
+    """The extractor of a named model, an ONNX file or a Kaldi model folder.
+
+    With `threads` None it takes as many as this process's BLAS. Otherwise torch's limit is set too.
+    """
+    name = resolve_model(model)
+    path = fetch_model(name) if name in NAMED_MODELS else Path(name)
+    if name != "ge2e" and path.is_file() and path.name != "final.raw":
+        from sscdiar.clustering.kernels import thread_count
+        from sscdiar.frontend.onnx_extractor import OnnxExtractor
+
+        return OnnxExtractor(path, name, device, threads or thread_count())
+
+    import torch
+
+    if threads is not None:
+        torch.set_num_threads(threads)
+    if name == "ge2e":
+        from sscdiar.formats.weights_ge2e import read_ge2e_tensors
+        from sscdiar.frontend.ge2e import Ge2eExtractor
+        from sscdiar.frontend.tdnn_device import torch_device
+
+        return Ge2eExtractor(read_ge2e_tensors(path.read_bytes()), torch_device(device))
+    from sscdiar.formats.model_dir import load_xvector_extractor
+
+    return load_xvector_extractor(path, device)
