@@ -14,7 +14,7 @@ from sscdiar.formats.nnet3_export import export_tdnn
 from sscdiar.frontend.features import sliding_cmn
 
 # Every supported kind, with fields of old versions of Kaldi, and batch norm before the ReLU.
-TEXT = """<Nnet3>
+TEXT = """<Nnet3>\x20
 input-node name=input dim=2
 component-node name=a component=a input=Append(Offset(input, -1), input)
 component-node name=norm component=norm input=a
@@ -84,7 +84,10 @@ def binary(tmp_path_factory):
 @given(st.integers(0, 99), st.integers(1, 4))
 @settings(max_examples=10)
 def test_round_trip(tmp_path_factory, seed, dim):
-    nnet, path = export_tdnn(random_tdnn((dim,) * 5, (dim,), seed), 400), tmp_path_factory.mktemp("raw") / "raw"
+    nnet, path = (
+        export_tdnn(random_tdnn((dim,) * 5, (dim,), seed), 400),
+        tmp_path_factory.mktemp("raw") / "raw",
+    )
     write_nnet3(path, nnet)
     again = read_nnet3(path)
     assert again.nodes == nnet.nodes and list(again.components) == list(nnet.components)

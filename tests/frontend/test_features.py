@@ -29,7 +29,9 @@ def test_telephone_mfccs_and_their_normalisation_are_kaldis(shared):
     normalised = dict(read_ark(shared / "kaldi_outputs/features/cmn.ark"))
     assert len(normalised) == 18
     for key, kaldis in read_ark(shared / "kaldi_outputs/features/mfcc.ark"):
-        ours = compute_mfcc(audio[round(segments[key].start * rate) : round(segments[key].end * rate)], options)
+        ours = compute_mfcc(
+            audio[round(segments[key].start * rate) : round(segments[key].end * rate)], options
+        )
         np.testing.assert_allclose(ours, kaldis, atol=2e-3)
         np.testing.assert_allclose(sliding_cmn(kaldis), normalised[key], atol=1e-4)
 
@@ -57,7 +59,9 @@ def test_each_option_means_what_it_means_to_kaldi(kaldi_env, tmp_path, settings)
     conf = conf_file(tmp_path, f"--dither=0 {settings}")
     soundfile.write(tmp_path / "a.wav", (NOISE * 32768).astype(np.int16), 16000)
     (tmp_path / "wav.scp").write_text(f"a {tmp_path}/a.wav\n")
-    run_kaldi(kaldi_env, "compute-mfcc-feats", f"--config={conf}", f"scp:{tmp_path}/wav.scp", f"ark:{tmp_path}/ark")
+    run_kaldi(
+        kaldi_env, "compute-mfcc-feats", f"--config={conf}", f"scp:{tmp_path}/wav.scp", f"ark:{tmp_path}/ark"
+    )
     [(_, kaldis)] = read_ark(tmp_path / "ark")
     np.testing.assert_allclose(compute_mfcc(NOISE, read_mfcc_conf(conf)), kaldis, atol=5e-3)
 

@@ -100,7 +100,9 @@ def test_a_segment_without_windows_has_no_vectors(model):
 
 def test_a_vector_does_not_depend_on_the_rest_of_the_job(model):
     rng = np.random.default_rng(1)
-    pieces = [(rng.normal(0, 0.1, 8000 * n).astype(np.float32), cut_windows(n, WindowOptions())) for n in (3, 1, 5)]
+    pieces = [
+        (rng.normal(0, 0.1, 8000 * n).astype(np.float32), cut_windows(n, WindowOptions())) for n in (3, 1, 5)
+    ]
     together = list(model[1].embed(pieces))
     assert np.array_equal(together[2], next(model[1].embed(pieces[2:])))
 

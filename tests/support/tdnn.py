@@ -16,7 +16,9 @@ def random_tdnn(frame_dims=(8, 8, 8, 8, 12), segment_dims=(6, 5), seed=0):
 
     def affine(offsets, inputs, outputs):
         width = inputs * len(offsets)
-        return Layer(offsets, rng.normal(0, width**-0.5, (outputs, width)), rng.normal(0.2, 0.2, outputs), True)
+        return Layer(
+            offsets, rng.normal(0, width**-0.5, (outputs, width)), rng.normal(0.2, 0.2, outputs), True
+        )
 
     def block(offsets, inputs, outputs):
         return NormalisedLayer(affine(offsets, inputs, outputs), *rng.uniform(0.3, 0.7, (2, outputs)))

@@ -52,7 +52,9 @@ def _find_network(folder: Path) -> Path:
             raise SscdiarError(f"{folder}: holds several networks ({names}); give the folder of one")
         if found:
             return found[0]
-    raise SscdiarError(f"{folder}: has no final.raw or exp/*/final.raw; give the folder of an unpacked x-vector model")
+    raise SscdiarError(
+        f"{folder}: has no final.raw or exp/*/final.raw; give the folder of an unpacked x-vector model"
+    )
 
 
 def find_model(folder: Path) -> ModelDir:
@@ -60,7 +62,9 @@ def find_model(folder: Path) -> ModelDir:
     network = _find_network(folder)
     home = network.parent
     places = [home, home / "conf"]
-    places += [way.parent.parent / "conf" for way in (home.absolute(), home.resolve()) if way.parent.name == "exp"]
+    places += [
+        way.parent.parent / "conf" for way in (home.absolute(), home.resolve()) if way.parent.name == "exp"
+    ]
     mfcc_conf = next((place / "mfcc.conf" for place in places if (place / "mfcc.conf").is_file()), None)
     min_chunk = _read_chunk_size(home / "min_chunk_size", MIN_CHUNK, 10**4)
     max_chunk = _read_chunk_size(home / "max_chunk_size", MAX_CHUNK, 10**8)
@@ -83,12 +87,16 @@ def read_tdnn(model: ModelDir) -> Tdnn:
         raise SscdiarError(f"{source}: {error}") from None
 
 
-def load_xvector_extractor(folder: Path, device: str = "cpu", mfcc_conf: Path | None = None) -> "XvectorExtractor":
+def load_xvector_extractor(
+    folder: Path, device: str = "cpu", mfcc_conf: Path | None = None
+) -> "XvectorExtractor":
     """The extractor of the model in `folder`. A given `mfcc_conf` takes the place of the model's own."""
     model = find_model(folder)
     tdnn, mfcc_conf = read_tdnn(model), mfcc_conf or model.mfcc_conf
     if mfcc_conf is None:
-        raise SscdiarError(f"{folder}: has no conf/mfcc.conf; put the mfcc.conf of its training in {model.folder}")
+        raise SscdiarError(
+            f"{folder}: has no conf/mfcc.conf; put the mfcc.conf of its training in {model.folder}"
+        )
     mfcc = read_mfcc_conf(mfcc_conf)
     if mfcc.num_ceps != tdnn.input_dim:
         raise SscdiarError(

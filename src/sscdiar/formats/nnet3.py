@@ -10,7 +10,12 @@ from sscdiar.formats.kaldi_stream import KaldiReader, KaldiWriter
 
 Value = bool | int | float | np.ndarray
 
-AFFINE_KINDS = ("NaturalGradientAffineComponent", "AffineComponent", "FixedAffineComponent", "LinearComponent")
+AFFINE_KINDS = (
+    "NaturalGradientAffineComponent",
+    "AffineComponent",
+    "FixedAffineComponent",
+    "LinearComponent",
+)
 IDENTITY_KINDS = ("NoOpComponent", "GeneralDropoutComponent")
 SUPPORTED_KINDS = (
     *AFFINE_KINDS,

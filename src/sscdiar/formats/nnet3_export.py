@@ -6,7 +6,13 @@ from sscdiar.formats.nnet3 import Component, Nnet3, Node, Value
 from sscdiar.frontend.tdnn import BATCH_NORM_EPSILON, VARIANCE_FLOOR, Layer, NormalisedLayer, TrainedTdnn
 
 # Kaldi's defaults for its own training. They do not change what the network computes.
-_NATURAL_GRADIENT = {"RankIn": 20, "RankOut": 80, "UpdatePeriod": 4, "NumSamplesHistory": 2000.0, "Alpha": 4.0}
+_NATURAL_GRADIENT = {
+    "RankIn": 20,
+    "RankOut": 80,
+    "UpdatePeriod": 4,
+    "NumSamplesHistory": 2000.0,
+    "Alpha": 4.0,
+}
 
 
 def embedding_node(tdnn: TrainedTdnn) -> Node:
@@ -41,13 +47,23 @@ class _Chain:
         dim = len(block.mean)
         self.affine(f"{name}.affine", block.layer)
         self.nonlinearity(f"{name}.relu", "RectifiedLinearComponent", dim)
-        fields: dict[str, Value] = {"Dim": dim, "BlockDim": dim, "Epsilon": BATCH_NORM_EPSILON, "TargetRms": 1.0}
+        fields: dict[str, Value] = {
+            "Dim": dim,
+            "BlockDim": dim,
+            "Epsilon": BATCH_NORM_EPSILON,
+            "TargetRms": 1.0,
+        }
         fields |= {"TestMode": False, "Count": 1.0}
         fields |= {"StatsMean": block.mean.astype(np.float32), "StatsVar": block.variance.astype(np.float32)}
         self.add(f"{name}.batchnorm", "BatchNormComponent", fields)
 
     def pooling(self, dim: int, frames: int) -> None:
-        fields: dict[str, Value] = {"InputDim": dim, "InputPeriod": 1, "OutputPeriod": 1, "IncludeVarinance": True}
+        fields: dict[str, Value] = {
+            "InputDim": dim,
+            "InputPeriod": 1,
+            "OutputPeriod": 1,
+            "IncludeVarinance": True,
+        }
         self.add(f"stats-extraction-0-{frames}", "StatisticsExtractionComponent", fields)
         fields = {"InputDim": 1 + 2 * dim, "InputPeriod": 1, "LeftContext": 0, "RightContext": frames}
         fields |= {"NumLogCountFeatures": 0, "OutputStddevs": True, "VarianceFloor": VARIANCE_FLOOR}
@@ -65,5 +81,7 @@ def export_tdnn(tdnn: TrainedTdnn, max_chunk: int) -> Nnet3:
             chain.pooling(len(block.mean), max_chunk)
     chain.affine("output.affine", tdnn.classifier)
     chain.nonlinearity("output.log-softmax", "LogSoftmaxComponent", len(tdnn.classifier.bias))
-    chain.nnet.nodes["output"] = Node("output-node", {"name": "output", "input": chain.last, "objective": "linear"})
+    chain.nnet.nodes["output"] = Node(
+        "output-node", {"name": "output", "input": chain.last, "objective": "linear"}
+    )
     return chain.nnet

@@ -79,7 +79,9 @@ def _chain(nnet: Nnet3) -> tuple[int, list[_Step]]:
         if kind == "output-node":
             component = Component("NoOpComponent")
         elif kind != "component-node" or component is None:
-            raise SscdiarError(f"node {name} ({kind}) is not supported, or lacks its component; use a plain TDNN")
+            raise SscdiarError(
+                f"node {name} ({kind}) is not supported, or lacks its component; use a plain TDNN"
+            )
         source, offsets = _source(name, settings.get("input", ""))
         steps[name] = _Step(name, component, offsets)
         name = source
@@ -95,7 +97,9 @@ def _check_embedding(nnet: Nnet3, steps: list[_Step]) -> None:
         if nnet.components.get(node.settings.get("component", ""), Component("")).kind in _CLASSIFIER_KINDS
     }
     if any(step.name in scores for step in steps):
-        raise SscdiarError(f"the output node {name} gives training speakers' scores, not an embedding; {_REMEDY}")
+        raise SscdiarError(
+            f"the output node {name} gives training speakers' scores, not an embedding; {_REMEDY}"
+        )
     for step in steps:
         if step.component.kind not in SUPPORTED_KINDS:
             raise SscdiarError(
@@ -103,11 +107,15 @@ def _check_embedding(nnet: Nnet3, steps: list[_Step]) -> None:
                 "use a TDNN of affine, ReLU, batch-norm, dropout and statistics components"
             )
     if "StatisticsPoolingComponent" not in kinds:
-        raise SscdiarError(f"the output node {name} has a value for each frame, so it is not an embedding; {_REMEDY}")
+        raise SscdiarError(
+            f"the output node {name} has a value for each frame, so it is not an embedding; {_REMEDY}"
+        )
     pooling = kinds.index("StatisticsPoolingComponent")
     statistics = [index for index, kind in enumerate(kinds) if kind.startswith("Statistics")]
     if statistics != [pooling - 1, pooling]:
-        raise SscdiarError(f"component {steps[pooling].name}: only one pooling, of one extraction, is supported")
+        raise SscdiarError(
+            f"component {steps[pooling].name}: only one pooling, of one extraction, is supported"
+        )
     if not any(kind in AFFINE_KINDS for kind in kinds[pooling:]):
         raise SscdiarError(f"the output node {name} gives raw statistics, not an embedding; {_REMEDY}")
     for index, step in enumerate(steps):
@@ -138,13 +146,17 @@ def _fold(steps: list[_Step], dim: int) -> tuple[list[Layer], np.ndarray, np.nda
             linear, count = step.component.kind == "LinearComponent", len(step.offsets)
             weight = step.array("Params" if linear else "LinearParams", 2, count * len(scale))
             bias = np.zeros(len(weight)) if linear else step.array("BiasParams", 1, len(weight))
-            layers.append(Layer(step.offsets, weight * np.tile(scale, count), bias + weight @ np.tile(shift, count)))
+            layers.append(
+                Layer(step.offsets, weight * np.tile(scale, count), bias + weight @ np.tile(shift, count))
+            )
             scale, shift = np.ones(len(weight)), np.zeros(len(weight))
         elif step.component.kind == "RectifiedLinearComponent":
             if not layers or layers[-1].relu:
                 raise SscdiarError(f"component {step.name} is a ReLU with no affine component before it")
             last = layers[-1]
-            layers[-1] = replace(last, weight=last.weight * scale[:, None], bias=last.bias * scale + shift, relu=True)
+            layers[-1] = replace(
+                last, weight=last.weight * scale[:, None], bias=last.bias * scale + shift, relu=True
+            )
             scale, shift = np.ones(len(scale)), np.zeros(len(scale))
         else:
             factor, offset = _scale_and_shift(step, len(scale))

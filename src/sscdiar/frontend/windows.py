@@ -44,12 +44,15 @@ def window_id(segment_id: str, start: float, end: float) -> str:
 def split_segment(segment: Segment, options: WindowOptions) -> list[Segment]:
     """The rows of Kaldi's `segments` for the windows of one speech segment, with exactly Kaldi's ids."""
     windows = cut_windows(segment.end - segment.start, options).tolist()
-    rows, position = [], segment.start
+    rows: list[Segment] = []
+    position = segment.start
     for start, end in windows:
         named = [start, end]
         if len(rows) < len(windows) - 1:
             # Kaldi truncates here, so that rounding errors name some windows 449 where 450 is meant.
-            named = [int(100 * (time - segment.start)) / 100 for time in (position, position + options.window)]
+            named = [
+                int(100 * (time - segment.start)) / 100 for time in (position, position + options.window)
+            ]
         name = window_id(segment.id, *named)
         rows.append(Segment(name, segment.recording, segment.start + start, segment.start + end))
         position += options.period

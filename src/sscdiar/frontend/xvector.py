@@ -46,7 +46,11 @@ class XvectorExtractor:
         self.sample_rate = round(mfcc.sample_frequency)
         self.dimension = len(tdnn.segment_layers[-1].bias)
         self._device = torch_device(device)
-        self._context, self._min_chunk, self._max_chunk = tdnn.context, max(min_chunk, tdnn.context + 1), max_chunk
+        self._context, self._min_chunk, self._max_chunk = (
+            tdnn.context,
+            max(min_chunk, tdnn.context + 1),
+            max_chunk,
+        )
         self._most_pooled = tdnn.pooling.last_frame - tdnn.left_context + 1
         self._variance_floor = tdnn.pooling.variance_floor
         self._scale, self._shift = self._tensor(tdnn.pooling.scale), self._tensor(tdnn.pooling.shift)
@@ -112,7 +116,9 @@ class XvectorExtractor:
         counts = self._tensor(end - first)[:, None]
         mean = sums / counts
         variance = (squares / counts - mean * mean) * self._scale**2
-        rows = torch.cat([mean * self._scale + self._shift, variance.clamp_(min=self._variance_floor).sqrt_()], dim=1)
+        rows = torch.cat(
+            [mean * self._scale + self._shift, variance.clamp_(min=self._variance_floor).sqrt_()], dim=1
+        )
         for layer in self._segment_layers:
             rows = layer(rows)
         return rows.cpu().numpy()

@@ -1,0 +1,105 @@
+"""The training loop of the x-vector network.
+
+Each batch comes from the seed and the step's number alone, and is computed on one thread. So a run
+that is resumed, or has more cores, ends with the same weights.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+from sscdiar.errors import SscdiarError
+from sscdiar.frontend.tdnn import TrainedTdnn
+from sscdiar.frontend.training_examples import Chunks
+from sscdiar.frontend.training_network import SpeakerClassifier
+from sscdiar.frontend.training_options import TrainingOptions
+
+_WARM_UP = 0.05  # of all steps
+_STATISTICS_BATCHES = 40
+_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+
+
+@contextmanager
+def _single_threaded_torch() -> Iterator[int]:
+    """Yields the number of threads that torch had."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield threads
+    finally:
+        torch.set_num_threads(threads)
+
+
+class Trainer:
+    def __init__(self, chunks: Chunks, options: TrainingOptions, device: torch.device) -> None:
+        self.step = 0
+        self._chunks, self._options, self._device = chunks, options, device
+        self._network = SpeakerClassifier(chunks.feature_dim, chunks.speaker_count, options).to(device)
+        self._parameters = list(self._network.parameters())
+        self._optimiser = torch.optim.AdamW(self._parameters, weight_decay=options.weight_decay, fused=True)
+
+    def _batch(self, step: int, number: int) -> tuple[torch.Tensor, torch.Tensor]:
+        options = self._options
+        # One length for all batches of a step, so that no core waits for another.
+        length = np.random.default_rng([options.seed, step]).integers(
+            options.shortest_chunk, options.longest_chunk + 1
+        )
+        rng = np.random.default_rng([options.seed, step, number + 1])
+        chunks, speakers = self._chunks.draw(options.batch_size, int(length), rng)
+        return torch.tensor(chunks, device=self._device), torch.tensor(speakers, device=self._device)
+
+    def _loss_and_gradients(self, number: int) -> tuple[torch.Tensor, ...]:
+        loss = self._network.loss(*self._batch(self.step, number)) / self._options.batches
+        return loss.detach(), *torch.autograd.grad(loss, self._parameters, materialize_grads=True)
+
+    def _learning_rate(self) -> float:
+        """Up during the warm-up, then down to zero, both in a straight line."""
+        done = (self.step + 0.5) / self._options.steps
+        return self._options.learning_rate * min(done / _WARM_UP, (1 - done) / (1 - _WARM_UP))
+
+    def train(self, steps: int) -> float:
+        """Make `steps` updates, and return their mean loss."""
+        total = 0.0
+        with _single_threaded_torch() as threads, ThreadPoolExecutor(threads) as pool:
+            each = pool.map if self._device.type == "cpu" else map
+            for _ in range(steps):
+                results = each(self._loss_and_gradients, range(self._options.batches))
+                loss, *gradients = (sum(parts[1:], parts[0]) for parts in zip(*results, strict=True))
+                total += loss.item()
+                if not math.isfinite(total):
+                    raise SscdiarError(f"training diverged at step {self.step}; lower --learning-rate")
+                for parameter, gradient in zip(self._parameters, gradients, strict=True):
+                    parameter.grad = gradient.contiguous()
+                self._optimiser.param_groups[0]["lr"] = self._learning_rate()
+                self._optimiser.step()
+                self.step += 1
+        return total / steps
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs to go on exactly from here."""
+        arrays = {"step": np.array(self.step)}
+        for index, parameter in enumerate(self._parameters):
+            tensors = {"value": parameter, **self._optimiser.state[parameter]}
+            arrays |= {f"{index}.{name}": tensor.numpy(force=True) for name, tensor in tensors.items()}
+        return arrays
+
+    @torch.no_grad()
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        for index, parameter in enumerate(self._parameters):
+            value, *state = (
+                torch.tensor(arrays[f"{index}.{name}"], device=self._device)
+                for name in ("value", *_ADAM_STATE)
+            )
+            parameter.copy_(value)
+            self._optimiser.state[parameter] = dict(zip(_ADAM_STATE, state, strict=True))
+        self.step = int(arrays["step"])
+
+    def export(self) -> TrainedTdnn:
+        with _single_threaded_torch():
+            return self._network.export(
+                self._batch(self.step + step, 0)[0] for step in range(_STATISTICS_BATCHES)
+            )

@@ -1,0 +1,131 @@
+"""Training an x-vector extractor on a labelled Kaldi data folder."""
+
+import hashlib
+import logging
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.audio import read_audio, read_spans
+from sscdiar.formats.data_dir import DataDir, read_data_dir
+from sscdiar.formats.mfcc_conf import read_mfcc_conf
+from sscdiar.formats.model_dir import write_model
+from sscdiar.formats.pipes import Pipe
+from sscdiar.formats.tables import by_recording
+from sscdiar.formats.training_files import read_arrays, read_shard, write_arrays, write_shard
+from sscdiar.frontend.features import MfccOptions
+from sscdiar.frontend.tdnn_device import torch_device
+from sscdiar.frontend.training import Trainer
+from sscdiar.frontend.training_examples import Chunks, Example, make_examples, speeds
+from sscdiar.frontend.training_options import TrainingOptions
+
+logger = logging.getLogger(__name__)
+
+_MAX_SHARDS = 64  # each holds a file open
+_PIECE_SECONDS = 120  # longer utterances are augmented in pieces, which bounds the memory
+
+
+def _digest(*inputs: object) -> str:
+    return hashlib.sha256(repr(inputs).encode(errors="backslashreplace")).hexdigest()[:16]
+
+
+def _audio_identity(source: Path | Pipe) -> object:
+    if isinstance(source, Pipe):
+        return source.command
+    return (source.stat().st_size, source.stat().st_mtime_ns) if source.exists() else None
+
+
+def _read_labelled(data_dir: Path) -> DataDir:
+    data = read_data_dir(data_dir)
+    if not data.audio or len(set(data.speakers.values())) < 2:
+        raise SscdiarError(f"{data_dir}: training needs a wav.scp, and an utt2spk with two speakers or more")
+    return data
+
+
+def _examples(
+    data: DataDir, numbers: dict[str, int], mfcc: MfccOptions, options: TrainingOptions, shard: int
+) -> Iterator[Example]:
+    rate, segments = round(mfcc.sample_frequency), by_recording(data.segments)
+    rng = np.random.default_rng([options.seed, shard])
+    for recording, source in data.audio.items():
+        rows = segments.get(recording, [])
+        names = [row.id for row in rows] or [recording]
+        spans = [(row.start, row.end) for row in rows]
+        utterances = read_spans(source, spans, rate) if rows else [read_audio(source, rate)]
+        for name, samples in zip(names, utterances, strict=True):
+            for piece in np.array_split(samples, len(samples) // (_PIECE_SECONDS * rate) + 1):
+                yield from make_examples(piece, numbers[data.speakers[name]], mfcc, options, rng)
+
+
+def _cached_examples(
+    data: DataDir, mfcc: MfccOptions, options: TrainingOptions, cache: Path
+) -> list[Example]:
+    """The examples of all shards, of which only the missing ones are computed."""
+    numbers = {speaker: number for number, speaker in enumerate(sorted(set(data.speakers.values())))}
+    recordings = sorted({row.recording for row in data.segments}) or data.recordings
+    count, examples = min(_MAX_SHARDS, len(recordings)), []
+    for shard in range(count):
+        path = cache / f"{shard}.feats"
+        while (found := read_shard(path, mfcc.num_ceps)) is None:
+            write_shard(path, _examples(data.subset(recordings[shard::count]), numbers, mfcc, options, shard))
+        examples += found
+        if (shard + 1) % 16 == 0:
+            logger.info("features: %d of %d shards", shard + 1, count)
+    return examples
+
+
+def train_extractor(
+    data_dir: Path,
+    model_dir: Path,
+    options: TrainingOptions,
+    mfcc_conf: Path,
+    device: str = "auto",
+    checkpoint_dir: Path | None = None,
+) -> None:
+    """Train the paper's TDNN and write it to `model_dir` in the layout of Kaldi's m6.
+
+    Features and the checkpoint are kept in `checkpoint_dir`, by default `model_dir/checkpoint`. The same
+    call goes on from there; with other data or options it starts again.
+    """
+    if options.shortest_chunk > options.longest_chunk:
+        raise SscdiarError("--shortest-chunk is above --longest-chunk; correct the training config")
+    place, data, mfcc = torch_device(device), _read_labelled(data_dir), read_mfcc_conf(mfcc_conf)
+    folder = checkpoint_dir or model_dir / "checkpoint"
+    audio = [(recording, _audio_identity(source)) for recording, source in data.audio.items()]
+    augmentation = (options.noisy_copies, options.speed_change, options.seed)
+    cache = (
+        folder
+        / f"features-{_digest(audio, data.segments, sorted(data.speakers.items()), mfcc, augmentation)}"
+    )
+    for stale in set(folder.glob("features-" + "[0-9a-f]" * 16)) - {cache}:
+        shutil.rmtree(stale)
+    examples = _cached_examples(data, mfcc, options, cache)
+    heard = len({speaker // len(speeds(options)) for _, speaker in examples})
+    if heard < 2:
+        raise SscdiarError(
+            f"{data_dir}: {heard} of its speakers have audible speech; check the audio and segments"
+        )
+    if unheard := len(set(data.speakers.values())) - heard:
+        logger.warning(
+            "%s: %d speakers have no utterance with enough speech, and are left out", data_dir, unheard
+        )
+
+    trainer = Trainer(Chunks(examples), options, place)
+    checkpoint, run = folder / "checkpoint.npz", _digest(cache.name, replace(options, checkpoint_steps=1))
+    if (saved := read_arrays(checkpoint)) is not None:
+        if str(saved.get("run")) == run:
+            trainer.restore(saved)
+        else:
+            logger.warning("%s is from other data or options; training starts again", checkpoint)
+    logger.info(
+        "training on %d speakers on %s, from step %d of %d", heard, place, trainer.step, options.steps
+    )
+    while trainer.step < options.steps:
+        loss = trainer.train(min(options.checkpoint_steps, options.steps - trainer.step))
+        write_arrays(checkpoint, {**trainer.state(), "run": np.array(run)})
+        logger.info("step %d of %d: loss %.3f", trainer.step, options.steps, loss)
+    write_model(model_dir, trainer.export(), mfcc_conf)
