@@ -49,8 +49,8 @@ def _read_by_recording(
     origins: dict[str, Path] = {}
     for path in paths:
         for written, row in read(path).items():
-            name = beside.get((path.absolute().parent, written)) or ids.get(written)
-            if name is None:
+            name = beside.get((path.absolute().parent, written)) or ids.get(written, "")
+            if not name:
                 raise SscdiarError(
                     f"{path}: names {written}, which is not among the recordings ({some(data.recordings)}); "
                     "make the ids agree, or remove its lines"

@@ -11,18 +11,21 @@ import numpy as np
 
 from sscdiar.errors import SscdiarError
 from sscdiar.formats.atomic import atomic_file, write_text
-from sscdiar.formats.kaldi_stream import KaldiReader
+from sscdiar.formats.kaldi_stream import MAX_MODEL_BYTES, KaldiReader
 from sscdiar.formats.pipes import Pipe
 from sscdiar.formats.tables import read_rows
-from sscdiar.formats.text import Line, canonical_id, read_text
+from sscdiar.formats.text import GZIP_MARK, Line, canonical_id, read_bytes, read_text
 
-_LOCATION = re.compile(r"(.*?)(?::(\d{1,18}))?(?:\[(?:(\d{1,9}):(\d{1,9})|:)(?:,(\d{1,9}):(\d{1,9}))?\])?")
+_RANGES = re.compile(r"\[(?:(\d{1,9}):(\d{1,9})|:)(?:,(?:(\d{1,9}):(\d{1,9})|:))?\]$")
+_OPEN_ARCHIVES = 32
 
 
 def _map_file(path: Path) -> bytes | mmap.mmap:
     try:
+        if path.stat().st_size == 0:  # empty, or a pipe
+            return read_bytes(path, MAX_MODEL_BYTES)
         with path.open("rb") as file:
-            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if path.stat().st_size else b""
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     except OSError as error:
         raise SscdiarError(f"{path}: {error.strerror}; check the path") from None
 
@@ -30,14 +33,14 @@ def _map_file(path: Path) -> bytes | mmap.mmap:
 def read_ark(path: Path) -> Iterator[tuple[str, np.ndarray]]:
     """Every id and array in an archive: binary, compressed or text."""
     data = _map_file(path)
-    if data[:3].startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if data[:3].startswith((GZIP_MARK, codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = read_text(path).encode()
-    reader = KaldiReader(data, str(path))
+    name = str(path)
+    reader = KaldiReader(data, name)
     while reader.peek():
         key = canonical_id(reader.token())
-        reader.name = f"{path}, id {key[:80]}"
-        reader.start_object()
-        yield key, reader.array()
+        reader.name = f"{name}, id {key[:80]}"
+        yield key, reader.entry()
 
 
 def find_moved(written: str, index: Path) -> Path | None:
@@ -69,7 +72,7 @@ class ScpReader(Mapping[str, np.ndarray]):
     def __init__(self, path: Path) -> None:
         self.path = path
         self._rows = {key: (location, line) for key, location, line in read_rows(path)}
-        self._open: tuple[str, Path, bytes | mmap.mmap] | None = None
+        self._open: dict[str, tuple[str, bytes | mmap.mmap]] = {}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows)
@@ -80,15 +83,18 @@ class ScpReader(Mapping[str, np.ndarray]):
     def __contains__(self, key: object) -> bool:
         return key in self._rows
 
-    def _archive(self, written: str, line: Line) -> tuple[Path, bytes | mmap.mmap]:
-        if self._open is None or self._open[0] != written:
+    def _archive(self, written: str, line: Line) -> tuple[str, bytes | mmap.mmap]:
+        if written not in self._open:
             path = find_moved(written, self.path)
             if path is None:
                 raise line.error(
                     f"{written} does not exist; correct the path, or put the file beside this one"
                 )
-            self._open = (written, path, _map_file(path))
-        return self._open[1:]
+            # Each mapping holds a file descriptor.
+            if len(self._open) == _OPEN_ARCHIVES:
+                del self._open[next(iter(self._open))]
+            self._open[written] = (str(path), _map_file(path))
+        return self._open[written]
 
     def __getitem__(self, key: str) -> np.ndarray:
         location, line = self._rows[key]
@@ -97,18 +103,19 @@ class ScpReader(Mapping[str, np.ndarray]):
             with tempfile.TemporaryFile() as output:
                 pipe.run_into(output)
                 reader = KaldiReader(output.read(), pipe.origin)
-            reader.start_object()
-            return reader.array()
-        match = _LOCATION.fullmatch(location)
-        assert match is not None  # every part but the path is optional
-        path, data = self._archive(match[1], line)
-        reader = KaldiReader(data, f"{path}, id {key}")
-        reader.position = int(match[2] or 0)
+            return reader.entry()
+        ranges = _RANGES.search(location) if location.endswith("]") else None
+        place = location[: ranges.start()] if ranges else location
+        written, _, offset = place.rpartition(":")
+        if not (written and offset.isdecimal() and len(offset) < 19):
+            written, offset = place, "0"
+        name, data = self._archive(written, line)
+        reader = KaldiReader(data, f"{name}, id {key}")
+        reader.position = int(offset)
         if reader.position >= len(data):
             raise reader.error(f"truncated: {self.path} points past its end")
-        reader.start_object()
-        values = reader.array()
-        for axis, (first, last) in enumerate((match.group(3, 4), match.group(5, 6))):
+        values = reader.entry()
+        for axis, (first, last) in enumerate((ranges.group(1, 2), ranges.group(3, 4)) if ranges else ()):
             if first is not None:
                 if values.ndim != 2 or not int(first) <= min(int(last), values.shape[axis] - 1):
                     raise line.error(f"the range does not fit an array of shape {values.shape}; correct it")
@@ -125,7 +132,8 @@ def write_ark(path: Path, arrays: Iterable[tuple[str, np.ndarray]], scp: Path | 
         for key, values in arrays:
             file.write(f"{key} ".encode())
             rows.append((key, file.tell()))
-            save_mat(file, values)
+            # Kaldi has no matrix with columns but no rows.
+            save_mat(file, values if values.size else values.reshape((0,) * values.ndim))
     if scp is not None:
         where = path.absolute()
         write_text(scp, "".join(f"{key} {where}:{offset}\n" for key, offset in sorted(rows)))

@@ -20,6 +20,8 @@ BINARY_MARK = b"\0B"
 
 _TOKEN = re.compile(rb"\s*(\S{1,4096})")
 _ARRAY_TYPES = {"FV": "<f4", "DV": "<f8", "FM": "<f4", "DM": "<f8", "FP": "<f4", "DP": "<f8"}
+_VECTOR_HEADER = re.compile(rb"\0B([FD])V \x04(...[\0-\x7f])", re.DOTALL)
+_VECTOR_TYPES: dict[bytes, np.dtype] = {b"F": np.dtype("<f4"), b"D": np.dtype("<f8")}
 
 
 class KaldiReader:
@@ -92,6 +94,18 @@ class KaldiReader:
         """A vector or a matrix, whichever comes next. A packed matrix comes back flat."""
         return self._binary_array() if self.binary else self._text_array()
 
+    def entry(self) -> np.ndarray:
+        """The array that starts here, as after an id in an archive."""
+        # An archive may hold a million x-vectors, so a whole binary vector takes a shorter way.
+        if header := _VECTOR_HEADER.match(self.data, self.position):
+            dtype, start = _VECTOR_TYPES[header[1]], header.end()
+            end = start + int.from_bytes(header[2], "little") * dtype.itemsize
+            if end <= len(self.data):
+                self.position = end
+                return np.frombuffer(bytearray(self.data[start:end]), dtype)
+        self.start_object()
+        return self.array()
+
     def vector(self) -> np.ndarray:
         values = self._finite(self.array())
         if values.ndim == 2 and len(values) > 1:
@@ -148,6 +162,8 @@ class KaldiReader:
         return np.ascontiguousarray(matrix, dtype=np.float32)
 
     def _text_array(self, flat: bool = False) -> np.ndarray:
+        if len(self.data) - self.position < len(BINARY_MARK):
+            raise self.error("truncated: it ends too early")
         if not self.peek().startswith("["):
             raise self.error(f"expected a Kaldi vector or matrix and found {self.peek()[:10]!r}")
         start = self.data.find(b"[", self.position) + 1

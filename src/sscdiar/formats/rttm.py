@@ -1,8 +1,10 @@
 """Files of labelled time: RTTM, UEM and lab. Channels are ignored, so 0 and 1 compare equal."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from sscdiar.errors import SscdiarError
 from sscdiar.formats.atomic import write_text
 from sscdiar.formats.text import read_lines
 from sscdiar.timeline import Span, Turn, merge_spans
@@ -13,6 +15,11 @@ _OTHER_RECORDS = {
     *("FILLER", "EDIT", "IP", "SU", "CB", "A/P"),
 }
 _SILENCE_LABELS = {"sil", "silence", "ns", "nonspeech", "non-speech", "non_speech", "nospeech"}
+_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?\*?")
+
+
+def _is_number_or_blank(field: str) -> bool:
+    return field.upper().strip("<>") in ("NA", "N/A", "NAN", "NONE", "-") or bool(_NUMBER.fullmatch(field))
 
 
 def read_rttm(path: Path) -> dict[str, list[Turn]]:
@@ -25,6 +32,10 @@ def read_rttm(path: Path) -> dict[str, list[Turn]]:
         if record != "SPEAKER":
             raise line.error(f"{record[:40]!r} is not an RTTM record type; write '{_RTTM_LAYOUT}'")
         fields = line.fields(8, 10, _RTTM_LAYOUT)
+        # A space in an id shifts the later fields, and may still leave an allowed number of them.
+        shifted = fields[7] == "<NA>" and _NUMBER.fullmatch(fields[5])
+        if shifted or not all(map(_is_number_or_blank, fields[8:])):
+            raise line.error(f"the fields are out of place; write '{_RTTM_LAYOUT}', with no space in an id")
         start = line.seconds(fields[3])
         turns.setdefault(fields[1], []).append(Turn(start, start + line.seconds(fields[4]), fields[7]))
     return {recording: sorted(turns[recording]) for recording in sorted(turns)}
@@ -34,7 +45,11 @@ def read_rttms(paths: Iterable[Path]) -> dict[str, list[Turn]]:
     """The turns of several RTTM files together. A folder stands for the `*.rttm` files in it."""
     turns: dict[str, list[Turn]] = {}
     for path in paths:
-        for file in sorted(path.glob("*.rttm")) if path.is_dir() else [path]:
+        # Hidden files are left out: macOS puts a binary `._name` beside each file that it copies.
+        files = sorted(path.glob("[!.]*.[rR][tT][tT][mM]")) if path.is_dir() else [path]
+        if not files:
+            raise SscdiarError(f"{path}: has no *.rttm files; give the RTTM files themselves")
+        for file in files:
             for recording, found in read_rttm(file).items():
                 turns.setdefault(recording, []).extend(found)
     return {recording: sorted(turns[recording]) for recording in sorted(turns)}

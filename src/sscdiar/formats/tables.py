@@ -1,11 +1,15 @@
 """Kaldi's text tables: `segments`, `reco2num_spk`, `utt2spk` and their kind."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from operator import gt, itemgetter
 from pathlib import Path
 
 from sscdiar.formats.atomic import write_text
-from sscdiar.formats.text import Line, canonical_id, read_lines
+from sscdiar.formats.text import MAX_SECONDS, Line, canonical_id, read_lines, read_text
 from sscdiar.timeline import Segment
+
+_PLAIN_SEGMENTS = re.compile(r"(?:\w[!-~]*+ [!-~]++ \d++\.?+\d*+ \d++\.?+\d*+\n)++", re.ASCII)
 
 
 def read_rows(path: Path) -> Iterator[tuple[str, str, Line]]:
@@ -41,13 +45,26 @@ def read_counts(path: Path) -> dict[str, int]:
     return counts
 
 
+def _plain_segments(text: str) -> list[Segment] | None:
+    """The rows of a file in which nothing needs a second look, several times faster than line by line."""
+    if _PLAIN_SEGMENTS.fullmatch(text) is None:
+        return None
+    fields = text.split()
+    ids, starts, ends = fields[0::4], list(map(float, fields[2::4])), list(map(float, fields[3::4]))
+    if len(set(ids)) < len(ids) or max(ends) > MAX_SECONDS or any(map(gt, starts, ends)):
+        return None
+    return list(map(Segment, ids, fields[1::4], starts, ends))
+
+
 def read_segments(path: Path) -> list[Segment]:
     """The segments, ordered by recording and time."""
-    segments = []
-    for key, _, line in read_rows(path):
-        _, recording, start, end = line.fields(4, 4, "id recording start end")
-        segments.append(Segment(key, recording, *line.span(start, end)))
-    return sorted(segments, key=lambda row: (row.recording, row.start, row.end, row.id))
+    segments = _plain_segments(read_text(path)) if path.is_file() else None
+    if segments is None:
+        segments = []
+        for key, _, line in read_rows(path):
+            _, recording, start, end = line.fields(4, 4, "id recording start end")
+            segments.append(Segment(key, recording, *line.span(start, end)))
+    return sorted(segments, key=itemgetter(1, 2, 3, 0))
 
 
 def write_segments(path: Path, segments: Iterable[Segment]) -> None:

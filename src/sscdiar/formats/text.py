@@ -5,12 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from sscdiar.errors import SscdiarError
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_SECONDS = 1e6
+GZIP_MARK = b"\x1f\x8b\x08"
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -22,15 +23,23 @@ _MARKS = (
 _CLEAR_DECIMAL_COMMA = re.compile(r"(?![+-]?[1-9]\d{0,2},\d{3}$)[+-]?\d+,\d+")
 
 
+def _read_stream(file: BinaryIO, limit: int) -> bytes:
+    """A pipe or a device has no size to check beforehand, so it is read until it passes the limit."""
+    data = bytearray()
+    while len(data) <= limit and (block := file.read(1 << 20)):
+        data += block
+    return bytes(data)
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """A whole file of at most `limit` bytes."""
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > limit
-            data = b"" if too_large else file.read()
+            data = b"" if too_large else file.read() if path.is_file() else _read_stream(file, limit)
     except OSError as error:
         raise SscdiarError(f"{path}: {error.strerror}; check the path") from None
-    if too_large:
+    if too_large or len(data) > limit:
         raise SscdiarError(f"{path}: larger than the limit of {limit >> 20} MiB; is it the right file?")
     return data
 
@@ -47,6 +56,8 @@ def _encoding(data: bytes) -> str:
 
 def decode_text(data: bytes, path: Path) -> str:
     """Text with Unix line ends and no byte-order marks, also where files were joined with `cat`."""
+    if data.startswith(GZIP_MARK):
+        raise SscdiarError(f"{path}: is compressed with gzip; unpack it first")
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -98,7 +109,7 @@ class Line(NamedTuple):
         if not 0 <= value <= MAX_SECONDS:
             fault = "is negative" if value < 0 else "is out of range"
             raise self.error(f"time {field} {fault}; give seconds from 0 to {MAX_SECONDS:.0f}")
-        return value
+        return abs(value)  # not -0.0
 
     def span(self, start_field: str, end_field: str) -> tuple[float, float]:
         start, end = self.seconds(start_field), self.seconds(end_field)
