@@ -90,10 +90,7 @@ def _measures(results: Results, run: Run, set_name: str) -> list[float] | None:
     if not recordings:
         return None
     errors = total(run.errors[recording] for recording in recordings)
-    parts = [
-        100 * seconds / errors.scored if errors.scored else math.nan
-        for seconds in (errors.miss, errors.false_alarm, errors.confusion)
-    ]
+    parts = [errors.percent(seconds) for seconds in (errors.miss, errors.false_alarm, errors.confusion)]
     jers = [value for recording in recordings for value in run.jer.get(recording, ())]
     der = float(run.der_override.get(set_name, errors.der))
     return [der, *parts, sum(jers) / len(jers) if jers else math.nan]
@@ -148,17 +145,17 @@ def table_notes(results: Results) -> list[str]:
 def results_tsv(results: Results) -> str:
     """A value that does not exist is an empty field."""
     table = detail_table(results)
-    rows = [[_one_line(cell_text(value)) for value in row] for row in [table.header, *table.rows]]
+    rows = [[one_line(cell_text(value)) for value in row] for row in [table.header, *table.rows]]
     return "".join("\t".join("" if text == "-" else text for text in row) + "\n" for row in rows)
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _markdown_text(text: str) -> str:
     # An underscore inside a word is no emphasis, and escaping it would spoil the table on a terminal.
-    return re.sub(r"[\\`*<\[|&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _one_line(text))
+    return re.sub(r"[\\`*<\[|&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
 
 
 def _markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
