@@ -74,7 +74,7 @@ class AudioInfo(NamedTuple):
 def _open_file(source: AudioSource, stack: ExitStack) -> BinaryIO:
     # Unbuffered, since libsndfile moves the descriptor's position too.
     if isinstance(source, Pipe):
-        file = stack.enter_context(tempfile.TemporaryFile(buffering=0))
+        file = stack.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
         source.run_into(file)
         return file
     try:
