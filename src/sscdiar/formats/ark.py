@@ -40,6 +40,8 @@ def read_ark(path: Path) -> Iterator[tuple[str, np.ndarray]]:
     while reader.peek():
         key = canonical_id(reader.token())
         reader.name = f"{name}, id {key[:80]}"
+        if "\ufffd" in key:
+            raise reader.error("the id is not valid UTF-8", "save the archive as UTF-8, or copy it again")
         yield key, reader.entry()
 
 

@@ -13,11 +13,13 @@ _SETTING = re.compile(r"(?:--)?([\w.][\w.-]*)(?:(?:\s*=\s*|\s+)(.*))?")
 
 
 def parse_setting(line: Line) -> tuple[str, str]:
-    """The name and value on a line. A name alone means true, as in Kaldi."""
+    """The name and value on a line. A name alone means true, as in Kaldi. Quotes are dropped."""
     match = _SETTING.fullmatch(line.text.split("#")[0].strip())
     if match is None:
         raise line.error("not a setting; write it as --name=value")
-    return match[1].replace("_", "-"), "true" if match[2] is None else match[2]
+    value = "true" if match[2] is None else match[2]
+    quoted = re.fullmatch(r"""(["'])(.*)\1""", value)
+    return match[1].replace("_", "-"), quoted[2] if quoted else value
 
 
 def read_config(path: Path, defaults: Options) -> Options:

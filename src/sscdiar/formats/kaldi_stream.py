@@ -42,8 +42,8 @@ class KaldiReader:
         reader.start_object()
         return reader
 
-    def error(self, problem: str) -> SscdiarError:
-        return SscdiarError(f"{self.name}: {problem} (at byte {self.position}); copy or make the file again")
+    def error(self, problem: str, remedy: str = "copy or make the file again") -> SscdiarError:
+        return SscdiarError(f"{self.name}: {problem} (at byte {self.position}); {remedy}")
 
     def start_object(self) -> None:
         self.binary = self.data[self.position : self.position + 2] == BINARY_MARK
@@ -173,13 +173,16 @@ class KaldiReader:
         body = self.data[start:end]
         self.position = end + 1
         try:
-            if flat or b"\n" not in body:
+            if flat or not (b"\n" in body or b"\r" in body):
                 return np.array(body.split(), dtype=np.float64)
             rows = [fields for row in body.splitlines() if (fields := row.split())]
             return np.array(rows, dtype=np.float64)
         except ValueError:
-            cause = "a decimal comma" if b"," in body else "rows of unequal length, or text that is no number"
-            raise self.error(f"an array holds {cause}") from None
+            if b"," in body:
+                raise self.error(
+                    "an array holds a comma", "use decimal points, and spaces between numbers"
+                ) from None
+            raise self.error("an array holds rows of unequal length, or text that is no number") from None
 
 
 class KaldiWriter:
