@@ -1,7 +1,7 @@
 """AMI: the 18 development and 16 evaluation meetings, with BUT's word-only references.
 
-The meetings of a series share their speakers, so a series is never split between folds. The Brno
-meetings (IB) have a number each, but share speakers too, and count as one series.
+An id such as ES2011a gives the site (E), the series (ES2011) and the meeting. A series keeps its
+speakers, and two of Idiap's series share one, so the development folds are split by site.
 """
 
 import logging
@@ -89,12 +89,14 @@ def _find_audio(audio_dir: Path, meetings: list[str], channel: str, download: bo
 
 
 def _halves(meetings: list[str]) -> list[list[str]]:
-    series = {meeting: "IB" if meeting.startswith("IB") else meeting[:6] for meeting in meetings}
-    if len(set(series.values())) < 2:
-        return [meetings[0::2], meetings[1::2]]
-    return [
-        [name for name in meetings if series[name] in half] for half in balance(Counter(series.values()), 2)
-    ]
+    """Two halves that keep sites together, or series if there is only one site."""
+    for width in (1, 6):
+        groups = Counter(meeting[:width] for meeting in meetings)
+        if len(groups) > 1:
+            return [
+                [meeting for meeting in meetings if meeting[:width] in half] for half in balance(groups, 2)
+            ]
+    return [meetings[0::2], meetings[1::2]]
 
 
 def prepare(

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from support.corpus_files import silence, two_speakers, write
+
+from sscdiar.corpora import custom
+from sscdiar.corpora.corpus import Fold, read_corpus, write_corpus
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.ark import write_ark
+
+CROSS_TUNED = (Fold("custom1", ["a", "c"], ("custom2",)), Fold("custom2", ["b"], ("custom1",)))
+
+
+@pytest.fixture
+def audio(tmp_path):
+    for name in ("a.wav", "b.WAV", "more/c.wav", "._a.wav"):
+        write(tmp_path / "audio" / name, silence())
+    return tmp_path / "audio"
+
+
+def spans(corpus):
+    return [(row.recording, row.start, row.end) for row in corpus.data.segments]
+
+
+def test_audio_alone_is_one_fold_whose_speech_is_to_be_detected(audio):
+    write(audio / "output/a.rttm", two_speakers("a"))
+    corpus = custom.prepare(audio, None)
+    assert corpus.folds == (Fold("custom", ["a", "b", "c"]),) and corpus.sets == {"custom": ["a", "b", "c"]}
+    assert not (corpus.data.segments or corpus.data.references or corpus.data.counts)
+
+
+@pytest.mark.parametrize("beside", [True, False])
+def test_references_give_speech_counts_and_folds(audio, tmp_path, beside):
+    key = audio if beside else tmp_path / "key"
+    write(key / "two.rttm", two_speakers("a") + two_speakers("b"))
+    write(key / "more/c.rttm", two_speakers("c"))
+    write(key / "a.uem", "a 1 0 3")
+    write(key / "reco2num_spk", "b 5")
+    corpus = custom.prepare(audio, None if beside else key)
+    assert corpus.folds == CROSS_TUNED
+    assert spans(corpus) == [(name, *span) for name in "abc" for span in ((0, 2), (3, 4))]
+    assert corpus.data.counts == {"a": 2, "b": 5, "c": 2}
+    assert corpus.data.uem == {"a": [(0, 3)], "b": [(0, 4)], "c": [(0, 4)]}
+
+
+def test_partly_labelled(audio, caplog):
+    write(audio / "a.rttm", two_speakers("a"))
+    assert custom.prepare(audio, None).folds == (Fold("custom", ["a", "b", "c"]),)
+    write(audio / "b.rttm", two_speakers("b"))
+    corpus = custom.prepare(audio, None)
+    assert corpus.folds[2] == Fold("custom_unlabelled", ["c"], ("custom1", "custom2"))
+    assert not corpus.data.segments and "1 of 3 recordings have no reference turns" in caplog.text
+    write(audio / "more/c.rttm", "")
+    assert {name for name, _, _ in spans(custom.prepare(audio, None))} == {"a", "b"}
+
+
+def test_references_may_name_a_file_whose_id_differs(tmp_path):
+    for stem in ("x/call", "y/call", "it's(1)"):
+        write(tmp_path / f"{stem}.wav", silence())
+        write(tmp_path / f"{stem}.rttm", two_speakers(stem.split("/")[-1]).replace(" B ", f" {stem[0]} "))
+    references = custom.prepare(tmp_path, None).data.references
+    assert {name: turns[1].speaker for name, turns in references.items()} == {
+        "call-1": "x",
+        "call-2": "y",
+        "it_s_1": "i",
+    }
+
+
+def test_a_kaldi_folder_of_overlapping_turns(audio, tmp_path):
+    write(tmp_path / "kaldi/wav.scp", f"a cat '{audio}/a.wav' |\n")
+    write(tmp_path / "kaldi/segments", "ann-1 a 0 2\nbob-1 a 1.5 4.2\n")
+    write(tmp_path / "kaldi/utt2spk", "ann-1 ann\nbob-1 bob\n")
+    corpus = custom.prepare(tmp_path / "kaldi", None)
+    assert spans(corpus) == [("a", 0, 4.2)] and corpus.data.durations == {"a": 4} and not corpus.data.speakers
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"z.rttm": two_speakers("z")}, r"z\.rttm: names z, which is not among the recordings \(a, b, c\)"),
+        ({"a.rttm": two_speakers("a"), "b.rttm": two_speakers("a") * 2}, r"b\.rttm: a is also in .*a\.rttm"),
+        ({"segments": "s a 0 9"}, r"segment s ends at 9 s, and .*a\.wav at 4 s"),
+        ({"d.wav": silence()[:5000]}, r"d\.wav: "),
+    ],
+)
+def test_faults(audio, files, message):
+    for name, content in files.items():
+        write(audio / name, content)
+    with pytest.raises(SscdiarError, match=message):
+        custom.prepare(audio, None)
+
+
+def test_folders_without_what_they_are_given_for(audio, tmp_path):
+    write(tmp_path / "other/notes.txt", "")
+    with pytest.raises(SscdiarError, match="has no audio files"):
+        custom.prepare(tmp_path / "other", None)
+    with pytest.raises(SscdiarError, match="check --key-dir"):
+        custom.prepare(audio, tmp_path / "other")
+
+
+def test_xvectors_without_audio(tmp_path):
+    windows = {"w3": "a", "w2": "b", "w1": "c"}
+    write(tmp_path / "x/segments", "".join(f"{key} {name} 0 1.5\n" for key, name in windows.items()))
+    write_ark(tmp_path / "x/xvector.ark", [(key, np.ones(2)) for key in windows])
+    write(tmp_path / "x/system.rttm", two_speakers("a"))
+    assert not custom.from_xvectors(tmp_path / "x", None).data.references
+    write(tmp_path / "x/ref.rttm", "".join(map(two_speakers, "abc")))
+    write_corpus(tmp_path / "data", custom.from_xvectors(tmp_path / "x", None))
+    corpus = read_corpus(tmp_path / "data/custom")
+    assert corpus.folds == CROSS_TUNED and not corpus.data.audio
+    assert {row.id: row.recording for row in corpus.data.segments} == windows
