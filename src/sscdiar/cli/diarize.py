@@ -1,0 +1,137 @@
+"""Find who spoke when in audio or video files, and write OUT_DIR/<id>.rttm for each.
+
+A file that fails does not stop the others, and makes the exit status 1.
+
+example: sscdiar diarize --max-speakers 4 --plot -o out meeting.mp4 calls/
+"""
+
+import argparse
+import logging
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sscdiar.api.diarize_options import DiarizeOptions, FrontOptions
+from sscdiar.api.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, load_extractor
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.errors import SscdiarError, some
+from sscdiar.formats.config import read_config
+from sscdiar.options import add_flags, given_flags, override
+from sscdiar.systems import DEFAULT_SYSTEM, SYSTEMS
+
+if TYPE_CHECKING:
+    from sscdiar.api.diarize_pipeline import Pipeline
+    from sscdiar.api.diarize_speech import SpeechFiles
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("audio", nargs="+", type=Path, metavar="AUDIO", help="audio or video files, or folders of them")
+    add("-o", "--out-dir", required=True, type=Path, metavar="OUT_DIR", help="the folder for the results")
+    add(
+        "--model",
+        metavar="NAME|PATH",
+        help=f"{', '.join(NAMED_MODELS)}, an ONNX file or a Kaldi model folder "
+        f"(default: {DEFAULT_MODEL}, or {FALLBACK_MODEL} if that cannot be fetched)",
+    )
+    add("--num-speakers", type=int, metavar="N", help="exactly this many speakers in each file")
+    add("--min-speakers", type=int, metavar="N", help="at least this many")
+    add("--max-speakers", type=int, metavar="N", help="at most this many")
+    add("--speech", type=Path, metavar="RTTM|LAB|DIR", help="where the speech is (default: detect it)")
+    add("--channel", type=int, metavar="N", help="the channel to use, from 1 (default: mix all)")
+    add("--json", action="store_true", help="also write <id>.json")
+    add("--plot", action="store_true", help="also draw the timeline as <id>.png")
+    add(
+        "--system",
+        default=DEFAULT_SYSTEM,
+        metavar="NAME",
+        help=f"{', '.join(SYSTEMS)} (default: %(default)s)",
+    )
+    add("--backend", type=Path, metavar="DIR", help="the model's mean.vec, transform.mat and plda")
+    add("--config", type=Path, metavar="FILE", help="settings: those below and those of `sscdiar cluster`")
+    add("--device", default="cpu", help="cpu, cuda, cuda:N or auto, for the model (default: %(default)s)")
+    add("--threads", type=int, metavar="N", help="cores to use (default: all, or OMP_NUM_THREADS)")
+    add("--quiet", action="store_true", help="print only warnings and errors")
+    add_flags(parser, FrontOptions(), "windows and speech detection")
+
+
+def _audio_files(given: list[Path]) -> dict[str, Path]:
+    from sscdiar.corpora.audio_files import files_below
+    from sscdiar.formats.audio import AUDIO_SUFFIXES
+    from sscdiar.formats.ids import ids_for_files
+
+    # A folder without audio stays in the list, and fails in its turn like any bad file.
+    return ids_for_files(
+        file for path in given for file in (path.is_dir() and files_below(path, AUDIO_SUFFIXES)) or [path]
+    )
+
+
+def _check_writable(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise SscdiarError(f"cannot write into {folder}: {error.strerror}; choose another with -o") from None
+
+
+def _diarize_file(
+    pipeline: "Pipeline",
+    recording: str,
+    audio: Path,
+    speech: "SpeechFiles | None",
+    arguments: argparse.Namespace,
+) -> str:
+    from sscdiar.api.diarize_output import write_outputs
+
+    if audio.is_dir():
+        raise SscdiarError(f"{audio}: has no audio or video files; name the files themselves")
+    spans, rttm = None, arguments.out_dir / f"{recording}.rttm"
+    if speech is not None:
+        if rttm.exists() and rttm.samefile(speech.file_for(audio, recording)):
+            raise SscdiarError(
+                f"{rttm}: gives the speech, and would be overwritten; choose another folder with -o"
+            )
+        spans = speech.spans_for(audio, recording)
+    result = pipeline.run(audio, recording, spans)
+    write_outputs(arguments.out_dir, audio, result, arguments.json, arguments.plot)
+    speakers = len(result.speakers)
+    return f"{rttm}: {speakers} speaker{'s' * (speakers != 1)} in {result.duration:.0f} s"
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from sscdiar.api.diarize_pipeline import Pipeline, limited_threads, load_backend
+    from sscdiar.api.diarize_speech import SpeechFiles
+
+    if arguments.quiet:
+        logging.getLogger("sscdiar").setLevel(logging.WARNING)
+    count = SpeakerCount.of(arguments.num_speakers, arguments.min_speakers, arguments.max_speakers)
+    options = read_config(arguments.config, DiarizeOptions()) if arguments.config else DiarizeOptions()
+    options = override(options, given_flags(arguments, FrontOptions()))
+    backend = load_backend(arguments.backend, arguments.system)
+    files, failed = _audio_files(arguments.audio), []
+    if not any(path.exists() for path in files.values()):  # Before a model is downloaded.
+        raise SscdiarError(f"{some(map(str, files.values()))}: no such file; check the path")
+    speech = SpeechFiles(arguments.speech) if arguments.speech else None
+    if speech is not None and speech.is_lab and len(files) > 1:
+        raise SscdiarError(f"{speech.path}: a lab file is for one recording; give a folder of <id>.lab files")
+    _check_writable(arguments.out_dir)
+    with limited_threads(arguments.threads):
+        extractor = load_extractor(arguments.model, arguments.device)
+        logger.info("model %s, system %s", extractor.name, arguments.system)
+        pipeline = Pipeline(
+            extractor, arguments.system, backend, options, count, arguments.channel, not arguments.quiet
+        )
+        for number, (recording, audio) in enumerate(files.items(), start=1):
+            try:
+                summary = _diarize_file(pipeline, recording, audio, speech, arguments)
+                logger.info("[%d/%d] %s", number, len(files), summary)
+            except (SscdiarError, OSError, MemoryError) as error:
+                logger.error(
+                    "%s", error if str(audio) in str(error) else f"{audio}: {str(error) or 'out of memory'}"
+                )
+                failed.append(str(audio))
+    if failed and len(files) > 1:
+        logger.error("%d of %d files failed: %s", len(failed), len(files), some(failed))
+    return 1 if failed else 0
