@@ -1,0 +1,113 @@
+"""Cheap bounds on a cluster's affinity with all its neighbours, from the first terms of the series in paths.py.
+
+The upper bounds stay true while a partner grows by clusters that share no edge with this one. So a
+merge leaves most clusters' bounds as they were.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sscdiar.clustering.kernels import kernel
+from sscdiar.clustering.paths import Clusters, Scratch, Walk
+
+# Columns of `sums`. The cluster's own gain needs u.v, sum(u) and max(v); so does the partner's.
+_PRODUCT, _MASS, _PEAK, _THEIR_PRODUCT, _THEIR_MASS, _THEIR_PEAK, _THEIR_U, _THEIR_V = range(8)
+
+
+class Survey(NamedTuple):
+    """The partners of one cluster, with bounds on each half of equation 6 (without its factor sigma^2).
+
+    `sums` has a row for each cluster, which is zero between uses.
+    """
+
+    partners: np.ndarray
+    own_low: np.ndarray
+    own_high: np.ndarray
+    their_high: np.ndarray
+    sums: np.ndarray
+
+
+def survey_for(windows: int) -> Survey:
+    bounds = np.zeros((3, windows))
+    return Survey(np.zeros(windows, dtype=np.int64), bounds[0], bounds[1], bounds[2], np.zeros((windows, 8)))
+
+
+@kernel(inline="always")
+def _follow_edges(walk: Walk, clusters: Clusters, cluster: int, sums: np.ndarray, scratch: Scratch) -> int:
+    """Fill u and v, and the partners' sums. Returns the number of windows listed in `touched`."""
+    outgoing, incoming, owner = walk.outgoing, walk.incoming, clusters.owner
+    u, v, touched, arriving, leaving = (
+        scratch.u,
+        scratch.v,
+        scratch.touched,
+        clusters.arriving,
+        clusters.leaving,
+    )
+    count, window = 0, cluster
+    while window >= 0:
+        arrivals = range(incoming.starts[window], incoming.starts[window + 1])
+        departures = range(outgoing.starts[window], outgoing.starts[window + 1])
+        for edge in arrivals:
+            end, weight = incoming.ends[edge], incoming.weights[edge]
+            touched[count] = end
+            count += u[end] + v[end] == 0
+            v[end] += weight * leaving[window]
+            sums[owner[end], _THEIR_U] += weight * arriving[end]
+            sums[owner[end], _THEIR_MASS] += weight * arriving[end]
+        for edge in departures:
+            end, weight = outgoing.ends[edge], outgoing.weights[edge]
+            touched[count] = end
+            count += u[end] + v[end] == 0
+            u[end] += weight * arriving[window]
+            sums[owner[end], _THEIR_V] += weight * leaving[end]
+        for edge in departures:
+            partner = owner[outgoing.ends[edge]]
+            sums[partner, _THEIR_PRODUCT] += sums[partner, _THEIR_U] * sums[partner, _THEIR_V]
+            sums[partner, _THEIR_PEAK] = max(sums[partner, _THEIR_PEAK], sums[partner, _THEIR_V])
+            sums[partner, _THEIR_V] = 0
+        for edge in arrivals:
+            sums[owner[incoming.ends[edge]], _THEIR_U] = 0
+        window = clusters.following[window]
+    return count
+
+
+@kernel
+def survey_partners(
+    walk: Walk, clusters: Clusters, cluster: int, closely: bool, survey: Survey, scratch: Scratch
+) -> int:
+    """Fill `survey` from the term k = 0, and `closely` from k = 1 too. Returns the number of partners.
+
+    A smaller partner is bounded as if it had this cluster's size: the pair is the smaller one's to
+    bound until then. `own_low` holds only if the cluster is solved.
+    """
+    outgoing, owner, sigma = walk.outgoing, clusters.owner, walk.sigma
+    sums, u, v = survey.sums, scratch.u, scratch.v
+    touched = scratch.touched[: _follow_edges(walk, clusters, cluster, sums, scratch)]
+    for window in touched:
+        partner, returning = owner[window], v[window]
+        if closely and partner != cluster and u[window] > 0 and sums[partner, _THEIR_MASS] > 0:
+            for edge in range(outgoing.starts[window], outgoing.starts[window + 1]):
+                end = outgoing.ends[edge]
+                returning += sigma * outgoing.weights[edge] * v[end] * (owner[end] == partner)
+        sums[partner, _PRODUCT] += u[window] * returning
+        sums[partner, _MASS] += u[window]
+        sums[partner, _PEAK] = max(sums[partner, _PEAK], v[window])
+    tail = sigma / (1 - sigma)
+    own_tail, size = tail * (sigma if closely else 1.0), float(clusters.size[cluster])
+    count = 0
+    for window in touched:
+        partner = owner[window]
+        if partner != cluster and sums[partner, _MASS] > 0 and sums[partner, _PEAK] > 0:
+            own = sums[partner, _PRODUCT]
+            theirs = (
+                sums[partner, _THEIR_PRODUCT] + tail * sums[partner, _THEIR_MASS] * sums[partner, _THEIR_PEAK]
+            )
+            survey.partners[count], survey.own_low[count] = partner, own / size**2
+            survey.own_high[count] = (own + own_tail * sums[partner, _MASS] * sums[partner, _PEAK]) / size**2
+            survey.their_high[count] = theirs / max(size, float(clusters.size[partner])) ** 2
+            count += 1
+        u[window] = v[window] = 0.0
+        for column in range(_THEIR_U):
+            sums[partner, column] = 0.0
+    return count

@@ -1,0 +1,30 @@
+"""The similarity matrix S, held as two thin factors so that it never takes N x N memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Scores(NamedTuple):
+    """s(i, j) = left[i] @ right[j], which must be symmetric. Both factors are N x d, in float32."""
+
+    left: np.ndarray
+    right: np.ndarray
+
+
+def unit_vectors(vectors: np.ndarray) -> np.ndarray:
+    """The rows scaled to length 1, in float32. A zero row stays zero."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.ascontiguousarray(vectors / np.maximum(lengths, 1e-30), dtype=np.float32)
+
+
+def cosine_scores(vectors: np.ndarray) -> Scores:
+    units = unit_vectors(vectors)
+    return Scores(units, units)
+
+
+def plda_scores(factors: np.ndarray, bias: np.ndarray) -> Scores:
+    """The log-likelihood ratios factors[i] @ factors[j] + bias[i] + bias[j]."""
+    ones = np.ones_like(bias)
+    left, right = np.column_stack([factors, bias, ones]), np.column_stack([factors, ones, bias])
+    return Scores(np.ascontiguousarray(left, dtype=np.float32), np.ascontiguousarray(right, dtype=np.float32))
