@@ -41,18 +41,28 @@ def flatten(options: Any) -> dict[str, Any]:
     return {name: value for name, _, value in _leaves(options)}
 
 
+def limits(options: Any) -> dict[str, tuple[float, float]]:
+    """Every option's lowest and highest valid value."""
+    return {name: _limits(field) for name, field, _ in _leaves(options)}
+
+
+def _limits(field: dataclasses.Field) -> tuple[float, float]:
+    return field.metadata.get("low", -math.inf), field.metadata.get("high", math.inf)
+
+
 def show(value: Any) -> str:
     """A value as it is written in a flag or a config file."""
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _convert(field: dataclasses.Field, given: Any, where: str) -> Any:
-    kind, text = type(field.default), show(given).strip()
+    kind: Any = type(field.default)
+    text = show(given).strip()
     try:
-        value = _BOOLEANS[text.lower()] if kind is bool else kind(text)  # type: ignore[call-arg]
+        value = _BOOLEANS[text.lower()] if kind is bool else kind(text)
     except (KeyError, ValueError):
         raise SscdiarError(f"{where} must be {_KINDS[kind]}, not {text!r}") from None
-    low, high = field.metadata.get("low", -math.inf), field.metadata.get("high", math.inf)
+    low, high = _limits(field)
     if isinstance(value, int | float) and not low <= value <= high:
         raise SscdiarError(f"{where} must be from {low:g} to {high:g}, not {text}")
     choices = field.metadata.get("choices")

@@ -19,7 +19,8 @@ COMMANDS = {
 
 
 def run_command(name: str, argv: Sequence[str], program: str) -> int:
-    module = import_module(f"sscdiar.cli.{name}")
+    """Run the module `sscdiar.<name>` as a command."""
+    module = import_module(f"sscdiar.{name}")
     parser = Parser(prog=program, description=module.__doc__)
     module.add_arguments(parser)
     arguments = parser.parse(argv)
@@ -29,7 +30,7 @@ def run_command(name: str, argv: Sequence[str], program: str) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if words and words[0] in COMMANDS:
-        return run_command(words[0], words[1:], f"sscdiar {words[0]}")
+        return run_command(f"cli.{words[0]}", words[1:], f"sscdiar {words[0]}")
     listing = "\n".join(f"  {name:9} {summary}" for name, summary in COMMANDS.items())
     parser = Parser(
         prog="sscdiar",

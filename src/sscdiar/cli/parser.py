@@ -13,9 +13,9 @@ from sscdiar.errors import SscdiarError, suggest
 class Parser(argparse.ArgumentParser):
     """Refuses abbreviations, which a later flag could break, and offers the nearest valid flag."""
 
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+    def __init__(self, **keywords: Any) -> None:
         keywords.setdefault("formatter_class", argparse.RawDescriptionHelpFormatter)
-        super().__init__(*arguments, allow_abbrev=False, **keywords)
+        super().__init__(allow_abbrev=False, **keywords)
 
     def parse(self, argv: Sequence[str]) -> argparse.Namespace:
         flags = [flag for action in self._actions for flag in action.option_strings]

@@ -1,0 +1,43 @@
+# shellcheck shell=bash disable=SC2034,SC2154
+# The defaults of run.sh's options. Those left empty here are optional, or depend on the others.
+
+corpus='' audio_dir='' key_dir='' xvector_dir='' channel='' demo_config=''
+microphone=sdm download=true allow_pipes=true
+model_dir='' model='' train_dir='' train_config='' mfcc_config='' backend_dir='' vb_dir=''
+systems='' config='' tune=true grid='' vb='' vb_config=conf/vb_small.conf analyses=false dscore_dir=''
+stage=0 stop_stage=9 redo=false engine=native nj='' num_threads='' device=''
+data_dir=$root/data exp_dir=$root/exp
+
+# Fills in the options that depend on others, once the flags are read.
+complete_options() {
+  [[ $corpus || -z $xvector_dir ]] || corpus=custom
+  local preset=callhome rate=16k cores
+  case ${corpus:=demo} in
+    demo)
+      rate=8k
+      : "${vb:=true}" "${train_dir:=$data_dir/demo_train}" "${train_config:=conf/tdnn_small.conf}"
+      ;;
+    callhome) rate=8k ;;
+    ami) preset=ami ;;
+  esac
+  : "${vb:=false}" "${train_config:=conf/tdnn_paper.conf}" "${mfcc_config:=conf/mfcc_$rate.conf}"
+  : "${config:=conf/$preset.conf}"
+  grids=(--grid "conf/$preset.grid" --grid conf/pic-hmm.grid)
+  [[ -z $grid ]] || grids=(--grid "$grid")
+
+  [[ -z $model || -z $model_dir ]] || fail "give --model or --model-dir, not both"
+  : "${model:=$model_dir}"
+  [[ $model || -z $train_dir ]] || model=$exp_dir/$corpus/model
+
+  cores=$(OMP_NUM_THREADS='' nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
+  [[ ${cmd%% *} == local || ${cmd%% *} == *run.pl ]] || : "${num_threads:=1}"
+  : "${nj:=$cores}" "${num_threads:=$cores}"
+  ((nj > 0 && num_threads > 0)) || fail "--nj and --num-threads must be 1 or more"
+  ((stage <= stop_stage && stage <= 9)) || fail "stages run from 0 to 9, and --stage cannot come after --stop-stage"
+  # The stages before tuning only take in ready x-vectors, so they run wherever the user enters.
+  [[ -z $xvector_dir ]] || ((stage > 6)) || stage=0
+
+  cuda='' forbid_pipes=${SSCDIAR_FORBID_PIPES:-false}
+  [[ $device != cuda ]] || cuda=1
+  $allow_pipes || forbid_pipes=true
+}

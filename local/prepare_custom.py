@@ -1,0 +1,8 @@
+#!/usr/bin/env python3
+"""Prepare a folder of audio, or a Kaldi data folder. See --help."""
+
+import sys
+
+from sscdiar.cli.main import run_command
+
+sys.exit(run_command("recipe.prepare_data", ["--corpus", "custom", *sys.argv[1:]], "local/prepare_custom.py"))

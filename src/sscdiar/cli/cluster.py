@@ -1,0 +1,40 @@
+"""Cluster a folder of x-vectors, and write OUT_DIR/rttm and OUT_DIR/labels.
+
+example:
+  sscdiar cluster --backend exp/xvectors_callhome2 exp/xvectors_callhome1 out
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+from sscdiar.cli import xvector_input
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.labels import write_clustering
+from sscdiar.systems import run_system
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    xvector_input.add_arguments(parser)
+    parser.add_argument("out_dir", type=Path, metavar="OUT_DIR")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    given, labelled = xvector_input.XvectorInput(arguments), {}
+    if not given.xvectors:
+        log.warning("%s has no windows, so the RTTM is empty", arguments.xvector_dir)
+    for recording, windows, workspace in given.workspaces():
+        count = given.counts[recording]
+        if count.low > len(workspace):
+            log.warning("%s: %d windows cannot hold %d speakers", recording, len(workspace), count.low)
+        try:
+            labelled[recording] = (
+                windows.ids,
+                windows.times,
+                run_system(given.system, workspace, given.options, count),
+            )
+        except SscdiarError as error:
+            raise SscdiarError(f"{recording}: {error}") from None
+    write_clustering(arguments.out_dir, labelled)

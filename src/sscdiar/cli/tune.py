@@ -1,0 +1,75 @@
+"""Choose a system's settings on labelled x-vectors, and write them for `sscdiar cluster --config`.
+
+example:
+  sscdiar tune --system plda-ahc --backend backend -r dev/ref.rttm dev tuned.conf
+  sscdiar cluster --system plda-ahc --backend backend --config tuned.conf test out
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.cli import xvector_input
+from sscdiar.errors import SscdiarError
+from sscdiar.evaluation.der import PAPER_PROTOCOL, make_scorers
+from sscdiar.evaluation.tuning import choose, grid_options, sweep
+from sscdiar.formats.config import write_config
+from sscdiar.formats.data_dir import check_ids
+from sscdiar.formats.grid import read_grids
+from sscdiar.formats.rttm import read_rttms, read_uem
+from sscdiar.options import flatten, given_flags, override, show
+from sscdiar.recipe.files import recipe_root
+
+log = logging.getLogger(__name__)
+
+DEFAULT_GRIDS = ("callhome.grid", "pic-hmm.grid")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-r",
+        dest="reference",
+        type=Path,
+        action="append",
+        required=True,
+        metavar="RTTM",
+        help="a file or a folder",
+    )
+    parser.add_argument("-u", "--uem", type=Path, help="the regions to score")
+    parser.add_argument("--grid", type=Path, metavar="FILE", help="the values to try (default: the recipe's)")
+    xvector_input.add_arguments(parser)
+    parser.add_argument("out_file", type=Path, metavar="OUT_FILE")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    given, count = xvector_input.XvectorInput(arguments), "known" if arguments.reco2num_spk else "unknown"
+    files = [arguments.grid] if arguments.grid else [recipe_root() / "conf" / name for name in DEFAULT_GRIDS]
+    fixed = given_flags(arguments, given.options)
+    grid = {
+        name: values
+        for name, values in read_grids(files).get((given.system, count), {}).items()
+        if name not in fixed
+    }
+    if not grid:
+        raise SscdiarError(f"nothing to tune; give a --grid file with values under [{given.system} {count}]")
+    references = read_rttms(arguments.reference)
+    check_ids(arguments.xvector_dir / "segments", given.xvectors, references, "the reference")
+    scorers = make_scorers(references, read_uem(arguments.uem) if arguments.uem else None, PAPER_PROTOCOL)
+    if not (scored := sum(scorers[recording].score([]).scored for recording in given.xvectors)):
+        raise SscdiarError(
+            f"{arguments.xvector_dir}: none of its speech is scored; check the reference and the UEM"
+        )
+
+    points = grid_options(grid, given.options)
+    wrong = [
+        sweep(given.system, points, workspace, given.counts[recording], scorers[recording])
+        for recording, _, workspace in given.workspaces()
+    ]
+    choice = choose(grid, given.options, 100 * np.sum(wrong, axis=0) / scored)
+    for warning in choice.warnings:
+        log.warning("%s", warning)
+    summary = f"For --system {given.system}, count {count}. DER on the tuning set: {choice.der:.2f} ({PAPER_PROTOCOL})."
+    write_config(arguments.out_file, flatten(override(given.options, choice.values)), summary)
+    print(summary, *(f"--{name}={show(value)}" for name, value in choice.values.items()), sep="\n")

@@ -1,0 +1,70 @@
+"""The sweeps behind the paper's figures, and the arithmetic of its embedding analysis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sscdiar.evaluation.results import Curve, Table
+from sscdiar.evaluation.tuning import Grid
+from sscdiar.timeline import Turn
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """With two options, the first gives the lines of a figure and the second its x axis. One gives a table."""
+
+    title: str
+    system: str
+    grid: Grid
+
+
+SWEEPS = (
+    Sweep(
+        "K and sigma",
+        "ssc-pic",
+        {"pic-path-weight": [0.01, 0.05, 0.1, 0.2], "pic-neighbours": [10, 20, 30, 40, 50]},
+    ),
+    Sweep(
+        "Alpha and the initial threshold",
+        "ssc-pic",
+        {"ssc-negative-weight": [0.2, 0.4, 0.6, 0.8], "ssc-initial-threshold": [-0.2, -0.1, 0.0, 0.1, 0.2]},
+    ),
+    Sweep(
+        "Beta and n_b",
+        "ssc-pic-temporal",
+        {"temporal-reach": [1, 2, 3, 4], "temporal-decay": [0.8, 0.85, 0.9, 0.95, 1.0]},
+    ),
+    Sweep("Triplet sampling", "ssc-pic", {"ssc-sampling": ["expected", "hard", "random", "easy"]}),
+)
+
+
+def describe_sweep(sweep: Sweep, set_name: str, ders: np.ndarray) -> Curve | Table:
+    """A sweep's DERs, given in the order of `grid_options`, as the report shows them."""
+    title = f"{sweep.title}: {sweep.system} on {set_name}, count known"
+    (name, values), *inner = sweep.grid.items()
+    if not inner:
+        return Table(title, [name, "DER"], list(zip(values, ders.tolist(), strict=True)))
+    ((x_name, xs),) = inner
+    rows = zip(values, ders.reshape(len(values), -1).tolist(), strict=True)
+    lines = {f"{name} {value}": list(zip(xs, row, strict=True)) for value, row in rows}
+    return Curve(title, x_name, lines, section="analysis")
+
+
+def reference_speakers(times: np.ndarray, reference: Sequence[Turn]) -> np.ndarray:
+    """The speaker who talks longest in each window."""
+    speakers = sorted({turn.speaker for turn in reference})
+    seconds = np.zeros((len(speakers), len(times)))
+    for start, end, speaker in reference:
+        seconds[speakers.index(speaker)] += (times[:, 1].clip(max=end) - times[:, 0].clip(start)).clip(0)
+    return np.array(speakers)[seconds.argmax(axis=0)]
+
+
+def project_plane(vectors: np.ndarray, seed: int) -> list[tuple[float, float]]:
+    """t-SNE under the cosine distance. It needs four points; fewer are put on a line."""
+    from sklearn.manifold import TSNE
+
+    if len(vectors) < 4:
+        return [(float(index), 0.0) for index in range(len(vectors))]
+    tsne = TSNE(perplexity=min(30, (len(vectors) - 1) / 3), metric="cosine", init="random", random_state=seed)
+    return [(round(x, 2), round(y, 2)) for x, y in tsne.fit_transform(vectors).tolist()]

@@ -1,0 +1,74 @@
+"""Cluster every recording with every system, using the settings that were tuned for its fold.
+
+Writes `<system>.<count>/rttm` and `labels`.
+
+example:
+  steps_ssc/cluster_systems.py --tuning exp/callhome/tuning data/callhome exp/callhome/{xvectors,backend,clusters}
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.labels import write_clustering
+from sscdiar.options import override
+from sscdiar.recipe import experiment as shared
+from sscdiar.recipe import kaldi_backend
+from sscdiar.recipe.experiment import Experiment
+from sscdiar.recipe.parts import join_tables
+from sscdiar.recipe.recordings import add_engine
+from sscdiar.recipe.stamps import Stage, read_json
+from sscdiar.recipe.step import Plan
+from sscdiar.recipe.tune_systems import CHOICES
+from sscdiar.systems import run_system
+
+STAGE = Stage.CLUSTERING
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tuning", type=Path, metavar="DIR", help="tune_systems.py's folder (default: no tuning)"
+    )
+    add_engine(parser)
+    shared.add_arguments(parser)
+
+
+def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    experiment = Experiment(arguments)
+    plan.items = experiment.plan(plan)
+    plan.settings["engine"] = arguments.engine
+    if arguments.tuning:
+        tuned = plan.need(arguments.tuning, Stage.TUNING, CHOICES).settings
+        if tuned["options"] != plan.settings["options"] or not set(experiment.runs) <= set(
+            map(tuple, tuned["runs"])
+        ):
+            raise SscdiarError(
+                f"{arguments.tuning} was made for other systems or options; run again with --stage {Stage.TUNING}"
+            )
+
+
+def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    experiment = Experiment(arguments)
+    choices = read_json(arguments.tuning / CHOICES) if arguments.tuning else []
+    tuned = {(row["system"], row["count"], row["fold"]): row["values"] for row in choices}
+    results: dict[tuple[str, str], dict[str, Any]] = {run: {} for run in experiment.runs}
+    for recording, windows, workspace in experiment.workspaces(items):
+        for system, count in experiment.runs:
+            options = override(
+                experiment.options, tuned.get((system, count, experiment.fold_of[recording]), {})
+            )
+            limits = experiment.count(recording, count)
+            if system == "plda-ahc" and arguments.engine == "kaldi":
+                labels = kaldi_backend.plda_ahc(windows.embeddings, workspace.backend, options, limits, part)
+            else:
+                labels = run_system(system, workspace, options, limits)
+            results[system, count][recording] = (windows.ids, windows.times, labels)
+    for (system, count), labelled in results.items():
+        write_clustering(part / f"{system}.{count}", labelled)
+
+
+def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    for system, count in Experiment(arguments).runs:
+        write_clustering(result / f"{system}.{count}", {})
+    join_tables(parts, result)

@@ -1,0 +1,120 @@
+"""Compute the MFCCs of each speech segment, as the model was trained on them.
+
+A model that is not a Kaldi network makes its own features from the audio; only the segments are
+then written.
+
+example:
+  steps_ssc/compute_features.py --model 0006_callhome_diarization_v2_1a data/callhome exp/callhome/features
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.ark import write_ark
+from sscdiar.formats.atomic import write_text
+from sscdiar.formats.audio import audio_info
+from sscdiar.formats.data_dir import DataDir, read_data_dir
+from sscdiar.formats.mfcc_conf import read_mfcc_conf
+from sscdiar.formats.tables import by_recording, read_rows, read_segments, write_segments, write_table
+from sscdiar.frontend.features import compute_mfcc
+from sscdiar.options import flatten
+from sscdiar.recipe import kaldi_frontend
+from sscdiar.recipe.model_choice import Model, choose_model
+from sscdiar.recipe.parts import link_or_copy
+from sscdiar.recipe.recordings import add_channel, add_engine, plan_audio, segment_samples, weights
+from sscdiar.recipe.stamps import Stage
+from sscdiar.recipe.step import Plan
+from sscdiar.timeline import Segment
+
+STAGE = Stage.FEATURES
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", help="a model's folder, file or name (default: as for sscdiar diarize)")
+    parser.add_argument(
+        "--like", type=Path, metavar="DIR", help="without --model, use that of these x-vectors"
+    )
+    parser.add_argument(
+        "--mfcc-config", type=Path, metavar="FILE", help="for a model that has no conf/mfcc.conf"
+    )
+    parser.add_argument(
+        "--speech", type=Path, metavar="DIR", help="find_speech.py's folder (default: DATA_DIR)"
+    )
+    add_engine(parser)
+    add_channel(parser)
+    parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
+
+
+def _segments(arguments: argparse.Namespace, data: DataDir) -> list[Segment]:
+    if arguments.speech:
+        return read_segments(arguments.speech / "segments")
+    whole = (
+        Segment(name, name, 0.0, data.durations.get(name) or audio_info(source).duration)
+        for name, source in data.audio.items()
+    )
+    return data.segments or list(whole)
+
+
+def _mfcc_conf(arguments: argparse.Namespace, model: Model) -> Path:
+    path = (model.kaldi and model.kaldi.mfcc_conf) or arguments.mfcc_config
+    if path is None:
+        raise SscdiarError(f"{model.name}: has no conf/mfcc.conf; give the file with --mfcc-config")
+    return path
+
+
+def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    if arguments.speech:
+        plan.need(arguments.speech, Stage.FEATURES)
+    else:
+        plan.read(arguments.data_dir, "segments", "reco2dur")
+    data, model = read_data_dir(arguments.data_dir), choose_model(arguments.model, arguments.like)
+    if not data.audio:
+        raise SscdiarError(f"{arguments.data_dir}: has no wav.scp; give its x-vectors with --xvector-dir")
+    plan_audio(plan, data, arguments.channel)
+    if model.kaldi:
+        plan.settings |= {
+            "engine": arguments.engine,
+            "mfcc": flatten(read_mfcc_conf(_mfcc_conf(arguments, model))),
+        }
+        plan.items = weights(data, _segments(arguments, data) if arguments.speech or data.segments else None)
+    elif arguments.engine == "kaldi":
+        raise SscdiarError(f"{model.name} is not a Kaldi network; use --engine native")
+    # The features do not depend on the network, so the record is kept current outside the stamp.
+    model.record(arguments.out_dir, arguments.out_dir)
+
+
+def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    data = read_data_dir(arguments.data_dir).subset(items)
+    segments = [row for row in _segments(arguments, data) if row.recording in data.audio]
+    options = read_mfcc_conf(_mfcc_conf(arguments, choose_model(None, arguments.out_dir)))
+    if arguments.engine == "kaldi":
+        kaldi_frontend.compute_features(data, segments, options, arguments.channel, part)
+        return
+
+    def features() -> Iterator[tuple[str, np.ndarray]]:
+        for rows in by_recording(segments).values():
+            pieces = segment_samples(data, rows, round(options.sample_frequency), arguments.channel)
+            for row, samples in zip(rows, pieces, strict=True):
+                if len(frames := compute_mfcc(samples, options)):
+                    yield row.id, frames
+
+    write_ark(part / "feats.ark", features(), part / "feats.scp")
+
+
+def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    write_segments(result / "segments", _segments(arguments, read_data_dir(arguments.data_dir)))
+    model = choose_model(None, arguments.out_dir)
+    if model.kaldi:
+        index = {}
+        for job, part in enumerate(parts, start=1):
+            link_or_copy(part / "feats.ark", result / f"feats.{job}.ark")
+            for key, location, _ in read_rows(part / "feats.scp"):
+                index[key] = f"{arguments.out_dir.absolute()}/feats.{job}.ark:{location.rsplit(':', 1)[1]}"
+        write_table(result / "feats.scp", index)
+        write_text(
+            result / "mfcc.conf", kaldi_frontend.mfcc_flags(read_mfcc_conf(_mfcc_conf(arguments, model)))
+        )

@@ -1,0 +1,114 @@
+"""Write, for each fold, the back end that its recordings are clustered with.
+
+The first of these that exists is used:
+  1. --backend-dir
+  2. whitening estimated on the other folds, and a PLDA trained on --train-xvectors
+  3. the model's own: m6 has one for each CALLHOME fold, and a fold gets the other's; m7 has the
+     mean, LDA and PLDA of its training set
+  4. none; systems that need a PLDA are then left out
+
+example:
+  steps_ssc/estimate_backend.py data/callhome exp/callhome/xvectors exp/callhome/backend
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.backend.model import Backend
+from sscdiar.backend.plda_training import train_plda
+from sscdiar.backend.whitening import Whitening, estimate_whitening
+from sscdiar.corpora.corpus import Fold
+from sscdiar.formats.backend_dir import BACKEND_FILES, read_backend, write_backend
+from sscdiar.formats.tables import read_pairs
+from sscdiar.formats.xvector_dir import XvectorDir, read_vectors, stack_vectors
+from sscdiar.recipe import kaldi_backend
+from sscdiar.recipe.model_choice import choose_model
+from sscdiar.recipe.parts import gather
+from sscdiar.recipe.recordings import add_engine
+from sscdiar.recipe.stamps import Stage
+from sscdiar.recipe.step import MODEL_RECORD, Plan, prepared_corpus
+
+log = logging.getLogger(__name__)
+
+STAGE = Stage.BACKEND
+
+# With fewer windows for each dimension, the other folds give a poorer covariance than the training set.
+WINDOWS_PER_DIMENSION = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--backend-dir", type=Path, metavar="DIR", help="a back end for every fold")
+    parser.add_argument("--train-xvectors", type=Path, metavar="DIR", help="x-vectors with their speakers")
+    parser.add_argument("--model", help="a Kaldi model's folder (default: that of XVECTOR_DIR)")
+    add_engine(parser)
+    parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
+    parser.add_argument("xvector_dir", type=Path, metavar="XVECTOR_DIR")
+
+
+def _ready_made(arguments: argparse.Namespace, fold: Fold) -> Path | None:
+    if arguments.backend_dir or arguments.train_xvectors:
+        return arguments.backend_dir
+    if not arguments.model and not (arguments.xvector_dir / MODEL_RECORD).exists():
+        return None
+    model = choose_model(arguments.model, arguments.xvector_dir).kaldi
+    folders = sorted(model.folder.glob("xvectors_*"), reverse=True) if model else []
+    usable = [
+        path for path in folders if path.name != f"xvectors_{fold.name}" and (path / "transform.mat").exists()
+    ]
+    for_diarization = [path for path in usable if path.name.startswith("xvectors_callhome")]
+    return next(iter(for_diarization + usable), None)
+
+
+def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    folds = prepared_corpus(arguments.data_dir).folds
+    plan.need(arguments.xvector_dir, Stage.XVECTORS)
+    if arguments.train_xvectors and not arguments.backend_dir:
+        plan.need(arguments.train_xvectors, Stage.XVECTORS)
+        plan.settings = {"engine": arguments.engine, "folds": [vars(fold) for fold in folds]}
+        plan.items = {fold.name: 1.0 for fold in folds}
+        return
+    plan.settings["folds"] = [fold.name for fold in folds]
+    for fold in folds:
+        if source := _ready_made(arguments, fold):
+            read_backend(source)
+            plan.read(source, *BACKEND_FILES)
+            log.info("%s is clustered with the back end %s", fold.name, source)
+
+
+def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    folds = {fold.name: fold for fold in prepared_corpus(arguments.data_dir).folds}
+    xvectors, speakers = XvectorDir(arguments.xvector_dir), read_pairs(arguments.train_xvectors / "utt2spk")
+    training = stack_vectors(read_vectors(arguments.train_xvectors), list(speakers), arguments.train_xvectors)
+    for name in items:
+        others = [recording for other in folds[name].tuned_on for recording in folds[other].recordings]
+        held_out = np.concatenate(
+            [training[:0], *(xvectors[key].embeddings for key in others if key in xvectors)]
+        )
+        if len(held_out) < WINDOWS_PER_DIMENSION * training.shape[1]:
+            log.info(
+                "%s: the other folds have %d windows, so the training set is whitened", name, len(held_out)
+            )
+            held_out = training
+        if arguments.engine == "kaldi":
+            kaldi_backend.estimate_backend(held_out, training, list(speakers.values()), part / name)
+            continue
+        whitening = estimate_whitening(held_out)
+        # As in Kaldi, the training set loses its own mean, which is another domain's.
+        prepared = Backend(Whitening(training.mean(axis=0), whitening.transform)).prepare(training)
+        write_backend(
+            part / name, Backend(whitening, train_plda(prepared, np.array(list(speakers.values()))))
+        )
+
+
+def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    gather(parts, result)
+    first = next(iter(XvectorDir(arguments.xvector_dir).values()), None)
+    for fold in prepared_corpus(arguments.data_dir).folds:
+        if source := _ready_made(arguments, fold):
+            backend = read_backend(source)
+            if first is not None:
+                backend.check(first.embeddings.shape[1])
+            write_backend(result / fold.name, backend)

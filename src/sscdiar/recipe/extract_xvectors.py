@@ -1,0 +1,150 @@
+"""Cut the speech segments into windows, and extract an x-vector from each.
+
+example:
+  steps_ssc/extract_xvectors.py data/callhome exp/callhome/features exp/callhome/xvectors
+"""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.ark import ScpReader, read_ark, write_ark
+from sscdiar.formats.data_dir import read_data_dir
+from sscdiar.formats.mfcc_conf import read_mfcc_conf
+from sscdiar.formats.model_dir import load_xvector_extractor
+from sscdiar.formats.tables import by_recording, read_segments, write_segments, write_table
+from sscdiar.frontend.windows import WindowOptions, cut_windows, split_segment
+from sscdiar.options import add_flags, flatten, given_flags, override
+from sscdiar.recipe import kaldi_frontend
+from sscdiar.recipe.model_choice import Model, choose_model
+from sscdiar.recipe.recordings import add_channel, add_engine, plan_audio, segment_samples, weights
+from sscdiar.recipe.stamps import Stage
+from sscdiar.recipe.step import Plan
+from sscdiar.timeline import Segment
+
+STAGE = Stage.XVECTORS
+
+# Kaldi's recipe trains its PLDA on this many x-vectors.
+TRAINING_WINDOWS = 128_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--model", help="a model's folder, file or name (default: that of FEATURE_DIR)")
+    parser.add_argument("--device", default="cpu", help="cpu or cuda (default: cpu)")
+    parser.add_argument(
+        "--for-training",
+        action="store_true",
+        help=f"keep about {TRAINING_WINDOWS} windows, and their speakers",
+    )
+    add_engine(parser)
+    add_channel(parser)
+    add_flags(parser, WindowOptions(), "windows")
+    parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
+    parser.add_argument("feature_dir", type=Path, metavar="FEATURE_DIR")
+
+
+def _window_options(arguments: argparse.Namespace) -> WindowOptions:
+    return override(WindowOptions(), given_flags(arguments, WindowOptions()))
+
+
+def _segments(arguments: argparse.Namespace) -> list[Segment]:
+    segments = read_segments(arguments.feature_dir / "segments")
+    if not arguments.for_training:
+        return segments
+    # Large sets keep the start of each segment: that keeps every speaker and session.
+    longest = max(3.0, TRAINING_WINDOWS * _window_options(arguments).period / len(segments))
+    return [row._replace(end=min(row.end, row.start + longest)) for row in segments]
+
+
+def _check_features(model: Model, folder: Path) -> None:
+    if model.kaldi is None:
+        return
+    made = folder / "mfcc.conf"
+    wanted = model.kaldi.mfcc_conf or made
+    if not made.exists() or replace(read_mfcc_conf(made), dither=0) != replace(
+        read_mfcc_conf(wanted), dither=0
+    ):
+        raise SscdiarError(f"{folder} was made for another model; run again with --stage {Stage.FEATURES}")
+
+
+def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    plan.need(arguments.feature_dir, Stage.FEATURES)
+    data, model = read_data_dir(arguments.data_dir), choose_model(arguments.model, arguments.feature_dir)
+    _check_features(model, arguments.feature_dir)
+    model.plan_network(plan)
+    if model.kaldi is None:
+        plan_audio(plan, data, arguments.channel)
+    if arguments.for_training:
+        plan.read(arguments.data_dir, "utt2spk")
+    plan.settings |= {"engine": arguments.engine, "windows": flatten(_window_options(arguments))}
+    plan.items = weights(data, _segments(arguments))
+
+
+def _embed(arguments: argparse.Namespace, model: Model, segments: list[Segment]) -> Iterator[np.ndarray]:
+    """Each segment's x-vectors. A call has one recording, so batches do not depend on the jobs."""
+    from sscdiar.api.models import load_extractor
+
+    options, folder = _window_options(arguments), arguments.feature_dir
+    if model.kaldi:
+        network = load_xvector_extractor(Path(model.name), arguments.device, folder / "mfcc.conf")
+        features, empty = ScpReader(folder / "feats.scp"), np.zeros((0, network.mfcc.num_ceps), np.float32)
+    else:
+        extractor = load_extractor(model.name, arguments.device, arguments.threads)
+        data = read_data_dir(arguments.data_dir)
+    for rows in by_recording(segments).values():
+        windows = (cut_windows(row.end - row.start, options) for row in rows)
+        if model.kaldi:
+            yield from network.embed_features(
+                zip((features.get(row.id, empty) for row in rows), windows, strict=True)
+            )
+        else:
+            samples = segment_samples(data, rows, extractor.sample_rate, arguments.channel)
+            yield from extractor.embed(zip(samples, windows, strict=True))
+
+
+def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    wanted, options = set(items), _window_options(arguments)
+    segments = [row for row in _segments(arguments) if row.recording in wanted]
+    model = choose_model(arguments.model, arguments.feature_dir)
+    if model.kaldi and arguments.engine == "kaldi":
+        kaldi_frontend.extract_xvectors(model.kaldi, arguments.feature_dir, segments, options, part)
+        return
+    ids = (window.id for row in segments for window in split_segment(row, options))
+    vectors = (vector for matrix in _embed(arguments, model, segments) for vector in matrix)
+    write_ark(part / "xvector.ark", zip(ids, vectors, strict=True))
+
+
+def write_xvectors(
+    vectors: dict[str, np.ndarray], windows: list[Segment], result: Path, out_dir: Path
+) -> None:
+    """One archive in the order of the ids, which does not depend on the jobs, with an index for `out_dir`."""
+    write_segments(result / "segments", windows)
+    write_ark(result / "xvector.ark", sorted(vectors.items()), result / "xvector.scp")
+    rows = (line.split(" ", 1) for line in (result / "xvector.scp").read_text("utf-8").split("\n") if line)
+    archive = out_dir.absolute() / "xvector.ark"
+    write_table(result / "xvector.scp", {key: f"{archive}:{place.rsplit(':', 1)[1]}" for key, place in rows})
+
+
+def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    vectors = {key: vector for part in parts for key, vector in read_ark(part / "xvector.ark")}
+    options, speakers = _window_options(arguments), read_data_dir(arguments.data_dir).speakers
+    windows, owners = [], {}
+    for row in _segments(arguments):
+        for window in split_segment(row, options):
+            # Kaldi's binaries give nothing for a segment that is shorter than a frame.
+            if window.id in vectors:
+                windows.append(window)
+                owners[window.id] = (
+                    speakers.get(row.id, row.recording) if arguments.for_training else row.recording
+                )
+    write_xvectors(vectors, windows, result, arguments.out_dir)
+    choose_model(arguments.model, arguments.feature_dir).record(result, arguments.out_dir)
+    members: dict[str, list[str]] = {}
+    for key in sorted(owners):
+        members.setdefault(owners[key], []).append(key)
+    write_table(result / "utt2spk", owners)
+    write_table(result / "spk2utt", {owner: " ".join(keys) for owner, keys in members.items()})

@@ -1,0 +1,58 @@
+"""Take x-vectors that were extracted elsewhere, such as by Kaldi's recipe.
+
+XVECTOR_DIR has `segments` and `xvector.scp` or `xvector*.ark`; or it has one such folder for each
+fold, named `xvectors_<fold>` or `<fold>`.
+
+example:
+  steps_ssc/import_xvectors.py data/callhome kaldi/exp/xvector_nnet_1a exp/callhome/xvectors
+"""
+
+import argparse
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.errors import SscdiarError, some
+from sscdiar.formats.xvector_dir import XvectorDir
+from sscdiar.recipe.extract_xvectors import write_xvectors
+from sscdiar.recipe.stamps import Stage
+from sscdiar.recipe.step import Plan, prepared_corpus
+from sscdiar.timeline import Segment
+
+STAGE = Stage.XVECTORS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
+    parser.add_argument("xvector_dir", type=Path, metavar="XVECTOR_DIR")
+
+
+def _read(arguments: argparse.Namespace) -> tuple[dict[str, np.ndarray], list[Segment]]:
+    corpus, top = prepared_corpus(arguments.data_dir), arguments.xvector_dir
+    by_fold = [top / f"{prefix}{fold.name}" for fold in corpus.folds for prefix in ("", "xvectors_")]
+    folders = [folder for folder in by_fold if (folder / "segments").exists()]
+    wanted, windows = set(corpus.data.recordings), []
+    vectors: dict[str, np.ndarray] = {}
+    for folder in map(XvectorDir, [top] if (top / "segments").exists() or not folders else folders):
+        for recording in sorted(wanted & set(folder)):
+            found = folder[recording]
+            vectors.update(zip(found.ids, found.embeddings, strict=True))
+            windows += folder.segments[recording]
+            wanted.remove(recording)
+    if wanted:
+        raise SscdiarError(f"{top}: has no x-vectors for {some(wanted)}; give those of {arguments.data_dir}")
+    return vectors, windows
+
+
+def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    # An scp can point anywhere, so the digest is of what was read.
+    vectors, windows = _read(arguments)
+    digest = hashlib.sha256(repr(windows).encode())
+    for window in windows:
+        digest.update(vectors[window.id].tobytes())
+    plan.settings["imported"] = digest.hexdigest()
+
+
+def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    write_xvectors(*_read(arguments), result, arguments.out_dir)

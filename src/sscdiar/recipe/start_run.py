@@ -1,0 +1,39 @@
+"""Check a run's options before any work starts, and lock its folders. run.sh calls this."""
+
+import argparse
+import os
+from pathlib import Path
+
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.formats.config import read_config
+from sscdiar.formats.grid import read_grids
+from sscdiar.recipe.dscore import find_script
+from sscdiar.recipe.experiment import parse_systems
+from sscdiar.recipe.kaldi_tools import check_binaries
+from sscdiar.recipe.locks import DATA_LOCK_VARIABLE, lock
+from sscdiar.recipe.recordings import add_engine
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_engine(parser)
+    parser.add_argument("--config", type=Path, required=True)
+    parser.add_argument("--grid", type=Path, action="append", default=[])
+    parser.add_argument("--systems", default="")
+    parser.add_argument("--dscore-dir", type=Path)
+    parser.add_argument(
+        "--exp-lock", type=int, required=True, help="the open descriptor of EXP_DIR's lock file"
+    )
+    parser.add_argument("data_dir", metavar="DATA_DIR")
+    parser.add_argument("exp_dir", metavar="EXP_DIR")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.engine == "kaldi":
+        check_binaries()
+    if arguments.dscore_dir:
+        find_script(arguments.dscore_dir)
+    read_config(arguments.config, ClusterOptions())
+    read_grids(arguments.grid)
+    parse_systems(arguments.systems)
+    lock(arguments.exp_lock, arguments.exp_dir)
+    lock(int(os.environ[DATA_LOCK_VARIABLE]), arguments.data_dir, shared=True)

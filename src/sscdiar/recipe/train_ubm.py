@@ -1,0 +1,162 @@
+"""Write, for each fold, the UBM and i-vector extractor that its recordings are resegmented with.
+
+The first of these that exists is used:
+  1. final.dubm and final.ie in --vb-dir
+  2. a pair trained on --train-dir
+  3. the model's own pair, in a folder beside the network's
+  4. a pair trained on the speech of the other folds; training uses no speaker labels
+
+example:
+  steps_ssc/train_ubm.py --mfcc-config conf/mfcc_8k.conf data/callhome exp/callhome/{xvectors,ubm}
+"""
+
+import argparse
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sscdiar.errors import SscdiarError
+from sscdiar.formats.atomic import write_text
+from sscdiar.formats.audio import read_spans, stream_audio
+from sscdiar.formats.config import read_config
+from sscdiar.formats.data_dir import DataDir, read_data_dir
+from sscdiar.formats.gmm import read_speaker_model, write_speaker_model
+from sscdiar.formats.mfcc_conf import read_mfcc_conf
+from sscdiar.formats.model_dir import ModelDir
+from sscdiar.formats.tables import by_recording, read_segments
+from sscdiar.frontend.features import MfccOptions, compute_mfcc
+from sscdiar.options import flatten
+from sscdiar.recipe.kaldi_frontend import mfcc_flags
+from sscdiar.recipe.model_choice import choose_model
+from sscdiar.recipe.parts import gather
+from sscdiar.recipe.recordings import add_channel, plan_audio
+from sscdiar.recipe.stamps import Stage
+from sscdiar.recipe.step import MODEL_RECORD, Plan, prepared_corpus
+from sscdiar.resegment.frame_options import ResegmentOptions
+from sscdiar.timeline import merge_spans
+
+log = logging.getLogger(__name__)
+
+STAGE = Stage.RESEGMENTATION
+FILES = ("final.dubm", "final.ie")
+EVERY_FOLD = "all"
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="such as conf/vb_small.conf")
+
+
+def read_options(arguments: argparse.Namespace) -> ResegmentOptions:
+    return read_config(arguments.config, ResegmentOptions()) if arguments.config else ResegmentOptions()
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument("--vb-dir", type=Path, metavar="DIR", help="a folder with final.dubm and final.ie")
+    parser.add_argument("--train-dir", type=Path, metavar="DIR", help="a Kaldi data folder to train on")
+    parser.add_argument("--model", help="a Kaldi model's folder (default: that of XVECTOR_DIR)")
+    parser.add_argument(
+        "--mfcc-config", type=Path, required=True, metavar="FILE", help="if the model has none"
+    )
+    add_channel(parser)
+    parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
+    parser.add_argument("xvector_dir", type=Path, metavar="XVECTOR_DIR")
+
+
+def _kaldi_model(arguments: argparse.Namespace) -> ModelDir | None:
+    known = arguments.model or (arguments.xvector_dir / MODEL_RECORD).exists()
+    return choose_model(arguments.model, arguments.xvector_dir).kaldi if known else None
+
+
+def _mfcc(arguments: argparse.Namespace) -> MfccOptions:
+    model = _kaldi_model(arguments)
+    beside = arguments.vb_dir and arguments.vb_dir / "mfcc.conf"
+    return read_mfcc_conf(
+        beside if beside and beside.exists() else (model and model.mfcc_conf) or arguments.mfcc_config
+    )
+
+
+def _ready_made(arguments: argparse.Namespace) -> Path | None:
+    if arguments.vb_dir or arguments.train_dir:
+        return arguments.vb_dir
+    model = _kaldi_model(arguments)
+    extractors = sorted(model.folder.parent.glob("*/final.ie")) if model else []
+    return next((path.parent for path in extractors if (path.parent / "final.dubm").exists()), None)
+
+
+def _training_sets(arguments: argparse.Namespace) -> dict[str, DataDir]:
+    if arguments.train_dir:
+        return {EVERY_FOLD: read_data_dir(arguments.train_dir)}
+    corpus = prepared_corpus(arguments.data_dir)
+    speech = DataDir(corpus.data.audio, read_segments(arguments.xvector_dir / "segments"))
+    members = {fold.name: fold.recordings for fold in corpus.folds}
+    sets = {}
+    for fold in corpus.folds:
+        wanted = {recording for other in fold.tuned_on or members for recording in members[other]}
+        sets[fold.name] = speech.subset(wanted & {row.recording for row in speech.segments})
+    return sets
+
+
+def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    plan.need(arguments.xvector_dir, Stage.XVECTORS, "segments")
+    corpus = prepared_corpus(arguments.data_dir)
+    if not corpus.data.audio:
+        raise SscdiarError(
+            f"{arguments.data_dir}: resegmentation needs audio; give --audio-dir, or --vb false"
+        )
+    plan.settings["mfcc"] = flatten(_mfcc(arguments))
+    if source := _ready_made(arguments):
+        log.info("resegmenting with the UBM and extractor in %s", source)
+        plan.read(source, *FILES)
+        return
+    plan.settings["options"] = flatten(read_options(arguments).model)
+    if arguments.train_dir:
+        plan_audio(plan, read_data_dir(arguments.train_dir), None)
+        plan.read(arguments.train_dir, "segments")
+    else:
+        plan_audio(plan, corpus.data, arguments.channel)
+        plan.settings["folds"] = [vars(fold) for fold in corpus.folds]
+    plan.items = dict.fromkeys(_training_sets(arguments), 1.0)
+
+
+class _SpeechFeatures(Sequence[np.ndarray]):
+    """The MFCCs of each recording's speech, computed only for those that training draws."""
+
+    def __init__(self, data: DataDir, options: MfccOptions, channel: int | None) -> None:
+        self._audio, self._segments = list(data.audio.items()), by_recording(data.segments)
+        self._options, self._channel = options, channel
+
+    def __len__(self) -> int:
+        return len(self._audio)
+
+    def __getitem__(self, index: Any) -> Any:
+        (recording, source), rate = self._audio[index], round(self._options.sample_frequency)
+        if not self._segments:
+            return compute_mfcc(stream_audio(source, rate, self._channel), self._options)
+        spans = merge_spans((row.start, row.end) for row in self._segments.get(recording, []))
+        return compute_mfcc(read_spans(source, spans, rate, self._channel), self._options)
+
+
+def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    from sscdiar.resegment.ivector_training import train_speaker_model
+
+    sets, channel = _training_sets(arguments), None if arguments.train_dir else arguments.channel
+    for name in items:
+        features = _SpeechFeatures(sets[name], _mfcc(arguments), channel)
+        model = train_speaker_model(features, read_options(arguments).model)
+        write_speaker_model(part / name / FILES[0], part / name / FILES[1], model)
+
+
+def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    gather(parts, result)
+    write_text(result / "mfcc.conf", mfcc_flags(_mfcc(arguments)))
+    if source := _ready_made(arguments):
+        model, folder = read_speaker_model(source / FILES[0], source / FILES[1]), result / EVERY_FOLD
+        if model.dimension != _mfcc(arguments).num_ceps:
+            raise SscdiarError(
+                f"{source}: is for {model.dimension} MFCCs; put the mfcc.conf of its training there"
+            )
+        write_speaker_model(folder / FILES[0], folder / FILES[1], model)
