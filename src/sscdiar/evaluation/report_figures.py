@@ -5,6 +5,7 @@ import itertools
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -21,7 +22,7 @@ COLOURS = (
 )
 _MARKERS = "o^sXDv*P<>"
 _LEGEND_ENTRIES = 16
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "sscdiar",
     "font.size": 8.5,

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 from typing import Literal
 
 from sscdiar.evaluation.der import Errors, total
@@ -78,10 +79,10 @@ class Results:
     provenance: Mapping[str, str] = field(default_factory=dict)
 
 
-def cell_text(value: object) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    return f"{value:.2f}" if isinstance(value, float) else str(value)
+def cell_text(value: object, absent: str = "-") -> str:
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return absent if math.isnan(value) else f"{value:.2f}"
+    return absent if value is None else str(value)
 
 
 def _measures(results: Results, run: Run, set_name: str) -> list[float] | None:
@@ -145,8 +146,8 @@ def table_notes(results: Results) -> list[str]:
 def results_tsv(results: Results) -> str:
     """A value that does not exist is an empty field."""
     table = detail_table(results)
-    rows = [[one_line(cell_text(value)) for value in row] for row in [table.header, *table.rows]]
-    return "".join("\t".join("" if text == "-" else text for text in row) + "\n" for row in rows)
+    rows = [[one_line(cell_text(value, absent="")) for value in row] for row in [table.header, *table.rows]]
+    return "".join("\t".join(row) + "\n" for row in rows)
 
 
 def one_line(text: str) -> str:

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from sscdiar.errors import SscdiarError
-from sscdiar.resegment.frame_alignment import align
 from sscdiar.resegment.frame_options import FrameHmmOptions
 from sscdiar.resegment.ivector import SpeakerModel
 from sscdiar.resegment.ubm import BATCH_CELLS, check_features
+from sscdiar.resegment.window_hmm import forward_backward
 from sscdiar.timeline import TOUCHING, Turn, merge_spans
 
 # Enough steps at a time for the product with the eigenvoices to run at full speed.
@@ -127,7 +127,7 @@ class Resegmenter:
         model = self._model
         copies = np.array([1.0] * shares.shape[1] + [spare] * bool(spare))
         shares = np.pad(shares, [(0, 0), (0, bool(spare))])
-        priors = copies / copies.sum()
+        priors, stay = copies / copies.sum(), np.full(len(shares), float(self._options.loop))
         # Half the trace of a product of two symmetric matrices, from their lower triangles.
         halves = np.where(np.equal(*model.triangle), 0.5, 1.0).astype(np.float32)
         for _ in range(self._options.iterations):
@@ -135,8 +135,9 @@ class Resegmenter:
             voices, moments = model.infer(weights @ occupancy, weights @ projections)
             penalties = model.products @ (moments * halves).T
             scores = projections @ voices.T.astype(np.float32) - occupancy @ penalties
-            posteriors, priors = align(scores.astype(np.float64), priors, float(self._options.loop))
-            previous, shares = shares, posteriors / copies
+            posterior = forward_backward(scores, priors, stay)
+            priors = posterior.draws / posterior.draws.sum()
+            previous, shares = shares, posterior.responsibilities / copies
             if np.abs(shares - previous).max() < _SETTLED:
                 break
         return shares
@@ -152,7 +153,7 @@ def _restore_speakers(winners: np.ndarray, posteriors: np.ndarray, shares: np.nd
 
 def _cut_speech(turns: Sequence[Turn], times: np.ndarray, speakers: Sequence[str]) -> list[Turn]:
     """The time that `turns` cover, given to `speakers` in order, who change at `times`."""
-    result = []
+    result: list[Turn] = []
     for start, end in merge_spans(turn[:2] for turn in turns):
         first, last = times.searchsorted([start + TOUCHING, end - TOUCHING])
         edges = [start, *times[first:last].tolist(), end]

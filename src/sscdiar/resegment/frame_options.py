@@ -32,12 +32,12 @@ class FrameHmmOptions:
 class SpeakerModelOptions:
     """The sizes are upper limits: little speech gives a smaller model."""
 
-    gaussians: int = option(128, "most Gaussians in the UBM", low=1, high=4096)
-    rank: int = option(60, "most i-vector dimensions", low=2, high=1000)
-    ubm_iterations: int = option(10, "EM steps of the UBM at its full size", low=1)
-    iterations: int = option(5, "EM steps of the i-vector extractor", low=1)
-    chunk: int = option(300, "most frames in one training example", low=10)
-    max_frames: int = option(1_000_000, "most frames to train on, drawn at random", low=1000)
+    gaussians: int = option(256, "most Gaussians in the UBM", low=1, high=4096)
+    rank: int = option(100, "most i-vector dimensions", low=2, high=1000)
+    ubm_iterations: int = option(5, "EM steps of the UBM at its full size", low=1)
+    iterations: int = option(3, "EM steps of the i-vector extractor", low=1)
+    chunk: int = option(500, "most frames in one training example", low=10, high=10_000)
+    max_frames: int = option(500_000, "most frames to train on, drawn at random", low=1000)
     seed: int = option(0, "seed of that draw and of the starting values", low=0)
 
 

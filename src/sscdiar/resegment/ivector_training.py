@@ -6,42 +6,45 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sscdiar.errors import SscdiarError
-from sscdiar.resegment.frame_options import SpeakerModelOptions
+from sscdiar.resegment.frame_options import MAX_PRODUCTS, SpeakerModelOptions, products_size
 from sscdiar.resegment.ivector import SpeakerModel
 from sscdiar.resegment.ubm import Ubm, check_features, train_ubm
 
 logger = logging.getLogger(__name__)
 
-MIN_FRAMES = 100
-_FRAMES_PER_GAUSSIAN = 500
-_CHUNKS_PER_VOICE = 4
+_MIN_FRAMES = 100
+_ENOUGH_FRAMES = 30_000
+_MIN_CHUNK = 50
+_FRAMES_PER_GAUSSIAN = 250
+_CHUNKS_PER_VOICE = 2
 _UBM_FRAMES_PER_GAUSSIAN = 1000
 _BATCH_CHUNKS = 64
+# The prior's width for an eigenvoice's entries, in standard deviations. It steadies rarely used Gaussians.
+_VOICE_SPREAD = 0.1
 _PRIOR_OFFSET = 100.0  # as in Kaldi
 
 
-def _draw_chunks(
+def _draw_speech(
     utterances: Sequence[np.ndarray], options: SpeakerModelOptions, rng: np.random.Generator
 ) -> list[np.ndarray]:
-    """Pieces of utterances taken in random order, up to `max_frames`. No utterance is read twice."""
-    chunks: list[np.ndarray] = []
+    """Utterances taken in random order, up to `max_frames`. No utterance is read twice."""
+    drawn: list[np.ndarray] = []
     room = options.max_frames
     for index in rng.permutation(len(utterances)).tolist():
         frames = utterances[index]
         check_features(frames)
         if len(frames) == 0:
             continue
-        if chunks and frames.shape[1] != chunks[0].shape[1]:
+        if drawn and frames.shape[1] != drawn[0].shape[1]:
             raise SscdiarError(
                 f"training utterance {index + 1} has {frames.shape[1]} features a frame and others have "
-                f"{chunks[0].shape[1]}; compute them all with one MFCC config"
+                f"{drawn[0].shape[1]}; compute them all with one MFCC config"
             )
-        frames = np.array(frames[:room], dtype=np.float32)
-        chunks += np.array_split(frames, -(-len(frames) // options.chunk))
-        room -= len(frames)
+        drawn.append(np.array(frames[:room], dtype=np.float32))
+        room -= len(drawn[-1])
         if room == 0:
             break
-    return chunks
+    return drawn
 
 
 def _statistics(ubm: Ubm, chunks: Sequence[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -69,31 +72,40 @@ def _reestimate(model: SpeakerModel, chunks: Sequence[np.ndarray]) -> np.ndarray
         cross += deviations.reshape(len(ivectors), -1).T @ ivectors.astype(np.float32)
         total_moments += moments.sum(axis=0)
     voices = cross.reshape(model.eigenvoices.shape)
+    prior = np.eye(rank) / _VOICE_SPREAD**2
     for gaussian, packed in enumerate(weighted_moments):
-        voices[gaussian] = np.linalg.solve(model.unpack(packed) + RIDGE * np.eye(rank), voices[gaussian].T).T
+        voices[gaussian] = np.linalg.solve(model.unpack(packed) + prior, voices[gaussian].T).T
     return voices @ np.linalg.cholesky(model.unpack(total_moments / len(chunks)))
-
-
-RIDGE = 1e-3
 
 
 def train_speaker_model(utterances: Sequence[np.ndarray], options: SpeakerModelOptions) -> SpeakerModel:
     """A model from T x D raw MFCCs of speech. `utterances` may be lazy; at most `max_frames` are held."""
+    if products_size(options.gaussians, options.rank) > MAX_PRODUCTS:
+        raise SscdiarError(
+            "a speaker model of that size needs over 4 GB; lower --model-gaussians or --model-rank"
+        )
     rng = np.random.default_rng(options.seed)
-    chunks = _draw_chunks(utterances, options, rng)
-    frames = sum(map(len, chunks))
-    if frames < MIN_FRAMES:
+    speech = _draw_speech(utterances, options, rng)
+    frames = sum(map(len, speech))
+    if frames < _MIN_FRAMES:
         raise SscdiarError(
             f"cannot train a UBM on {frames} frames of speech; give more speech, or a trained UBM and extractor"
         )
+    if frames < _ENOUGH_FRAMES:
+        logger.warning(
+            "resegmentation may do harm: its model has only %d frames of speech to train on", frames
+        )
+    # With little speech, shorter examples serve better than fewer eigenvoices.
+    length = min(options.chunk, max(_MIN_CHUNK, frames // (_CHUNKS_PER_VOICE * options.rank)))
+    chunks = [chunk for piece in speech for chunk in np.array_split(piece, -(-len(piece) // length))]
     gaussians = max(1, min(options.gaussians, frames // _FRAMES_PER_GAUSSIAN))
-    rank = max(1, min(options.rank - 1, len(chunks) // _CHUNKS_PER_VOICE, gaussians * chunks[0].shape[1]))
+    rank = max(1, min(options.rank - 1, len(chunks), gaussians * chunks[0].shape[1]))
     logger.info("training %d Gaussians and %d i-vector dimensions on %d frames", gaussians, rank + 1, frames)
 
     share = gaussians * _UBM_FRAMES_PER_GAUSSIAN / frames
     sample = np.concatenate([chunk[rng.random(len(chunk)) < share] for chunk in chunks])
     ubm = train_ubm(sample, gaussians, options.ubm_iterations, rng)
-    voices = 0.1 * np.sqrt(ubm.variances)[:, :, None] * rng.normal(size=(*ubm.means.shape, rank))
+    voices = _VOICE_SPREAD * np.sqrt(ubm.variances)[:, :, None] * rng.normal(size=(*ubm.means.shape, rank))
     for _ in range(options.iterations):
         voices = _reestimate(SpeakerModel(ubm, voices, 0.0), chunks)
     return SpeakerModel(ubm, np.dstack([ubm.means / _PRIOR_OFFSET, voices]), _PRIOR_OFFSET)

@@ -52,7 +52,7 @@ def check_features(features: np.ndarray) -> None:
         raise SscdiarError(
             f"features must be a matrix with a row for each frame, not of shape {features.shape}"
         )
-    if features.size and not (-_LARGEST_FEATURE < features.min() and features.max() < _LARGEST_FEATURE):
+    if features.size and not (features.min() > -_LARGEST_FEATURE and features.max() < _LARGEST_FEATURE):
         raise SscdiarError("the features hold NaN, infinite or huge values; compute them again")
 
 

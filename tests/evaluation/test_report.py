@@ -1,0 +1,187 @@
+import base64
+import csv
+import json
+import re
+import shutil
+import subprocess
+import zlib
+from dataclasses import replace
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import pytest
+
+from sscdiar.evaluation.der import Protocol, Scorer
+from sscdiar.evaluation.published import published_der
+from sscdiar.evaluation.report import render_report
+from sscdiar.evaluation.results import Curve, Results, Run, Scatter, Table, results_markdown, results_tsv
+from sscdiar.timeline import Turn
+
+AWKWARD = "</script><marquee a=\"'>&amp;$\\x$|é"
+REFERENCES = {"a": [Turn(0, 6, "ann"), Turn(6, 10, "bob")], "b": [Turn(0, 30, "cat")]}
+OUTPUTS = {
+    "a": [Turn(0, 1, "3"), Turn(1, 6, "2"), Turn(6, 9, "1")],
+    "b": [Turn(0, 15, "1"), Turn(15, 30, "2")],
+}
+
+
+def make_run(system, count, turns, references=REFERENCES):
+    scorers = {key: Scorer(reference, None, Protocol()) for key, reference in references.items()}
+    errors = {key: scorer.score(turns[key]) for key, scorer in scorers.items()}
+    jer = {key: scorer.jaccard_errors(turns[key]) for key, scorer in scorers.items()}
+    return Run(system, count, turns, errors, jer)
+
+
+RUNS = [make_run("plda-ahc", "known", REFERENCES), make_run("plda-ahc", "unknown", OUTPUTS)]
+RESULTS = Results(
+    "calls", "Simulated.", "no collar", "", {"callhome": ["a", "b"], "half": ["a"]}, REFERENCES, RUNS
+)
+
+
+def awkward_results():
+    references = {AWKWARD: [Turn(0, 10, AWKWARD)], "best": [Turn(0, 9, "x")], "worst": [Turn(0, 20, "x")]}
+    run = make_run(AWKWARD, "unknown", {key: [Turn(0, 9, AWKWARD)] for key in references}, references)
+    return Results(
+        *(AWKWARD, AWKWARD, AWKWARD, "", {AWKWARD: list(references)}, references, [run]),
+        curves=[Curve(AWKWARD, AWKWARD, {AWKWARD: [(0, 5), (1, 4)], "empty": []}, {AWKWARD: 1})],
+        tables=[Table(AWKWARD, [AWKWARD], [[AWKWARD]], AWKWARD)],
+        scatters=[Scatter(AWKWARD, [(0, 0), (1, 1)], [AWKWARD, "_\x01語"], ["1", "2"])],
+        warnings=[AWKWARD],
+        provenance={AWKWARD: AWKWARD},
+    )
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+def rows(results):
+    table = csv.DictReader(results_tsv(results).splitlines(), delimiter="\t")
+    return {(row["set"], row["count"]): row for row in table}
+
+
+def timelines(html):
+    return json.loads(zlib.decompress(base64.b64decode(re.search(r'"text/plain">(.*?)<', html)[1])))
+
+
+def test_tsv_weights_der_by_time_and_jer_by_speaker():
+    lines = [line.split("\t") for line in results_tsv(RESULTS).splitlines()]
+    assert lines[0] == ["system", "set", "count", "der", "miss", "false_alarm", "confusion", "jer"]
+    assert lines[3] == ["plda-ahc", "callhome", "unknown", "42.50", "2.50", "0.00", "40.00", "30.56"]
+    assert len(lines) == 5 and rows(RESULTS)["half", "unknown"]["der"] == "20.00"
+
+
+def test_markdown_is_aligned():
+    assert results_markdown(RESULTS).splitlines()[2:5] == [
+        "| system   | callhome known | callhome unknown | half known | half unknown |",
+        "| -------- | -------------: | ---------------: | ---------: | -----------: |",
+        "| plda-ahc |           0.00 |            42.50 |       0.00 |        20.00 |",
+    ]
+    narrow = results_markdown(RESULTS, width=60)
+    assert narrow.count("| system") == 2 and "no collar" in narrow and "Simulated." in narrow
+
+
+def test_an_outside_scorers_der_is_used_and_named():
+    results = replace(RESULTS, runs=[replace(RUNS[1], der_override={"half": 19.5})])
+    assert [row["der"] for row in rows(results).values()] == ["42.50", "19.50"]
+    assert "19.50" in results_markdown(results) and "dscore" in results_markdown(results)
+
+
+def test_published_figures_appear_only_for_the_real_corpus():
+    real = replace(RESULTS, published="callhome")
+    assert [row["published_der"] for row in rows(real).values()] == ["7.0", "", "8.0", ""]
+    assert "published" not in results_tsv(RESULTS) + results_markdown(RESULTS)
+    assert "callhome unknown, published" in results_markdown(real)
+    for text in ("unknown, published", "8.0"):
+        assert text in Page(render_report(real)).texts and text not in Page(render_report(RESULTS)).texts
+
+
+def test_published_figures_are_the_papers(shared):
+    paper = (shared.parent / "paper.tex").read_text()
+
+    def figures(label, row):
+        table = paper.split(f"\\label{{{label}}}")[1]
+        return [float(text) for text in re.findall(r"\d+\.\d", table.split(row, 1)[1].split("\\\\")[0])]
+
+    def ours(corpus, sets, *systems):
+        counts = ("known", "unknown")
+        return [
+            published_der(corpus, name, system, count)
+            for count in counts
+            for system in systems
+            for name in sets
+        ]
+
+    both = {"cosine-ahc": "cosine + AHC", "cosine-spectral": "Spec. Clus.", "plda-ahc": "PLDA + AHC"}
+    both |= {"cosine-pic": "cosine + PIC", "ssc-pic": "SSC-PIC", "ssc-pic-temporal": "Temporal continuity"}
+    for system, row in (both | {"ssc-ahc": "SSC-AHC"}).items():
+        assert ours("callhome", ["callhome"], system) == figures("tab:callhome", row)
+    for system, row in (both | {"ssc-plda-ahc": "SSC-PLDA-AHC", "plda-pic": "PLDA + PIC"}).items():
+        assert ours("ami", ["ami_dev", "ami_eval"], system) == figures("tab:ami_known", row)
+    for system, row in {"plda-ahc": "Baseline", "ssc-pic-temporal": "SSC-PIC"}.items():
+        assert ours("callhome", ["callhome"], system, f"{system}+vb") == figures("tab:comparision", row)
+        assert ours("ami", ["ami_dev_no_tno", "ami_eval_no_tno"], system) == figures(
+            "tab:comparision_AMI", row
+        )
+
+
+def test_timelines_number_output_speakers_by_their_mapping():
+    recording = timelines(render_report(RESULTS))["recordings"][0]
+    assert recording["speakers"] == ["ann", "bob"] and recording["track"] == [0, 600, 0, 0, 400, 1]
+    assert recording["outputs"][1] == {"der": 20.0, "speakers": 3, "track": [0, 100, 2, 0, 500, 0, 0, 300, 1]}
+
+
+def test_speaker_counts():
+    run = make_run("system", "unknown", {"a": REFERENCES["a"], "b": OUTPUTS["b"]})
+    html = render_report(replace(RESULTS, runs=[run]))
+    matrix = re.search(r'<table class="matrix">.*?</table>', html, re.DOTALL)[0]
+    cells = re.findall(r"<t[hd](?: [^>]*)?>([^<]*)", matrix)
+    assert cells == ["", "1", "2", "1", "", "1", "2", "", "1"] and "exact in 1 of 2" in html
+
+
+def test_outputs_without_references_still_get_timelines():
+    results = replace(RESULTS, references={}, runs=[Run("system", "unknown", OUTPUTS, {}, {})])
+    html = render_report(results)
+    assert "Nothing was scored" in html and not rows(results)
+    assert timelines(html)["recordings"][1]["outputs"] == [
+        {"der": None, "speakers": 2, "track": [0, 1500, 0, 0, 1500, 1]}
+    ]
+
+
+def test_ids_and_labels_stay_text_and_nothing_is_fetched():
+    html = render_report(awkward_results())
+    page = Page(html)
+    assert "<marquee" not in html and page.texts.count(AWKWARD) >= 10
+    links = [
+        value for _, attributes in page.tags for key, value in attributes.items() if key in ("src", "href")
+    ]
+    figures = [base64.b64decode(link.split(",")[1]) for link in links if not link.startswith("#")]
+    assert len(figures) == 2 and all(AWKWARD in ElementTree.fromstring(svg).itertext() for svg in figures)
+    assert html == render_report(awkward_results())
+    row = results_markdown(awkward_results()).splitlines()[4]
+    assert re.findall(r"(?<!\\)[|<]", row) == ["|"] * 3
+
+
+def test_a_browser_draws_the_recordings_worst_first(tmp_path):
+    browser = shutil.which("chromium") or pytest.skip("needs chromium")
+    (tmp_path / "report.html").write_text(render_report(awkward_results()), encoding="utf-8")
+    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --disable-component-update"
+    command = [
+        browser,
+        *flags.split(),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--virtual-time-budget=10000",
+    ]
+    command += ["--dump-dom", (tmp_path / "report.html").as_uri()]
+    html = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
+    headings = [Page(text).texts[0] for text in re.findall(r"<article><h3>(.*?)</h3><canvas width", html)]
+    assert headings == ["worst", AWKWARD, "best"]

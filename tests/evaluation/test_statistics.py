@@ -1,0 +1,50 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.metrics import calinski_harabasz_score
+
+from sscdiar.evaluation.statistics import f_ratio, paired_bootstrap, paired_t_test
+
+
+def test_the_bootstrap_matches_scipys():
+    rng = np.random.default_rng(1)
+    scored = rng.uniform(50, 500, 60)
+    a, b = scored * rng.uniform(0, 0.2, 60), scored * rng.uniform(0, 0.1, 60)
+
+    def points(a, b, scored, axis=-1):
+        return 100 * (a - b).sum(axis) / scored.sum(axis)
+
+    interval = stats.bootstrap((a, b, scored), points, paired=True, method="percentile", random_state=rng)
+    expected = (points(a, b, scored), *interval.confidence_interval)
+    assert paired_bootstrap(a, b, scored) == pytest.approx(expected, abs=0.1)
+    assert (
+        paired_bootstrap(a, b, scored) == paired_bootstrap(a, b, scored) != paired_bootstrap(a, b, scored, 1)
+    )
+
+
+def test_the_bootstrap_with_little_or_no_speech():
+    assert paired_bootstrap([3, 0], [1, 0], [10, 0]) == (20, 20, 20)
+    assert np.isnan(paired_bootstrap([], [], [])).all()
+
+
+def test_the_t_test_matches_scipys():
+    a, b = np.random.default_rng(0).normal(size=(2, 15))
+    assert paired_t_test(a, b) == pytest.approx(tuple(stats.ttest_rel(a, b)))
+    assert paired_t_test(a, a) == (0, 1)
+    assert paired_t_test([1, 2], [2, 3]) == (-math.inf, 0)
+    assert np.isnan(paired_t_test([1], [2])).all()
+
+
+def test_the_f_ratio_from_variances_and_from_cosines():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(3, size=50)
+    vectors = rng.normal(size=(50, 4)) + rng.normal(size=(3, 4))[labels]
+    units = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    ratio = f_ratio(vectors, labels.astype(str))
+    assert ratio == pytest.approx(calinski_harabasz_score(units, labels) * 2 / 47)
+    cosines = units @ units.T
+    own = np.mean([row[labels == label].mean() for row, label in zip(cosines, labels, strict=True)])
+    assert ratio == pytest.approx((own - cosines.mean()) / (1 - own))
+    assert math.isnan(f_ratio(vectors, np.zeros(50)))
