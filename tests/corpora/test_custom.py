@@ -48,9 +48,8 @@ def test_partly_labelled(audio, caplog):
     write(audio / "b.rttm", two_speakers("b"))
     corpus = custom.prepare(audio, None)
     assert corpus.folds[2] == Fold("custom_unlabelled", ["c"], ("custom1", "custom2"))
-    assert not corpus.data.segments and "1 of 3 recordings have no reference turns" in caplog.text
-    write(audio / "more/c.rttm", "")
-    assert {name for name, _, _ in spans(custom.prepare(audio, None))} == {"a", "b"}
+    assert "1 of 3 recordings have no reference turns" in caplog.text
+    assert {name for name, _, _ in spans(corpus)} == {"a", "b"}
 
 
 def test_references_may_name_a_file_whose_id_differs(tmp_path):

@@ -69,12 +69,9 @@ def _with_key(data: DataDir, folder: Path, candidates: list[Path]) -> DataDir:
     rttms = _existing(folder, "ref.rttm") or [path for path in candidates if path.suffix.lower() == ".rttm"]
     uems = _existing(folder, "uem") or [path for path in candidates if path.suffix.lower() == ".uem"]
     counts = _existing(folder, "reco2num_spk", "reco2num")
-    references = _read_by_recording(rttms, read_rttm, data) or data.references
-    # An empty RTTM named after a recording says that it is silent, which is not the same as unlabelled.
-    silent = {canonical_id(path.stem) for path in rttms}.intersection(data.recordings).difference(references)
     data = replace(
         data,
-        references=references | {name: [] for name in sorted(silent)},
+        references=_read_by_recording(rttms, read_rttm, data) or data.references,
         uem=_read_by_recording(uems, read_uem, data) or data.uem,
         counts=_read_by_recording(counts, read_counts, data) or data.counts,
     )
@@ -95,10 +92,7 @@ def _with_key_dir(data: DataDir, key_dir: Path) -> DataDir:
 
 def _with_speech(data: DataDir) -> DataDir:
     if not data.segments:
-        # Speech regions come from one source for all recordings, so that tuning carries over to all.
-        return (
-            with_reference_speech(data) if set(data.references) == set(data.audio) else data.with_segments([])
-        )
+        return with_reference_speech(data)
     if late := past_the_audio(data):
         name, recording, _, end = late[0]
         raise SscdiarError(
@@ -139,8 +133,8 @@ def _corpus(data: DataDir) -> Corpus:
 def prepare(audio_dir: Path, key_dir: Path | None) -> Corpus:
     """The recordings of a Kaldi data folder, or else the audio files at any depth below `audio_dir`.
 
-    References are looked for in `key_dir`, or else beside the audio. The result has no segments
-    when speech is still to be detected.
+    References are looked for in `key_dir`, or else beside the audio. A recording has no segments
+    when its speech is still to be detected.
     """
     if (audio_dir / "wav.scp").is_file():
         data = read_data_dir(audio_dir)
