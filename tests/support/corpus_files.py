@@ -1,10 +1,12 @@
 """Small corpora on disk, and a loopback server to download them from."""
 
 import io
+import os
 import tarfile
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from unittest.mock import patch
 
 import numpy as np
 import soundfile
@@ -77,7 +79,7 @@ class _Handler(BaseHTTPRequestHandler):
 @contextmanager
 def serving(files):
     """A server of `files` at `.url`. It notes `.requests`, honours `.ranges`, and hangs up at `.cut_at`."""
-    with HTTPServer(("127.0.0.1", 0), _Handler) as server:
+    with HTTPServer(("127.0.0.1", 0), _Handler) as server, patch.dict(os.environ, no_proxy="127.0.0.1"):
         server.files, server.requests, server.ranges, server.cut_at = files, [], True, None
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()

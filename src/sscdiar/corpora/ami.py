@@ -78,7 +78,7 @@ def _find_audio(audio_dir: Path, meetings: list[str], channel: str, download: bo
         elif download:
             name = f"{meeting}/audio/{stem}.wav"
             audio[meeting] = audio_dir.absolute() / name
-            remedy = "put the file there yourself, or take the meeting off the key's list"
+            remedy = "put the file there yourself, or use --download false to leave out such meetings"
             download_file(f"{base}/{name}", audio[meeting], remedy)
     if not audio:
         raise SscdiarError(
