@@ -7,10 +7,11 @@ and two overlapping turns of one speaker count as overlap.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from sscdiar.timeline import Span, Turn, merge_spans
+from sscdiar.timeline import Span, Turn
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def total(errors: Iterable[Errors] | Mapping[str, Errors]) -> Errors:
 
 
 def _array(spans: Sequence[Span]) -> np.ndarray:
-    return np.array(spans, dtype=float).reshape(-1, 2)
+    return np.fromiter(chain.from_iterable(spans), float, 2 * len(spans)).reshape(-1, 2)
 
 
 def _depth(spans: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -71,44 +72,44 @@ def _depth(spans: np.ndarray, times: np.ndarray) -> np.ndarray:
     return starts.searchsorted(times, "right") - ends.searchsorted(times, "right")
 
 
-def _by_speaker(turns: Iterable[Turn]) -> dict[str, list[Span]]:
-    spans: dict[str, list[Span]] = {}
-    for start, end, speaker in turns:
-        spans.setdefault(speaker, []).append((start, end))
-    return {speaker: merge_spans(spans[speaker]) for speaker in sorted(spans)}
+class _Speech:
+    """Turns as arrays: `raw` as given, and `spans` with each speaker's overlaps joined, with their `owner`."""
 
-
-class _Output:
-    """A system's speech: spans that never overlap within a speaker, and each span's speaker."""
-
-    def __init__(self, turns: Iterable[Turn]) -> None:
-        speech = _by_speaker(turns)
-        self.speakers = list(speech)
-        self.spans = _array([span for spans in speech.values() for span in spans])
-        self.owner = np.repeat(np.arange(len(speech)), [len(spans) for spans in speech.values()])
+    def __init__(self, turns: Sequence[Turn]) -> None:
+        starts, ends, names = zip(*turns, strict=True) if turns else ((), (), ())
+        self.raw = np.array([starts, ends], dtype=float).T
+        self.speakers = sorted(set(names))
+        number = {name: index for index, name in enumerate(self.speakers)}
+        owner = np.fromiter(map(number.__getitem__, names), int, len(names))
+        # With a speaker's starts and ends each sorted, a gap is where a start follows the end before it.
+        begins, stops = (column[np.lexsort((column, owner))] for column in self.raw.T)
+        owner.sort()
+        first = np.ones(len(owner), dtype=bool)
+        first[1:] = (owner[1:] != owner[:-1]) | (begins[1:] > stops[:-1])
+        self.spans, self.owner = np.stack([begins[first], stops[np.roll(first, -1)]], axis=1), owner[first]
 
 
 class Scorer:
     """Scores outputs against one recording's reference. With no `uem`, all time is scored."""
 
     def __init__(self, reference: Sequence[Turn], uem: Sequence[Span] | None, protocol: Protocol) -> None:
-        raw = _array([turn[:2] for turn in reference])
+        speech = _Speech(reference)
+        raw = speech.raw
         collars = raw.reshape(-1, 1) + np.array([-protocol.collar, protocol.collar])
         regions = _array([(0.0, 1e9)] if uem is None else uem)
         # Nothing about the reference changes between two neighbouring edges.
         self._edges = np.unique(np.concatenate([raw.ravel(), collars.ravel(), regions.ravel(), [-1.0, 1e9]]))
         middles = (self._edges[:-1] + self._edges[1:]) / 2
-        speech = _by_speaker(reference)
-        self._speakers = list(speech)
-        self._active = np.zeros((len(speech), len(middles)), dtype=bool)
-        for row, spans in enumerate(speech.values()):
-            self._active[row] = _depth(_array(spans), middles) > 0
+        self._speakers = speech.speakers
+        self._active = np.zeros((len(speech.speakers), len(middles)), dtype=bool)
+        for row in range(len(speech.speakers)):
+            self._active[row] = _depth(speech.spans[speech.owner == row], middles) > 0
         self._in_uem = _depth(regions, middles) > 0
         self._scored = self._in_uem & (_depth(collars, middles) == 0)
         if protocol.ignore_overlaps:
             self._scored &= _depth(raw, middles) < 2
 
-    def _shared_time(self, masks: np.ndarray, output: _Output) -> np.ndarray:
+    def _shared_time(self, masks: np.ndarray, output: _Speech) -> np.ndarray:
         """The seconds that each output speaker (columns) spends inside each mask (rows)."""
         shared = np.zeros((len(masks), len(output.speakers)))
         for row, mask in enumerate(masks):
@@ -117,7 +118,7 @@ class Scorer:
             shared[row] = np.bincount(output.owner, inside, len(output.speakers))
         return shared
 
-    def _match(self, output: _Output) -> tuple[np.ndarray, np.ndarray]:
+    def _match(self, output: _Speech) -> tuple[np.ndarray, np.ndarray]:
         from scipy.optimize import linear_sum_assignment
 
         shared = self._shared_time(self._active & self._in_uem, output)
@@ -127,14 +128,14 @@ class Scorer:
 
     def mapping(self, turns: Sequence[Turn]) -> dict[str, str]:
         """The reference speaker that each output speaker stands for. Surplus speakers are absent."""
-        output = _Output(turns)
+        output = _Speech(turns)
         rows, columns = self._match(output)
         return {
             output.speakers[column]: self._speakers[row] for row, column in zip(rows, columns, strict=True)
         }
 
     def score(self, turns: Sequence[Turn]) -> Errors:
-        output = _Output(turns)
+        output = _Speech(turns)
         correct = self._shared_time(self._active & self._scored, output)[self._match(output)].sum()
         edges = np.union1d(self._edges, output.spans)
         piece = self._edges.searchsorted(edges[:-1], "right") - 1
@@ -152,7 +153,7 @@ class Scorer:
         """Each reference speaker's JER in percent. By definition it has no collar and scores overlap."""
         from scipy.optimize import linear_sum_assignment
 
-        output, masks = _Output(turns), self._active & self._in_uem
+        output, masks = _Speech(turns), self._active & self._in_uem
         masks = masks[masks.any(axis=1)]
         shared = self._shared_time(masks, output)
         either = (
@@ -170,8 +171,10 @@ def make_scorers(
     """A scorer for each reference. One that a UEM omits is scored over its own span, as md-eval does."""
     scorers = {}
     for recording, turns in references.items():
-        span = [(min(turn.start for turn in turns), max(turn.end for turn in turns))] if turns else []
-        scorers[recording] = Scorer(turns, uem.get(recording, span) if uem else None, protocol)
+        regions = uem.get(recording) if uem else None
+        if uem and regions is None and turns:
+            regions = [(min(turn.start for turn in turns), max(turn.end for turn in turns))]
+        scorers[recording] = Scorer(turns, regions, protocol)
     return scorers
 
 

@@ -1,12 +1,13 @@
 """Files of labelled time: RTTM, UEM and lab. Channels are ignored, so 0 and 1 compare equal."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sscdiar.errors import SscdiarError
 from sscdiar.formats.atomic import write_text
-from sscdiar.formats.text import read_lines
+from sscdiar.formats.text import data_lines, plain_rows, read_lines, read_text
 from sscdiar.timeline import Span, Turn, merge_spans
 
 _RTTM_LAYOUT = "SPEAKER recording channel start duration <NA> <NA> speaker <NA> <NA>"
@@ -16,16 +17,17 @@ _OTHER_RECORDS = {
 }
 _SILENCE_LABELS = {"sil", "silence", "ns", "nonspeech", "non-speech", "non_speech", "nospeech"}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?\*?")
+_TIME = r"(\d{1,5}(?:\.\d+)?)"
+_PLAIN_RTTM = re.compile(rf"^SPEAKER (\S+) \d {_TIME} {_TIME} <NA> <NA> (\S+) <NA>(?: <NA>)?$", re.MULTILINE)
+_PLAIN_UEM = re.compile(rf"^([^\s#;]\S*) \d {_TIME} {_TIME}$", re.MULTILINE)
 
 
 def _is_number_or_blank(field: str) -> bool:
     return field.upper().strip("<>") in ("NA", "N/A", "NAN", "NONE", "-") or bool(_NUMBER.fullmatch(field))
 
 
-def read_rttm(path: Path) -> dict[str, list[Turn]]:
-    """Each recording's turns, in time order. Records other than SPEAKER are passed over."""
-    turns: dict[str, list[Turn]] = {}
-    for line in read_lines(path):
+def _checked_turns(text: str, path: Path) -> Iterator[tuple[str, float, float, str]]:
+    for line in data_lines(text, path):
         record = line.text.split(None, 1)[0].upper()
         if record in _OTHER_RECORDS:
             continue
@@ -36,8 +38,15 @@ def read_rttm(path: Path) -> dict[str, list[Turn]]:
         shifted = fields[7] == "<NA>" and _NUMBER.fullmatch(fields[5])
         if shifted or not all(map(_is_number_or_blank, fields[8:])):
             raise line.error(f"the fields are out of place; write '{_RTTM_LAYOUT}', with no space in an id")
-        start = line.seconds(fields[3])
-        turns.setdefault(fields[1], []).append(Turn(start, start + line.seconds(fields[4]), fields[7]))
+        yield fields[1], line.seconds(fields[3]), line.seconds(fields[4]), fields[7]
+
+
+def read_rttm(path: Path) -> dict[str, list[Turn]]:
+    """Each recording's turns, in time order. Records other than SPEAKER are passed over."""
+    text, turns = read_text(path), defaultdict(list)
+    for recording, start, duration, speaker in plain_rows(text, _PLAIN_RTTM) or _checked_turns(text, path):
+        begin = float(start)
+        turns[recording].append(Turn(begin, begin + float(duration), speaker))
     return {recording: sorted(turns[recording]) for recording in sorted(turns)}
 
 
@@ -73,10 +82,13 @@ def write_rttm(path: Path, turns: Mapping[str, Sequence[Turn]]) -> None:
 
 def read_uem(path: Path) -> dict[str, list[Span]]:
     """Each recording's regions to score, merged and in time order."""
-    spans: dict[str, list[Span]] = {}
-    for line in read_lines(path):
-        recording, _, start, end = line.fields(4, 4, "recording channel start end")
-        spans.setdefault(recording, []).append(line.span(start, end))
+    text, spans = read_text(path), defaultdict(list)
+    rows = [(name, float(start), float(end)) for name, start, end in plain_rows(text, _PLAIN_UEM)]
+    if not rows or any(end < start for _, start, end in rows):
+        lines = ((line, line.fields(4, 4, "recording channel start end")) for line in data_lines(text, path))
+        rows = [(fields[0], *line.span(fields[2], fields[3])) for line, fields in lines]
+    for recording, start, end in rows:
+        spans[recording].append((start, end))
     return {recording: merge_spans(spans[recording]) for recording in sorted(spans)}
 
 

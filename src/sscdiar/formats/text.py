@@ -118,9 +118,19 @@ class Line(NamedTuple):
         return start, end
 
 
-def read_lines(path: Path) -> Iterator[Line]:
+def data_lines(text: str, path: Path) -> Iterator[Line]:
     """The lines that hold data. Comments start with `#`, or with `;` as in NIST's files."""
-    for number, raw in enumerate(read_text(path).split("\n"), start=1):
-        text = raw.strip()
-        if text and text[0] not in "#;":
-            yield Line(path, number, text)
+    for number, raw in enumerate(text.split("\n"), start=1):
+        stripped = raw.strip()
+        if stripped and stripped[0] not in "#;":
+            yield Line(path, number, stripped)
+
+
+def read_lines(path: Path) -> Iterator[Line]:
+    return data_lines(read_text(path), path)
+
+
+def plain_rows(text: str, pattern: re.Pattern[str]) -> list[tuple[str, ...]]:
+    """The groups of every line if all lines match, else nothing: the quick way through a program's output."""
+    rows = pattern.findall(text) if text.isascii() else []
+    return rows if len(rows) == text.rstrip("\n").count("\n") + 1 else []
