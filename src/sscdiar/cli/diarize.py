@@ -127,10 +127,9 @@ def run(arguments: argparse.Namespace) -> int:
             try:
                 summary = _diarize_file(pipeline, recording, audio, speech, arguments)
                 logger.info("[%d/%d] %s", number, len(files), summary)
-            except (SscdiarError, OSError, MemoryError) as error:
-                logger.error(
-                    "%s", error if str(audio) in str(error) else f"{audio}: {str(error) or 'out of memory'}"
-                )
+            except Exception as error:  # Whatever one file does to a decoder, the others still run.
+                cause = str(error) if isinstance(error, SscdiarError | OSError) else repr(error)
+                logger.error("%s", cause if str(audio) in cause else f"{audio}: {cause}")
                 failed.append(str(audio))
     if failed and len(files) > 1:
         logger.error("%d of %d files failed: %s", len(failed), len(files), some(failed))

@@ -21,6 +21,7 @@ import soxr
 
 from sscdiar.errors import SscdiarError
 from sscdiar.formats import audio_lossless, sphere
+from sscdiar.formats.audio_sizes import has_true_length
 from sscdiar.formats.audio_track import BLOCK_FRAMES, Track, check_limits, damaged
 from sscdiar.formats.pipes import Pipe
 from sscdiar.timeline import Span
@@ -97,16 +98,14 @@ def _decode(source: AudioSource | Samples, stack: ExitStack) -> Track:
         raise SscdiarError(f"{source}: is empty; copy or convert it again")
     if head.startswith(sphere.MAGIC):
         return sphere.open_sphere(file, source, piped)
-    streamed = head.startswith(audio_lossless.MAGICS) and not audio_lossless.has_true_length(
-        file, source, piped
-    )
-    if head.startswith(audio_lossless.MAGICS) and not streamed:
+    sized = has_true_length(file, source, piped)
+    if sized and head.startswith(audio_lossless.MAGICS):
         track = stack.enter_context(audio_lossless.open_lossless(file, source))
         if track is not None:
             return track
     from sscdiar.formats.audio_media import open_media  # FFmpeg takes a while to load.
 
-    return stack.enter_context(open_media(file, source, ignore_wav_length=streamed and head[8:] == b"WAVE"))
+    return stack.enter_context(open_media(file, source, ignore_wav_length=not sized and head[8:] == b"WAVE"))
 
 
 @contextmanager

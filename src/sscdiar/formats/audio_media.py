@@ -1,7 +1,6 @@
 """Compressed audio and the sound of video files, through FFmpeg's libraries (PyAV)."""
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, BinaryIO
@@ -18,20 +17,11 @@ logger = logging.getLogger(__name__)
 # that hold their own data are allowed, and no protocol, so FFmpeg reads nothing but the open file.
 _CONTAINERS = "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
 _OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
-# These state their duration. For the others FFmpeg estimates it from the file's size or last packet.
-_STATE_DURATION = {"mov", "matroska", "flac", "flv", "wv", "ape"}
-_DURATION_SLACK = 0.5
+# These count their samples, as does an MP3 with a Xing header. audio_sizes.py checks other containers.
+_STATE_DURATION = {"flac", "wv", "ape"}
+_DURATION_SLACK = 0.3
 # A jump in the time stamps between these sizes, in seconds, is missing sound. A longer one is a new clock.
 _MIN_GAP, _MAX_GAP = 0.1, 600.0
-_MAX_OGG_PAGE = 65_307
-
-
-def _check_last_ogg_page(file: BinaryIO, name: object) -> None:
-    file.seek(max(0, os.fstat(file.fileno()).st_size - _MAX_OGG_PAGE))
-    tail = file.read()
-    page = tail[tail.rfind(b"OggS\0") :]
-    if len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]]):
-        raise damaged(name, "its last Ogg page is incomplete")
 
 
 def _counts_mp3_frames(file: BinaryIO) -> bool:
@@ -45,22 +35,21 @@ def _counts_mp3_frames(file: BinaryIO) -> bool:
 
 
 def _frames(container: Any, stream: Any, name: object, claimed: float) -> Iterator[Any]:
-    """The stream's decoded frames. At the end, the whole file must have lasted `claimed` seconds."""
-    origin = max(container.start_time or 0, 0) / av.time_base
-    reached, good, bad = 0.0, 0, 0
-    for packet in container.demux():
-        if packet.pts is not None and packet.time_base is not None:
-            reached = max(reached, float((packet.pts + (packet.duration or 0)) * packet.time_base))
-        if packet.stream.index == stream.index:
-            try:
-                yield from packet.decode()
-                good += 1
-            except av.InvalidDataError:
-                bad += 1
-    if reached < claimed - _DURATION_SLACK:
-        raise cut_short(name, max(reached - origin, 0), claimed)
+    """The stream's decoded frames, which must last `claimed` seconds."""
+    seconds, good, bad = 0.0, 0, 0
+    for packet in container.demux(stream):
+        try:
+            frames = packet.decode()
+        except av.InvalidDataError:
+            bad += 1
+            continue
+        good += 1
+        seconds += sum(frame.samples / frame.sample_rate for frame in frames)
+        yield from frames
+    if seconds < claimed - _DURATION_SLACK:
+        raise cut_short(name, seconds, claimed)
     # Tags inside joined MP3 files, and the first packet of a broadcast capture, do not decode.
-    if bad > 2 + good // 100:
+    if bad > min(2 + good // 100, good - 1):
         raise damaged(name, f"{bad} of its {good + bad} packets do not decode")
     if bad:
         logger.warning("%s: passed over %d packets that do not decode", name, bad)
@@ -124,9 +113,6 @@ def _joined(pieces: Iterator[np.ndarray], name: object) -> Iterator[np.ndarray]:
 @contextmanager
 def open_media(file: BinaryIO, name: object, ignore_wav_length: bool = False) -> Iterator[Track]:
     """The first audio stream of a media file."""
-    file.seek(0)
-    if file.read(4) == b"OggS":
-        _check_last_ogg_page(file, name)
     counted_mp3 = _counts_mp3_frames(file)
     file.seek(0)
     options = {**_OPTIONS, "ignore_length": "1"} if ignore_wav_length else _OPTIONS

@@ -23,10 +23,10 @@ _STATE_SHAPE = (1, 1, 128)
 @dataclass(frozen=True)
 class SpeechOptions:
     onset: float = option(0.5, "speech must reach this probability", low=0, high=1)
-    offset: float = option(0.25, "and extends both ways while it is above this one", low=0, high=1)
-    min_pause: float = option(0.5, "a shorter pause, in seconds, counts as speech", low=0, high=60)
+    offset: float = option(0.35, "and extends both ways while it is above this one", low=0, high=1)
+    min_pause: float = option(0.75, "a shorter pause, in seconds, counts as speech", low=0, high=60)
     min_duration: float = option(0.2, "shorter speech, in seconds, is dropped", low=0, high=60)
-    padding: float = option(0.1, "seconds added on each side of speech", low=0, high=60)
+    padding: float = option(0.15, "seconds added on each side of speech", low=0, high=60)
 
 
 @cache
