@@ -27,7 +27,7 @@ class System:
 
 _ROWS = (
     System("cosine-ahc", "average-linkage AHC on cosine scores", "baselines:cosine_ahc"),
-    System("cosine-spectral", "spectral clustering on cosine scores", "baselines:cosine_spectral"),
+    System("cosine-spectral", "spectral clustering on cosine scores", "spectral:cluster"),
     System("plda-ahc", "AHC on PLDA scores: Kaldi's baseline", "baselines:plda_ahc", needs_plda=True),
     System("cosine-pic", "path integral clustering on cosine scores", "baselines:cosine_pic"),
     System("plda-pic", "path integral clustering on PLDA scores", "baselines:plda_pic", needs_plda=True),

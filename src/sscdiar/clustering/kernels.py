@@ -70,11 +70,14 @@ def _one_process_at_a_time(folder: Path) -> Iterator[None]:
         yield
 
 
-def kernel(function: Callable[..., Any] | None = None, **flags: Any) -> Any:
-    """`numba.njit` without the GIL, cached wherever there is room. Use as `@kernel` or `@kernel(fastmath=True)`."""
+def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = True, **flags: Any) -> Any:
+    """`numba.njit` without the GIL, cached wherever there is room: `@kernel` or `@kernel(fastmath=True)`.
+
+    A kernel that makes and returns no array can say so, and is spared all counting of references.
+    """
     if function is None:
-        return partial(kernel, **flags)
-    compiled = numba.njit(function, **{"nogil": True, "error_model": "numpy", **flags})
+        return partial(kernel, allocates=allocates, **flags)
+    compiled = numba.njit(function, **{"nogil": True, "error_model": "numpy", "_nrt": allocates, **flags})
     folder = _cache_folder()
     if folder is not None and is_jitted(compiled):
         settings: Any = numba.config

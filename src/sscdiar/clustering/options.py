@@ -10,6 +10,9 @@ from sscdiar.options import option
 class PcaOptions:
     """The recording's own PCA."""
 
+    whitening: float = option(
+        1.0, "how much of the back end's whitening precedes cosine scores", low=0, high=1
+    )
     dimension: int = option(
         10, "d, the dimensions kept for cosine scores and by the SSC network", low=1, high=4096
     )
@@ -37,8 +40,13 @@ class PicOptions:
     """Path integral clustering (section III-C) and its speaker count (Algorithm 2)."""
 
     neighbours: int = option(30, "K, the edges that leave each window", low=1, high=1000)
+    neighbour_share: float = option(1.0, "K is at most this share of the recording's windows", low=0, high=1)
     path_weight: float = option(0.1, "sigma, the weight of each step of a path", low=1e-3, high=0.9)
     explained_variance: float = option(0.7, "phi; more of it leaves more speakers", low=0, high=1)
+    count_from: int = option(10, "the clusters whose affinities are used to count speakers", low=2, high=100)
+    smallest_share: float = option(
+        0.0, "a cluster under this share of the mean size is no speaker", low=0, high=1
+    )
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,40 @@ class TemporalOptions:
 
 
 @dataclass(frozen=True)
+class SscOptions:
+    """The self-supervised loop (Algorithm 1)."""
+
+    start: str = option("ahc", "what gives SSC-PIC its first labels", choices=("ahc", "pic"))
+    start_threshold: float = option(0.0, "the score at which AHC stops for the first labels")
+    iterations: int = option(1, "Q, the most iterations before the last training", low=0, high=100)
+
+
+@dataclass(frozen=True)
+class TrainingOptions:
+    """Training the network on triplets (equation 7)."""
+
+    negative_weight: float = option(0.6, "alpha, the weight of the negative pairs", low=0, high=1)
+    sampling: str = option(
+        "expected",
+        "how negatives are drawn; expected is the exact mean over all random triplets",
+        choices=("expected", "random", "hard", "easy"),
+    )
+    balance: bool = option(True, "give each cluster the same number of triplets, whatever its size")
+    learning_rate: float = option(0.001, "Adam's step size", low=0, high=1)
+    epochs: int = option(10, "the most epochs in each iteration", low=0, high=10000)
+    stop_ratio: float = option(
+        0.5, "eta; stop when the loss falls to this share of its first value", low=0, high=1
+    )
+    batch_size: int = option(0, "the windows in a minibatch; 0 trains on all at once", low=0)
+    validation: float = option(
+        0.0, "the share of each cluster that is held out to decide when to stop", low=0, high=0.5
+    )
+    annealing: float = option(
+        1.0, "the factor on the step size after an epoch that does not help", low=0, high=1
+    )
+
+
+@dataclass(frozen=True)
 class ClusterOptions:
     """Every system's options. Each system reads the groups that it needs."""
 
@@ -58,6 +100,8 @@ class ClusterOptions:
     ahc: AhcOptions = field(default_factory=AhcOptions)
     spectral: SpectralOptions = field(default_factory=SpectralOptions)
     pic: PicOptions = field(default_factory=PicOptions)
+    ssc: SscOptions = field(default_factory=SscOptions)
+    train: TrainingOptions = field(default_factory=TrainingOptions)
     temporal: TemporalOptions = field(default_factory=TemporalOptions)
     vbx: VbxOptions = field(default_factory=VbxOptions)
     hmm: PicHmmOptions = field(default_factory=PicHmmOptions)

@@ -16,24 +16,34 @@ _PRODUCT, _MASS, _PEAK, _THEIR_PRODUCT, _THEIR_MASS, _THEIR_PEAK, _THEIR_U, _THE
 
 
 class Survey(NamedTuple):
-    """The partners of one cluster, with bounds on each half of equation 6 (without its factor sigma^2).
+    """The partners of one cluster, with bounds on its gain from each, and on each one's gain from it.
 
-    `sums` has a row for each cluster, which is zero between uses.
+    `summed` marks partners whose bounds have since been replaced by longer sums.
+    `peaks` holds the largest entry of each cluster's u and v when it was last surveyed. `sums` has a row
+    for each cluster, which is zero between uses.
     """
 
     partners: np.ndarray
     own_low: np.ndarray
     own_high: np.ndarray
+    their_low: np.ndarray
     their_high: np.ndarray
+    summed: np.ndarray
+    peaks: np.ndarray
     sums: np.ndarray
 
 
 def survey_for(windows: int) -> Survey:
-    bounds = np.zeros((3, windows))
-    return Survey(np.zeros(windows, dtype=np.int64), bounds[0], bounds[1], bounds[2], np.zeros((windows, 8)))
+    own_low, own_high, their_low, their_high, peaks = np.zeros((5, windows))
+    partners, summed, sums = (
+        np.zeros(windows, dtype=int),
+        np.zeros(windows, dtype=bool),
+        np.zeros((windows, 8)),
+    )
+    return Survey(partners, own_low, own_high, their_low, their_high, summed, peaks, sums)
 
 
-@kernel(inline="always")
+@kernel(allocates=False)
 def _follow_edges(walk: Walk, clusters: Clusters, cluster: int, sums: np.ndarray, scratch: Scratch) -> int:
     """Fill u and v, and the partners' sums. Returns the number of windows listed in `touched`."""
     outgoing, incoming, owner = walk.outgoing, walk.incoming, clusters.owner
@@ -72,14 +82,13 @@ def _follow_edges(walk: Walk, clusters: Clusters, cluster: int, sums: np.ndarray
     return count
 
 
-@kernel
+@kernel(allocates=False)
 def survey_partners(
     walk: Walk, clusters: Clusters, cluster: int, closely: bool, survey: Survey, scratch: Scratch
 ) -> int:
     """Fill `survey` from the term k = 0, and `closely` from k = 1 too. Returns the number of partners.
 
-    A smaller partner is bounded as if it had this cluster's size: the pair is the smaller one's to
-    bound until then. `own_low` holds only if the cluster is solved.
+    `own_low` holds only if the cluster is solved.
     """
     outgoing, owner, sigma = walk.outgoing, clusters.owner, walk.sigma
     sums, u, v = survey.sums, scratch.u, scratch.v
@@ -94,20 +103,22 @@ def survey_partners(
         sums[partner, _MASS] += u[window]
         sums[partner, _PEAK] = max(sums[partner, _PEAK], v[window])
     tail = sigma / (1 - sigma)
-    own_tail, size = tail * (sigma if closely else 1.0), float(clusters.size[cluster])
-    count = 0
+    own_tail = tail * (sigma if closely else 1.0)
+    count, peak = 0, 0.0
     for window in touched:
         partner = owner[window]
-        if partner != cluster and sums[partner, _MASS] > 0 and sums[partner, _PEAK] > 0:
-            own = sums[partner, _PRODUCT]
-            theirs = (
-                sums[partner, _THEIR_PRODUCT] + tail * sums[partner, _THEIR_MASS] * sums[partner, _THEIR_PEAK]
-            )
-            survey.partners[count], survey.own_low[count] = partner, own / size**2
-            survey.own_high[count] = (own + own_tail * sums[partner, _MASS] * sums[partner, _PEAK]) / size**2
-            survey.their_high[count] = theirs / max(size, float(clusters.size[partner])) ** 2
-            count += 1
+        if partner != cluster:
+            peak = max(peak, u[window], v[window])
+            if sums[partner, _MASS] > 0 and sums[partner, _PEAK] > 0:
+                survey.partners[count], survey.own_low[count] = partner, sums[partner, _PRODUCT]
+                rest = own_tail * sums[partner, _MASS] * sums[partner, _PEAK]
+                survey.own_high[count] = sums[partner, _PRODUCT] + rest
+                rest = tail * sums[partner, _THEIR_MASS] * sums[partner, _THEIR_PEAK]
+                survey.their_high[count] = sums[partner, _THEIR_PRODUCT] + rest
+                survey.their_low[count], survey.summed[count] = 0.0, False
+                count += 1
         u[window] = v[window] = 0.0
         for column in range(_THEIR_U):
             sums[partner, column] = 0.0
+    survey.peaks[cluster] = peak
     return count

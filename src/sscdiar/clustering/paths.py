@@ -51,11 +51,12 @@ class Clusters(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Three vectors over windows, all zero between uses, and two lists of windows."""
+    """Four vectors over windows, all zero between uses, and two lists of windows."""
 
     u: np.ndarray
     v: np.ndarray
     step: np.ndarray
+    inside: np.ndarray
     touched: np.ndarray
     members: np.ndarray
 
@@ -96,72 +97,73 @@ def clusters_of(labels: np.ndarray) -> Clusters:
 
 def scratch_for(windows: int) -> Scratch:
     lists = np.zeros((2, windows + 1), dtype=np.uint32)
-    return Scratch(np.zeros(windows), np.zeros(windows), np.zeros(windows), lists[0], lists[1])
+    u, v, step, inside = np.zeros((4, windows))
+    return Scratch(u, v, step, inside, lists[0], lists[1])
 
 
-@kernel(inline="always")
-def row_product(edges: Edges, window: int, vector: np.ndarray) -> float:
+@kernel(allocates=False, fastmath={"reassoc", "contract"})
+def _row_product(edges: Edges, window: int, vector: np.ndarray) -> float:
     total = 0.0
     for edge in range(edges.starts[window], edges.starts[window + 1]):
         total += edges.weights[edge] * vector[edges.ends[edge]]
     return total
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(allocates=False)
 def path_sums(edges: Edges, sigma: float, members: np.ndarray, zeros: np.ndarray, result: np.ndarray) -> None:
     """Solve x = 1 + sigma P x on `members` by Gauss-Seidel sweeps, into `result`."""
     change = 1.0
     while change > TOLERANCE:
         change = 0.0
         for window in members:
-            value = 1 + sigma * row_product(edges, window, zeros)
+            value = 1 + sigma * _row_product(edges, window, zeros)
             change = max(change, 1 - zeros[window] / value)
             zeros[window] = value
     for window in members:
         result[window], zeros[window] = zeros[window], 0.0
 
 
-@kernel
-def _list_members(clusters: Clusters, cluster: int, members: np.ndarray) -> np.ndarray:
+@kernel(inline="always")
+def list_members(clusters: Clusters, cluster: int, members: np.ndarray) -> np.ndarray:
     window = cluster
     for index in range(clusters.size[cluster]):
         members[index], window = window, clusters.following[window]
     return members[: clusters.size[cluster]]
 
 
-@kernel
+@kernel(allocates=False)
 def solve(walk: Walk, clusters: Clusters, cluster: int, scratch: Scratch) -> None:
     """Make the cluster's l and r exact."""
     if not clusters.solved[cluster]:
-        members = _list_members(clusters, cluster, scratch.members)
+        members = list_members(clusters, cluster, scratch.members)
         path_sums(walk.outgoing, walk.sigma, members, scratch.step, clusters.leaving)
         path_sums(walk.incoming, walk.sigma, members, scratch.step, clusters.arriving)
         clusters.solved[cluster] = True
 
 
-@kernel(inline="always")
-def spread(edges: Edges, window: int, amount: float, vector: np.ndarray) -> None:
+@kernel(allocates=False)
+def _spread(edges: Edges, window: int, amount: float, inside: np.ndarray, vector: np.ndarray) -> None:
     for edge in range(edges.starts[window], edges.starts[window + 1]):
-        vector[edges.ends[edge]] += amount * edges.weights[edge]
+        end = edges.ends[edge]
+        vector[end] += amount * edges.weights[edge] * inside[end]
 
 
-@kernel
+@kernel(allocates=False)
 def gain(walk: Walk, clusters: Clusters, a: int, b: int, steps: int, scratch: Scratch) -> tuple[float, float]:
     """Lower and upper bounds on the gain of `a` from `b`, from the terms up to k = `steps`."""
     solve(walk, clusters, a, scratch)
-    inside = _list_members(clusters, a, scratch.members)
-    outside = _list_members(clusters, b, scratch.members[len(inside) :])
-    both = scratch.members[: len(inside) + len(outside)]
-    u, v, step = scratch.u, scratch.v, scratch.step
-    for window in inside:
-        spread(walk.outgoing, window, clusters.arriving[window], step)
-        spread(walk.incoming, window, clusters.leaving[window], v)
-    peak = 0.0
-    for window in inside:
-        step[window] = v[window] = 0.0
-    for window in outside:
-        peak = max(peak, v[window])
-    total = rest = 0.0
+    home = list_members(clusters, a, scratch.members)
+    away = list_members(clusters, b, scratch.members[len(home) :])
+    both = scratch.members[: len(home) + len(away)]
+    u, v, step, inside = scratch.u, scratch.v, scratch.step, scratch.inside
+    for window in away:
+        inside[window] = 1
+    for window in home:
+        _spread(walk.outgoing, window, clusters.arriving[window], inside, step)
+        _spread(walk.incoming, window, clusters.leaving[window], inside, v)
+    total = rest = peak = 0.0
+    for window in both:
+        inside[window], peak = 1, max(peak, v[window])
     for term in range(steps + 1):
         mass = 0.0
         for window in both:
@@ -173,6 +175,7 @@ def gain(walk: Walk, clusters: Clusters, a: int, b: int, steps: int, scratch: Sc
             break
         for window in both:
             if u[window] > 0:
-                spread(walk.outgoing, window, walk.sigma * u[window], step)
-    u[:] = v[:] = step[:] = 0.0
+                _spread(walk.outgoing, window, walk.sigma * u[window], inside, step)
+    for window in both:
+        u[window] = v[window] = inside[window] = 0.0
     return total, total + rest

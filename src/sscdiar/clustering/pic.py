@@ -1,10 +1,10 @@
 """Path integral clustering (section III-C): merge the pair with the highest affinity, again and again.
 
-The merges are exactly those of equation 6, but few affinities are ever computed. Each cluster has a
-key: an upper bound on its affinity with any cluster that is at least as large. Only clusters with high
-keys are looked at more closely, and only until one pair is known to lead.
+The merges are exactly those of equation 6, but few affinities are ever computed. Only clusters with high
+keys (pic_keys.py) are looked at, and only until one pair is known to lead.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.dendrogram import Dendrogram, join
 from sscdiar.clustering.graph import Graph
 from sscdiar.clustering.kernels import kernel
-from sscdiar.clustering.path_bounds import Survey, survey_for, survey_partners
+from sscdiar.clustering.path_bounds import Survey, survey_for
 from sscdiar.clustering.paths import (
     NEGLIGIBLE,
     TOLERANCE,
@@ -22,20 +22,12 @@ from sscdiar.clustering.paths import (
     Walk,
     clusters_of,
     gain,
-    path_sums,
     scratch_for,
     solve,
     walk_on,
 )
+from sscdiar.clustering.pic_keys import Keys, first_keys, merge, tighten
 from sscdiar.clustering.scores import Scores
-
-
-class _Keys(NamedTuple):
-    """Each cluster's key. A `stale` one is only ceiling / size^2, which holds for any partner."""
-
-    value: np.ndarray
-    stale: np.ndarray
-    ceiling: np.ndarray
 
 
 class _Contest(NamedTuple):
@@ -48,61 +40,49 @@ class _Contest(NamedTuple):
 
 
 @kernel
-def _highest_bound(survey: Survey, partners: int) -> float:
-    highest = 0.0
-    for index in range(partners):
-        highest = max(highest, survey.own_high[index] + survey.their_high[index])
-    return highest
-
-
-@kernel
 def _gather(
-    walk: Walk, clusters: Clusters, names: np.ndarray, keys: _Keys, survey: Survey, scratch: Scratch
+    walk: Walk, clusters: Clusters, names: np.ndarray, keys: Keys, survey: Survey, scratch: Scratch
 ) -> _Contest:
     """Every pair whose upper bound reaches the best lower bound."""
-    value, stale, size = keys.value, keys.stale, clusters.size
+    value, size = keys.value, clusters.size
     top, highest = names[0], 0.0
-    for name in names:
-        if value[name] > highest and not stale[name]:
-            top, highest = name, value[name]
-    for name in names:
-        if value[name] > highest and stale[name]:
-            value[name] = _highest_bound(
-                survey, survey_partners(walk, clusters, name, False, survey, scratch)
-            )
-            stale[name] = False
-            if value[name] > highest:
-                top, highest = name, value[name]
-    found, floor = [], NEGLIGIBLE
-    for index in range(-1, len(names)):
-        name = top if index < 0 else names[index]
-        if value[name] < floor or (index >= 0 and name == top):
+    for other in names:
+        if value[other] > highest and not keys.stale[other]:
+            top, highest = other, value[other]
+    # The best fresh key goes first: the floor that it sets keeps most clusters out of the queue.
+    found, floor, queue = [], NEGLIGIBLE, [(-np.inf, top)]
+    while len(queue) > 0:
+        priority, name = heapq.heappop(queue)
+        if -priority < floor:
+            break
+        closely = name == top or not keys.stale[name]
+        partners = tighten(walk, clusters, name, closely, keys, survey, scratch)
+        if not closely:
+            heapq.heappush(queue, (-value[name], name))
             continue
-        if stale[name]:
-            value[name] = _highest_bound(
-                survey, survey_partners(walk, clusters, name, False, survey, scratch)
-            )
-            stale[name] = False
-            if value[name] < floor:
-                continue
-        solve(walk, clusters, name, scratch)
-        partners = survey_partners(walk, clusters, name, True, survey, scratch)
-        value[name] = _highest_bound(survey, partners)
         for row in range(partners):
-            partner, low = survey.partners[row], survey.own_low[row]
-            own, theirs = survey.own_high[row], survey.their_high[row]
-            floor = max(floor, low * (1 - TOLERANCE))
-            if own + theirs >= floor and (size[partner], partner) > (size[name], name):
-                found.append((name, partner, low, own, theirs))
+            partner = survey.partners[row]
+            own, theirs = 1 / size[name] ** 2, 1 / size[partner] ** 2
+            low = survey.own_low[row] * own, survey.their_low[row] * theirs
+            high = survey.own_high[row] * own, survey.their_high[row] * theirs
+            floor = max(floor, (low[0] + low[1]) * (1 - TOLERANCE))
+            if high[0] + high[1] >= floor and (size[partner], partner) > (size[name], name):
+                found.append((name, partner, low, high))
+        if name == top:
+            for other in names:
+                if value[other] >= floor and other != top:
+                    heapq.heappush(queue, (-value[other], other))
     shape = len(found), 2
-    contest = _Contest(np.empty(shape, np.int64), np.zeros(shape), np.empty(shape), np.ones(shape, np.int64))
-    for row, (name, partner, low, own, theirs) in enumerate(found):
-        contest.pairs[row, 0], contest.pairs[row, 1] = name, partner
-        contest.low[row, 0], contest.high[row, 0], contest.high[row, 1] = low, own, theirs
+    contest = _Contest(np.empty(shape, np.int64), np.empty(shape), np.empty(shape), np.empty(shape, np.int64))
+    for index, (smaller, larger, lows, highs) in enumerate(found):
+        contest.pairs[index, 0], contest.pairs[index, 1] = smaller, larger
+        for half in range(2):
+            contest.low[index, half], contest.high[index, half] = lows[half], highs[half]
+            contest.steps[index, half] = 1
     return contest
 
 
-@kernel
+@kernel(allocates=False)
 def _winner(walk: Walk, clusters: Clusters, contest: _Contest, scratch: Scratch) -> int:
     """The pair with the highest affinity, or -1 if all are zero. The loosest bound of the best two is tightened."""
     pairs, low, high, steps = contest
@@ -130,61 +110,24 @@ def _winner(walk: Walk, clusters: Clusters, contest: _Contest, scratch: Scratch)
 
 
 @kernel
-def _loosen(walk: Walk, clusters: Clusters, cluster: int, keys: _Keys, whole: np.ndarray) -> None:
-    """Before a cluster changes: raise its l and r to those of the whole graph, and its neighbours' keys."""
-    owner, stale = clusters.owner, keys.stale
-    window = cluster
-    while window >= 0:
-        clusters.arriving[window], clusters.leaving[window] = whole[window], 1 / (1 - walk.sigma)
-        for edges in (walk.outgoing, walk.incoming):
-            for edge in range(edges.starts[window], edges.starts[window + 1]):
-                neighbour = owner[edges.ends[edge]]
-                if not stale[neighbour]:
-                    stale[neighbour] = True
-                    keys.value[neighbour] = keys.ceiling[neighbour] / clusters.size[neighbour] ** 2
-        window = clusters.following[window]
-    clusters.solved[cluster] = False
-
-
-@kernel
-def _merge_all(walk: Walk, clusters: Clusters, survey: Survey, scratch: Scratch) -> np.ndarray:
-    """The merges, in order, until no pair has a positive affinity."""
-    windows, sigma = len(clusters.owner), walk.sigma
-    owner, following, size = clusters.owner, clusters.following, clusters.size
-    whole, everyone = np.empty(windows), scratch.members[:windows]
-    keys = _Keys(np.zeros(windows), np.ones(windows, dtype=np.bool_), np.zeros(windows))
-    for window in range(windows):
-        everyone[window] = window
-    path_sums(walk.incoming, sigma, everyone, scratch.step, whole)
-    names, count = np.empty(windows, dtype=np.int64), 0
-    for window in range(windows):
-        # All that leaves a window, and all that enters it, times the most that can come back.
-        keys.ceiling[owner[window]] += (whole[window] + (whole[window] - 1) / sigma) / (1 - sigma) ** 2
-        if size[window] > 0:
-            names[count], count = window, count + 1
-            keys.value[window] = np.inf
-            solve(walk, clusters, window, scratch)
-    merges = np.empty((count - 1, 2), dtype=np.int64)
-    for step in range(count - 1):
-        contest = _gather(walk, clusters, names[: count - step], keys, survey, scratch)
+def _merge_all(
+    walk: Walk, clusters: Clusters, names: np.ndarray, keys: Keys, survey: Survey, scratch: Scratch
+) -> np.ndarray:
+    """The merges of the clusters in `names`, in order, until no pair has a positive affinity."""
+    for name in names:
+        solve(walk, clusters, name, scratch)
+    merges = np.empty((len(names) - 1, 2), dtype=np.int64)
+    for step in range(len(merges)):
+        alive = names[: len(names) - step]
+        contest = _gather(walk, clusters, alive, keys, survey, scratch)
         row = _winner(walk, clusters, contest, scratch)
         if row < 0:
             return merges[:step]
-        small, large = contest.pairs[row, 0], contest.pairs[row, 1]
-        merges[step, 0], merges[step, 1] = small, large
-        _loosen(walk, clusters, small, keys, whole)
-        if clusters.solved[large]:
-            _loosen(walk, clusters, large, keys, whole)
-        last = window = small
-        while window >= 0:
-            owner[window], last, window = large, window, following[window]
-        following[last], following[large] = following[large], small
-        size[large] += size[small]
-        keys.ceiling[large] += keys.ceiling[small]
-        keys.value[large], keys.stale[large] = keys.ceiling[large] / size[large] ** 2, True
-        for index in range(count - step):
-            if names[index] == small:
-                names[index] = names[count - step - 1]
+        merges[step, 0], merges[step, 1] = small, large = contest.pairs[row, 0], contest.pairs[row, 1]
+        merge(walk, clusters, small, large, keys, survey, scratch)
+        for index in range(len(alive)):
+            if alive[index] == small:
+                alive[index] = alive[-1]
                 break
     return merges
 
@@ -204,7 +147,9 @@ def path_integral_merges(graph: Graph, scores: Scores, path_weight: float) -> De
     """
     windows, links = len(graph.neighbours), _first_links(graph)
     clusters = clusters_of(join(windows, links)[0])
-    by_paths = _merge_all(walk_on(graph, path_weight), clusters, survey_for(windows), scratch_for(windows))
+    walk, scratch = walk_on(graph, path_weight), scratch_for(windows)
+    keys = first_keys(walk, clusters, scratch)
+    by_paths = _merge_all(walk, clusters, np.flatnonzero(clusters.size), keys, survey_for(windows), scratch)
     merges = np.concatenate([links, by_paths])
     if len(merges) < windows - 1:
         merges = np.concatenate([merges, average_linkage(scores, join(windows, merges)[0]).dendrogram.merges])
@@ -214,7 +159,7 @@ def path_integral_merges(graph: Graph, scores: Scores, path_weight: float) -> De
 def affinity_matrix(graph: Graph, labels: np.ndarray, path_weight: float) -> np.ndarray:
     """Equation 6 for each pair of a few clusters, with a zero diagonal."""
     walk, clusters, scratch = walk_on(graph, path_weight), clusters_of(labels), scratch_for(len(labels))
-    names = np.unique(labels, return_index=True, return_counts=True)[1].tolist()
+    names = np.unique(labels, return_index=True)[1].tolist()
     halves = np.zeros((len(names), len(names)))
     for row, a in enumerate(names):
         for column, b in enumerate(names):

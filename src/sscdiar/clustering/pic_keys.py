@@ -1,0 +1,109 @@
+"""Each cluster's key: an upper bound on its affinity with any cluster that is at least as large.
+
+Keys leave out the factor sigma^2 that all affinities share. A merge raises the keys around it cheaply,
+and a key is tightened again only when it is among the highest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sscdiar.clustering.kernels import kernel
+from sscdiar.clustering.path_bounds import Survey, survey_partners
+from sscdiar.clustering.paths import Clusters, Scratch, Walk, gain, list_members, path_sums, solve
+
+# Up to this size a cluster is solved and surveyed whenever it grows. Beyond it, only its new part is.
+SMALL = 64
+_STEPS = 2
+
+
+class Keys(NamedTuple):
+    """`value` is `stale` where a cheap survey may lower it. A cluster's `ceiling` / size^2 is always a key.
+
+    `whole` is l of the whole graph, which bounds every cluster's l. `hub` bounds every entry of u and v.
+    """
+
+    value: np.ndarray
+    stale: np.ndarray
+    ceiling: np.ndarray
+    whole: np.ndarray
+    hub: float
+
+
+def first_keys(walk: Walk, clusters: Clusters, scratch: Scratch) -> Keys:
+    windows, sigma = len(clusters.owner), walk.sigma
+    whole = np.empty(windows)
+    path_sums(walk.incoming, sigma, np.arange(windows, dtype=np.uint32), scratch.step, whole)
+    entering = (whole - 1) / sigma
+    # All that leaves a window, and all that enters it, times the most that can come back.
+    ceiling = np.bincount(clusters.owner, whole + entering, windows) / (1 - sigma) ** 2
+    hub = max(float(entering.max()), 1 / (1 - sigma))
+    return Keys(np.full(windows, np.inf), np.ones(windows, dtype=bool), ceiling, whole, hub)
+
+
+@kernel(allocates=False)
+def _key(own_gain: float, their_gain: float, own_size: int, their_size: int) -> float:
+    """Equation 6. A smaller partner counts as equal: until it has grown, the pair is under its key."""
+    return own_gain / own_size**2 + their_gain / max(own_size, their_size) ** 2
+
+
+@kernel(allocates=False)
+def tighten(
+    walk: Walk, clusters: Clusters, name: int, closely: bool, keys: Keys, survey: Survey, scratch: Scratch
+) -> int:
+    """Survey a cluster and set its key. Returns the number of partners in `survey`."""
+    size = clusters.size
+    if closely:
+        solve(walk, clusters, name, scratch)
+    partners = survey_partners(walk, clusters, name, closely, survey, scratch)
+    while True:
+        best, highest = -1, 0.0
+        for row in range(partners):
+            bound = _key(survey.own_high[row], survey.their_high[row], size[name], size[survey.partners[row]])
+            if bound > highest:
+                best, highest = row, bound
+        keys.value[name], keys.stale[name] = highest, False
+        # A small partner cannot change without setting this key anew, so even its exact affinity lasts.
+        if not closely or best < 0 or survey.summed[best] or size[survey.partners[best]] > SMALL:
+            return partners
+        partner, steps = survey.partners[best], np.int64(_STEPS)
+        survey.own_low[best], survey.own_high[best] = gain(walk, clusters, name, partner, steps, scratch)
+        survey.their_low[best], survey.their_high[best] = gain(walk, clusters, partner, name, steps, scratch)
+        survey.summed[best] = True
+
+
+@kernel(allocates=False)
+def merge(
+    walk: Walk, clusters: Clusters, small: int, large: int, keys: Keys, survey: Survey, scratch: Scratch
+) -> None:
+    """Move `small` into `large`, and raise the keys that this may have overtaken."""
+    owner, following, size, value = clusters.owner, clusters.following, clusters.size, keys.value
+    most_leaving, was_solved = 1 / (1 - walk.sigma), clusters.solved[large]
+    changed = list_members(clusters, small, scratch.members)
+    following[changed[-1]], following[large] = following[large], small
+    size[large] += size[small]
+    clusters.solved[large] = False
+    keys.ceiling[large] += keys.ceiling[small]
+    if was_solved:
+        changed = list_members(clusters, large, scratch.members)
+    for window in changed:
+        owner[window] = large
+        clusters.arriving[window], clusters.leaving[window] = keys.whole[window], most_leaving
+    if was_solved:
+        if size[large] <= SMALL:
+            solve(walk, clusters, large, scratch)
+        for row in range(tighten(walk, clusters, large, np.bool_(False), keys, survey, scratch)):
+            partner = survey.partners[row]
+            bound = _key(survey.their_high[row], survey.own_high[row], size[partner], size[large])
+            value[partner] = max(value[partner], bound)
+        return
+    # The keys already allow for every path but those that begin or end with an edge of `small`.
+    for window in changed:
+        for edges, outward in ((walk.outgoing, True), (walk.incoming, False)):
+            for edge in range(edges.starts[window], edges.starts[window + 1]):
+                end = edges.ends[edge]
+                flow = keys.whole[window if outward else end] * edges.weights[edge] * most_leaving
+                other = owner[end]
+                value[other] += flow * _key(survey.peaks[other], keys.hub, size[other], size[large])
+                keys.stale[other] = True
+    value[large], keys.stale[large] = keys.ceiling[large] / size[large] ** 2, True

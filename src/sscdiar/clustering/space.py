@@ -1,0 +1,94 @@
+"""One recording under one projection, and the clusterings of it. Each is computed once in a workspace."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from sscdiar.clustering.ahc import Linkage, average_linkage
+from sscdiar.clustering.dendrogram import Dendrogram
+from sscdiar.clustering.graph import Graph, neighbour_graph
+from sscdiar.clustering.options import PcaOptions, PicOptions, TemporalOptions
+from sscdiar.clustering.pic import affinity_matrix, path_integral_merges
+from sscdiar.clustering.pic_count import cut_into_speakers, explained_count
+from sscdiar.clustering.projection import Projection, centred_inputs, cosine_projection, plda_projection
+from sscdiar.clustering.scores import Scores
+from sscdiar.clustering.workspace import Workspace
+
+T = TypeVar("T")
+
+_FEWEST_NEIGHBOURS = 3
+
+
+@dataclass(frozen=True)
+class Space:
+    """`key` names `projection` in the workspace."""
+
+    workspace: Workspace
+    key: Hashable
+    projection: Projection
+
+    @classmethod
+    def cosine(cls, workspace: Workspace, options: PcaOptions) -> "Space":
+        key = "cosine", options.whitening, options.dimension
+        return cls(workspace, key, workspace.memo(key, lambda: cosine_projection(workspace, options)))
+
+    @classmethod
+    def plda(cls, workspace: Workspace, options: PcaOptions) -> "Space":
+        key = "plda", options.plda_dimension, options.plda_energy
+        return cls(workspace, key, workspace.memo(key, lambda: plda_projection(workspace, options)))
+
+    def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        return self.workspace.memo((self.key, key), compute)
+
+    def scores(self) -> Scores:
+        return self.memo("scores", lambda: self.projection.scores(centred_inputs(self.workspace)))
+
+    def linkage(self) -> Linkage:
+        return self.memo("linkage", lambda: average_linkage(self.scores()))
+
+
+@dataclass(frozen=True)
+class Ahc:
+    """Average linkage as a way to count and label speakers in any space."""
+
+    threshold: float
+
+    def count(self, space: Space) -> int:
+        return space.linkage().count_at(self.threshold)
+
+    def labels(self, space: Space, speakers: int) -> np.ndarray:
+        return space.linkage().dendrogram.cut(speakers)
+
+
+@dataclass(frozen=True)
+class Pic:
+    """Path integral clustering as a way to count and label speakers in any space."""
+
+    options: PicOptions
+    temporal: TemporalOptions | None = None
+
+    def _graph_key(self, space: Space) -> tuple[int, TemporalOptions | None]:
+        share = round(self.options.neighbour_share * len(space.workspace))
+        return min(self.options.neighbours, max(share, _FEWEST_NEIGHBOURS)), self.temporal
+
+    def _graph(self, space: Space) -> Graph:
+        key = self._graph_key(space)
+        return space.memo(("graph", key), lambda: neighbour_graph(space.scores(), *key))
+
+    def _history(self, space: Space) -> Dendrogram:
+        sigma = self.options.path_weight
+        key = "history", self._graph_key(space), sigma
+        return space.memo(key, lambda: path_integral_merges(self._graph(space), space.scores(), sigma))
+
+    def count(self, space: Space) -> int:
+        clusters, sigma = self.options.count_from, self.options.path_weight
+        affinities = space.memo(
+            ("affinities", self._graph_key(space), sigma, clusters),
+            lambda: affinity_matrix(self._graph(space), self._history(space).cut(clusters), sigma),
+        )
+        return explained_count(affinities, self.options.explained_variance)
+
+    def labels(self, space: Space, speakers: int) -> np.ndarray:
+        return cut_into_speakers(self._history(space), space.scores(), speakers, self.options.smallest_share)
