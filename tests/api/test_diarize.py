@@ -79,9 +79,7 @@ def test_silence_is_empty_with_a_warning(diarize, caplog, size):
 def test_turns_cover_the_given_speech_exactly(diarize):
     short = [(start, start + 0.3) for start in range(20)]
     # The period is so short that the long span is read in several pieces.
-    result = diarize(
-        speech=[(25, 36.3), *short, (21, 26), (36.1, 36.2)], config={"period": 0.05}, num_speakers=1
-    )
+    result = diarize(speech=[(25, 36.3), *short, (21, 26), (36.1, 36.2)], period=0.05, num_speakers=1)
     assert [turn[:2] for turn in result.turns] == [*short, (21, 36)]
 
 
@@ -107,7 +105,7 @@ def test_progress_reaches_a_log_only_when_asked(diarize, capsys, monkeypatch):
         ({"min_speakers": 3, "max_speakers": 2}, "above the maximum"),
         ({"system": "plda-ahc"}, "needs a PLDA"),
         ({"system": "pic-hm"}, "did you mean pic-hmm"),
-        ({"config": {"vad-onst": 0.3}}, "did you mean --vad-onset"),
+        ({"vad_onst": 0.3}, "did you mean --vad-onset"),
         ({"threads": 0}, "threads"),
     ],
 )

@@ -62,6 +62,12 @@ def test_compressed_audio_and_video_keep_their_sound_and_timing(tmp_path, name, 
     assert np.corrcoef(read(path)[:47000], tone(3, 16000)[:47000])[0, 1] > 0.99
 
 
+def test_mp3_inside_wav(tmp_path):
+    samples = read(write_media(tmp_path / "a.wav", tone(4, 48000), 48000, "libmp3lame"))
+    assert len(samples) / 16000 == pytest.approx(4, abs=0.05)
+    assert samples.std() == pytest.approx(tone(4, 16000).std(), rel=0.1)
+
+
 def test_sound_that_starts_after_the_picture_keeps_the_players_time(tmp_path):
     samples = read(write_media(tmp_path / "a.mkv", tone(1, 16000), 16000, "flac", video_seconds=4, delay=2))
     assert np.allclose(samples, np.r_[np.zeros(32000), tone(1, 16000)], atol=1e-4)

@@ -1,7 +1,7 @@
 """`sscdiar.diarize`: who spoke when in a file or an array."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -55,10 +55,11 @@ def diarize(
     channel: int | None = None,
     system: str = DEFAULT_SYSTEM,
     backend: PathLike | None = None,
-    config: PathLike | Mapping[str, Any] | None = None,
+    config: PathLike | None = None,
     device: str = "cpu",
     threads: int | None = None,
     progress: bool = False,
+    **options: Any,
 ) -> Diarization:
     """Find who spoke when. Bad input raises `SscdiarError`.
 
@@ -69,15 +70,12 @@ def diarize(
     speech: an RTTM or lab file, a folder of those, or (start, end) pairs in seconds. None detects it.
     channel: the channel to use, from 1. None mixes them.
     system, backend: the clustering, and a folder with the model's whitening and PLDA.
-    config: a config file, or settings by their names in one, such as {"vad-onset": 0.3}.
+    config, options: a config file, and settings that override it: `--vad-onset 0.3` is `vad_onset=0.3`.
     device, threads: where the model runs ("cpu", "cuda", "cuda:N" or "auto"), and on how many cores.
     progress: show the progress of long work on standard error.
     """
     count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
-    if isinstance(config, str | os.PathLike):
-        options = read_config(Path(config), DiarizeOptions())
-    else:
-        options = override(DiarizeOptions(), config or {})
+    settings = override(read_config(Path(config), DiarizeOptions()) if config else DiarizeOptions(), options)
     source: Path | Samples
     if isinstance(audio, str | os.PathLike):
         if sample_rate is not None:
@@ -90,5 +88,5 @@ def diarize(
     spans = None if speech is None else given_speech(speech, source if isinstance(source, Path) else None)
     loaded = load_backend(None if backend is None else Path(backend), system)
     with limited_threads(threads):
-        pipeline = Pipeline(load_extractor(model, device), system, loaded, options, count, channel, progress)
+        pipeline = Pipeline(load_extractor(model, device), system, loaded, settings, count, channel, progress)
         return pipeline.run(source, recording, spans)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import BinaryIO
 
 import numpy as np
@@ -27,15 +27,16 @@ def _blocks(sound: soundfile.SoundFile, name: object) -> Iterator[np.ndarray]:
 
 @contextmanager
 def open_lossless(file: BinaryIO, name: object) -> Iterator[Track | None]:
-    """The file's audio, or None if libsndfile does not know its coding."""
+    """The file's audio, or None if its coding is better left to FFmpeg."""
     file.seek(0)
     try:
         # By descriptor, since soundfile would take a name that ends in .raw for a format.
         sound = soundfile.SoundFile(os.dup(file.fileno()))
     except soundfile.SoundFileError:
         sound = None
-    if sound is None:
-        yield None
-        return
-    with sound:
-        yield Track(sound.samplerate, sound.channels, sound.frames, True, _blocks(sound, name))
+    with nullcontext() if sound is None else sound:
+        # For MP3 inside WAV, libsndfile only guesses the length.
+        if sound is None or sound.subtype.startswith("MPEG"):
+            yield None
+        else:
+            yield Track(sound.samplerate, sound.channels, sound.frames, True, _blocks(sound, name))
