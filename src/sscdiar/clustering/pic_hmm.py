@@ -1,38 +1,80 @@
-"""The default system: path integrals propose too many speakers, and an HMM refines and merges them."""
+"""The default system: path integrals propose too many speakers, and an HMM trains and merges them."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.graph import neighbour_graph
-from sscdiar.clustering.labels import force_count
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.hmm_options import PicHmmOptions
+from sscdiar.clustering.kernels import map_in_threads
+from sscdiar.clustering.options import ClusterOptions, PicOptions
+from sscdiar.clustering.outliers import add_outliers
 from sscdiar.clustering.pic import path_integral_merges
+from sscdiar.clustering.pic_hmm_merging import merge_down
 from sscdiar.clustering.scores import cosine_scores, unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.resegment.centroid_hmm import CentroidHmm
-from sscdiar.resegment.window_geometry import geometry_of
+from sscdiar.resegment.window_geometry import Geometry, geometry_of
+
+_NEIGHBOURS = 8
+_SECONDS_PER_PROPOSAL = 3.0
+_MOST_PROPOSALS = 40
+# A block merges only what it is sure of, and leaves the rest to the statistics of the whole recording.
+_BLOCK_CAUTION = 0.7
+# No centred extractor that we measured gives a recording's windows this mean cosine, even with one voice.
+_OFFSET_COSINE = 0.65
+
+Proposer = Callable[[np.ndarray, Geometry, int], np.ndarray]
+
+
+def propose_by_paths(vectors: np.ndarray, geometry: Geometry, clusters: int) -> np.ndarray:
+    """PIC, cut early. K leaves room for the neighbours that are near only because they share audio."""
+    scores, overlapping = cosine_scores(vectors), int(np.median(geometry.last - geometry.first)) - 1
+    graph = neighbour_graph(scores, _NEIGHBOURS + overlapping)
+    return path_integral_merges(graph, scores, PicOptions().path_weight).cut(clusters)
+
+
+def is_centred(vectors: np.ndarray) -> bool:
+    """Whether unit vectors seem to lie around the origin, unlike a ReLU's outputs or raw x-vectors."""
+    mean = vectors.mean(axis=0, dtype=float)
+    return bool(vectors.min() < 0 and mean @ mean < _OFFSET_COSINE)
+
+
+def find_speakers(
+    vectors: np.ndarray,
+    geometry: Geometry,
+    centred: bool,
+    options: PicHmmOptions,
+    count: SpeakerCount,
+    propose: Proposer = propose_by_paths,
+) -> np.ndarray:
+    """The labels of unit vectors. Blocks of a long recording are clustered alone first, so time stays linear."""
+    blocks = geometry.blocks()
+    if len(blocks) == 1:
+        wanted = min(int(geometry.seconds.sum() / _SECONDS_PER_PROPOSAL), len(vectors) // 2, _MOST_PROPOSALS)
+        labels = propose(vectors, geometry, max(wanted, min(2 * count.low, len(vectors) // 2), count.low))
+    else:
+        cautious = replace(options, separation=_BLOCK_CAUTION * options.separation)
+        parts = map_in_threads(
+            lambda block: find_speakers(
+                vectors[block], geometry.part(block), centred, cautious, SpeakerCount(), propose
+            ),
+            blocks,
+        )
+        offsets = np.cumsum([0] + [part.max() + 1 for part in parts])
+        labels = np.concatenate([part + offset for part, offset in zip(parts, offsets, strict=False)])
+    return merge_down(CentroidHmm(vectors, geometry, options.evidence), labels, centred, options, count)
 
 
 def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    """Each window's speaker."""
-    plda, geometry = workspace.backend.plda, geometry_of(workspace.times, 4.0, 0.15)
-    vectors = unit_vectors(plda.latent(workspace.prepared) if plda else workspace.prepared)
-    scores = cosine_scores(vectors)
-    wanted = max(2 * count.low, int(min(20, geometry.seconds.sum() / 5)))
-    labels = path_integral_merges(neighbour_graph(scores, 10), scores, 0.1).cut(wanted)
-    hmm, responsibilities = CentroidHmm(vectors, geometry, 13.0), np.eye(labels.max() + 1)[labels]
-    while (responsibilities := hmm.refine(responsibilities)).shape[1] > count.low:
-        speakers = hmm.speakers(responsibilities)
-        lengths = np.sqrt(speakers.similarities.diagonal())
-        sizes = 1 / np.add.outer(1 / speakers.seconds, 1 / speakers.seconds)
-        distances = (1 - speakers.similarities / np.outer(lengths, lengths)) * (sizes / 20) ** 0.12
-        distances *= max(1.0, speakers.coherence / (1 - speakers.coherence)) ** 0.8
-        np.fill_diagonal(distances, np.inf)
-        kept, gone = np.unravel_index(distances.argmin(), distances.shape)
-        if distances[kept, gone] > 0.34 * options.hmm.speaker_penalty and count.clamp(len(sizes)) == len(
-            sizes
-        ):
-            break
-        responsibilities[:, kept] += responsibilities[:, gone]
-        responsibilities = np.delete(responsibilities, gone, axis=1)
-    return force_count(responsibilities.argmax(axis=1), vectors, count)
+    """Each window's speaker. Of a back end, only the whitening is used."""
+    if len(workspace) < 2:
+        return np.zeros(len(workspace), dtype=np.int64)
+    vectors, count = unit_vectors(workspace.prepared), count.at_most(len(workspace))
+    centred = options.hmm.centred == "true"
+    if options.hmm.centred == "auto":
+        centred = workspace.backend.whitening is not None or is_centred(vectors)
+    geometry = geometry_of(workspace.times, options.hmm.turn_seconds)
+    return add_outliers(find_speakers(vectors, geometry, centred, options.hmm, count), vectors, count.low)

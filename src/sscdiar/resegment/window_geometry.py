@@ -8,12 +8,17 @@ from sscdiar.timeline import owned_spans
 
 # Shorter pauses and overlaps than this are rounding in the segments file.
 _SLACK = 0.02
+# The most windows on either side that count as sharing audio, which keeps time and memory linear.
+_REACH = 64
+_BLOCK_SECONDS = 600.0
+_BLOCK_WINDOWS = 4000
 
 
 class Geometry(NamedTuple):
-    """Window t decides seconds[t] of speech, and shares audio with windows first[t] up to last[t] - 1.
+    """Window t decides seconds[t] of speech, and shares audio with windows first[t] to last[t] - 1.
 
-    `weights` are those seconds, less for a short window. `stay` is the chance of keeping the last speaker.
+    `weights` are those seconds, less for a short window. stay[t] is the chance that no speaker is drawn
+    between windows t - 1 and t.
     """
 
     seconds: np.ndarray
@@ -22,15 +27,29 @@ class Geometry(NamedTuple):
     last: np.ndarray
     stay: np.ndarray
 
+    def blocks(self) -> list[slice]:
+        """Runs of equally many windows, with at most about ten minutes of speech in each."""
+        windows = len(self.seconds)
+        count = int(np.ceil(max(self.seconds.sum() / _BLOCK_SECONDS, windows / _BLOCK_WINDOWS)))
+        edges = np.linspace(0, windows, min(count, -(-windows // 100)) + 1).astype(int).tolist()
+        return [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
 
-def geometry_of(times: np.ndarray, turn: float, pause_stay: float) -> Geometry:
-    """Speech with no pause draws a new speaker every `turn` seconds on average, whatever the window shift."""
+    def part(self, block: slice) -> "Geometry":
+        """The geometry of one block alone."""
+        first, last = (
+            (ends[block] - block.start).clip(0, block.stop - block.start) for ends in (self.first, self.last)
+        )
+        return Geometry(self.seconds[block], self.weights[block], first, last, self.stay[block])
+
+
+def geometry_of(times: np.ndarray, turn_seconds: float) -> Geometry:
+    """A speaker is drawn after each pause, and otherwise every `turn_seconds` on average, whatever the shift."""
     starts, ends, index = times[:, 0], np.maximum.accumulate(times[:, 1]), np.arange(len(times))
     lengths = np.maximum(times[:, 1] - starts, _SLACK)
     seconds = np.maximum(np.diff(owned_spans(times), axis=1)[:, 0], _SLACK / 2)
     weights = seconds * np.minimum(lengths / np.quantile(lengths, 0.75), 1)
-    first = np.minimum(np.searchsorted(ends, starts + _SLACK, "right"), index)
-    last = np.maximum(np.searchsorted(starts, times[:, 1] - _SLACK), index + 1)
+    first = np.searchsorted(ends, starts + _SLACK, "right").clip(index - _REACH, index)
+    last = np.searchsorted(starts, times[:, 1] - _SLACK).clip(index + 1, index + 1 + _REACH)
     steps = np.maximum(np.diff(times.mean(axis=1)), _SLACK)
-    stay = np.where(starts[1:] > ends[:-1] + _SLACK, pause_stay, np.exp(-steps / turn))
+    stay = np.exp(-steps / turn_seconds) * (starts[1:] <= ends[:-1] + _SLACK)
     return Geometry(seconds, weights, first, last, np.r_[0.0, stay])

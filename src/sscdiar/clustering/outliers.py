@@ -1,0 +1,23 @@
+"""The speakers that a given count asks for and a model did not find."""
+
+import numpy as np
+
+from sscdiar.clustering.labels import cluster_means
+from sscdiar.clustering.scores import unit_vectors
+
+
+def add_outliers(labels: np.ndarray, vectors: np.ndarray, wanted: int) -> np.ndarray:
+    """`labels` with at least `wanted` speakers: each new one gets the window that fits its own speaker worst.
+
+    A voice that was not found has usually said very little, so this costs less than halving a cluster.
+    """
+    labels = np.unique(labels, return_inverse=True)[1]
+    found = int(labels.max()) + 1
+    if found >= wanted:
+        return labels
+    fits = np.einsum("ij,ij->i", vectors, unit_vectors(cluster_means(vectors, labels))[labels])
+    best_first = np.argsort(-fits, kind="stable")
+    # Each speaker keeps its best window.
+    spare = np.delete(best_first, np.unique(labels[best_first], return_index=True)[1])
+    labels[spare[::-1][: wanted - found]] = np.arange(found, wanted)
+    return labels
