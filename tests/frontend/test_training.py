@@ -15,6 +15,7 @@ from sscdiar.formats.model_dir import find_model, load_xvector_extractor, write_
 from sscdiar.frontend.features import compute_mfcc, sliding_cmn
 from sscdiar.frontend.training import Trainer
 from sscdiar.frontend.training_examples import Chunks, speech_frames
+from sscdiar.frontend.training_muon import orthogonalise
 from sscdiar.frontend.training_network import SpeakerClassifier
 from sscdiar.frontend.training_options import TrainingOptions
 from sscdiar.recipe import training
@@ -22,7 +23,7 @@ from sscdiar.timeline import Segment
 
 SIZES = {"frame_dim": 12, "pooled_dim": 16, "embedding_dim": 8, "shortest_chunk": 40, "longest_chunk": 60}
 TINY = TrainingOptions(
-    **SIZES, steps=60, batch_size=12, learning_rate=0.02, noisy_copies=1, checkpoint_steps=20
+    **SIZES, steps=60, batch_size=12, learning_rate=0.05, noisy_copies=1, checkpoint_steps=20
 )
 QUICK = replace(TINY, steps=6, checkpoint_steps=2, margin=0.2, skip_frames=True, speed_change=0.1)
 
@@ -167,6 +168,14 @@ def test_speakers_are_drawn_equally_and_short_examples_repeat():
     batch, speakers = chunks.draw(400, 5, np.random.default_rng(0))
     assert 170 < speakers.sum() < 230
     assert batch[speakers == 0][0].ravel().tolist() == [0, 1, 2, 0, 1]
+
+
+@pytest.mark.parametrize("shape", [(6, 20), (20, 6)])
+def test_muon_evens_out_singular_values_and_keeps_their_vectors(shape):
+    left, _, right = np.linalg.svd(np.random.default_rng(0).normal(size=shape), full_matrices=False)
+    evened = left.T @ orthogonalise(torch.tensor(left * np.geomspace(1, 50, 6) @ right)).numpy() @ right.T
+    np.testing.assert_allclose(evened, np.diag(evened.diagonal()), atol=1e-9)
+    np.testing.assert_allclose(evened.diagonal(), 1, atol=0.35)
 
 
 def test_speech_frames_are_kaldis(shared):

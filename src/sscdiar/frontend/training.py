@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import torch
@@ -15,10 +16,12 @@ import torch
 from sscdiar.errors import SscdiarError
 from sscdiar.frontend.tdnn import TrainedTdnn
 from sscdiar.frontend.training_examples import Chunks
+from sscdiar.frontend.training_muon import muon_update
 from sscdiar.frontend.training_network import SpeakerClassifier
 from sscdiar.frontend.training_options import TrainingOptions
 
 _WARM_UP = 0.05  # of all steps
+_ADAM_SHARE = 1 / 3  # of the learning rate
 _STATISTICS_BATCHES = 40
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
@@ -39,8 +42,11 @@ class Trainer:
         self.step = 0
         self._chunks, self._options, self._device = chunks, options, device
         self._network = SpeakerClassifier(chunks.feature_dim, chunks.speaker_count, options).to(device)
-        self._parameters = list(self._network.parameters())
-        self._optimiser = torch.optim.AdamW(self._parameters, weight_decay=options.weight_decay, fused=True)
+        # Muon suits the hidden layers' weights; the classifier and the biases are left to Adam.
+        *self._hidden, classifier = self._network.weights
+        self._others = [classifier, *self._network.biases]
+        self._momenta = [torch.zeros_like(weight) for weight in self._hidden]
+        self._adam = torch.optim.AdamW(self._others, weight_decay=options.weight_decay, fused=True)
 
     def _batch(self, step: int, number: int) -> tuple[torch.Tensor, torch.Tensor]:
         options = self._options
@@ -54,7 +60,9 @@ class Trainer:
 
     def _loss_and_gradients(self, number: int) -> tuple[torch.Tensor, ...]:
         loss = self._network.loss(*self._batch(self.step, number)) / self._options.batches
-        return loss.detach(), *torch.autograd.grad(loss, self._parameters, materialize_grads=True)
+        return loss.detach(), *torch.autograd.grad(
+            loss, [*self._hidden, *self._others], materialize_grads=True
+        )
 
     def _learning_rate(self) -> float:
         """Up during the warm-up, then down to zero, both in a straight line."""
@@ -64,7 +72,10 @@ class Trainer:
     def train(self, steps: int) -> float:
         """Make `steps` updates, and return their mean loss."""
         total = 0.0
-        with _single_threaded_torch() as threads, ThreadPoolExecutor(threads) as pool:
+        with (
+            _single_threaded_torch() as threads,
+            ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,)) as pool,
+        ):
             each = pool.map if self._device.type == "cpu" else map
             for _ in range(steps):
                 results = each(self._loss_and_gradients, range(self._options.batches))
@@ -72,30 +83,30 @@ class Trainer:
                 total += loss.item()
                 if not math.isfinite(total):
                     raise SscdiarError(f"training diverged at step {self.step}; lower --learning-rate")
-                for parameter, gradient in zip(self._parameters, gradients, strict=True):
+                rate, count = self._learning_rate(), len(self._momenta)
+                update = partial(muon_update, rate=rate, decay=self._options.weight_decay)
+                list(each(update, self._hidden, gradients[:count], self._momenta))
+                for parameter, gradient in zip(self._others, gradients[count:], strict=True):
                     parameter.grad = gradient.contiguous()
-                self._optimiser.param_groups[0]["lr"] = self._learning_rate()
-                self._optimiser.step()
+                self._adam.param_groups[0]["lr"] = rate * _ADAM_SHARE
+                self._adam.step()
                 self.step += 1
         return total / steps
 
+    def _tensors(self) -> list[torch.Tensor]:
+        adam = [self._adam.state[parameter][name] for parameter in self._others for name in _ADAM_STATE]
+        return [*self._hidden, *self._others, *self._momenta, *adam]
+
     def state(self) -> dict[str, np.ndarray]:
         """All that `restore` needs to go on exactly from here."""
-        arrays = {"step": np.array(self.step)}
-        for index, parameter in enumerate(self._parameters):
-            tensors = {"value": parameter, **self._optimiser.state[parameter]}
-            arrays |= {f"{index}.{name}": tensor.numpy(force=True) for name, tensor in tensors.items()}
-        return arrays
+        arrays = {str(index): tensor.numpy(force=True) for index, tensor in enumerate(self._tensors())}
+        return {"step": np.array(self.step), **arrays}
 
     @torch.no_grad()
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        for index, parameter in enumerate(self._parameters):
-            value, *state = (
-                torch.tensor(arrays[f"{index}.{name}"], device=self._device)
-                for name in ("value", *_ADAM_STATE)
-            )
-            parameter.copy_(value)
-            self._optimiser.state[parameter] = dict(zip(_ADAM_STATE, state, strict=True))
+        self.train(1)  # Adam makes its state in its first step
+        for index, tensor in enumerate(self._tensors()):
+            tensor.copy_(torch.from_numpy(arrays[str(index)]))
         self.step = int(arrays["step"])
 
     def export(self) -> TrainedTdnn:

@@ -18,8 +18,8 @@ class TrainingOptions:
     shortest_chunk: int = option(200, "frames in the shortest training chunks", low=25, high=10000)
     longest_chunk: int = option(400, "frames in the longest training chunks", low=25, high=10000)
     skip_frames: bool = option(False, "train on every third frame from the second layer on, for speed")
-    learning_rate: float = option(0.002, "AdamW's highest learning rate", low=1e-8, high=1)
-    weight_decay: float = option(0.05, "AdamW's weight decay", low=0, high=10)
+    learning_rate: float = option(0.005, "highest learning rate of the hidden layers", low=1e-8, high=1)
+    weight_decay: float = option(0.05, "decoupled weight decay", low=0, high=10)
     margin: float = option(0.0, "additive margin on cosine logits; 0 is plain cross-entropy", low=0, high=1)
 
     noisy_copies: int = option(2, "copies of each utterance with noise, echo and a channel", low=0, high=20)

@@ -4,10 +4,12 @@ import hashlib
 import logging
 import shutil
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from sscdiar.errors import SscdiarError
 from sscdiar.formats.audio import read_audio, read_spans
@@ -68,13 +70,18 @@ def _cached_examples(
     numbers = {speaker: number for number, speaker in enumerate(sorted(set(data.speakers.values())))}
     recordings = sorted({row.recording for row in data.segments}) or data.recordings
     count, examples = min(_MAX_SHARDS, len(recordings)), []
-    for shard in range(count):
+
+    def load(shard: int) -> list[Example]:
         path = cache / f"{shard}.feats"
         while (found := read_shard(path, mfcc.num_ceps)) is None:
             write_shard(path, _examples(data.subset(recordings[shard::count]), numbers, mfcc, options, shard))
-        examples += found
-        if (shard + 1) % 16 == 0:
-            logger.info("features: %d of %d shards", shard + 1, count)
+        return found
+
+    with ThreadPoolExecutor(torch.get_num_threads()) as pool:
+        for done, found in enumerate(pool.map(load, range(count)), start=1):
+            examples += found
+            if done % 16 == 0:
+                logger.info("features: %d of %d shards", done, count)
     return examples
 
 
