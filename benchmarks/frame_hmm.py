@@ -80,9 +80,7 @@ def speech(features, starts):
 
 
 def trained_models(data, features, folds, show):
-    started = time.perf_counter()
     options, utterances = SpeakerModelOptions(), list(mfccs(data, "libritrain/*.opus").values())
-    harness.report("MFCCs of libritrain", time.perf_counter() - started)
     started = time.perf_counter()
     model = train_speaker_model(utterances, options)
     harness.report("training on libritrain", time.perf_counter() - started)

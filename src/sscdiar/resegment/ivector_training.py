@@ -1,6 +1,7 @@
 """Training the speaker model of resegmentation, a diagonal UBM and then its eigenvoices, without labels."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -15,7 +16,6 @@ logger = logging.getLogger(__name__)
 _MIN_FRAMES = 100
 _ENOUGH_FRAMES = 30_000
 _MIN_CHUNK = 50
-_FRAMES_PER_GAUSSIAN = 250
 _CHUNKS_PER_VOICE = 2
 _UBM_FRAMES_PER_GAUSSIAN = 1000
 _BATCH_CHUNKS = 64
@@ -45,6 +45,16 @@ def _draw_speech(
         if room == 0:
             break
     return drawn
+
+
+def _affordable_size(frames: int, options: SpeakerModelOptions) -> tuple[int, int]:
+    """The numbers of Gaussians and of eigenvoices to learn. A model too large for its data raises the DER.
+
+    The limits are rules of thumb: about 270 and 115 for 50 minutes, and Kaldi's 1,024 and 400 from 17 hours.
+    """
+    gaussians = min(options.gaussians, frames // 250, math.isqrt(frames) // 2)
+    # The extractor's first dimension holds the means, and is not learned.
+    return max(1, gaussians), min(options.rank, 100 + frames // 20_000) - 1
 
 
 def _statistics(ubm: Ubm, chunks: Sequence[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -95,11 +105,11 @@ def train_speaker_model(utterances: Sequence[np.ndarray], options: SpeakerModelO
         logger.warning(
             "resegmentation may do harm: its model has only %d frames of speech to train on", frames
         )
+    gaussians, rank = _affordable_size(frames, options)
     # With little speech, shorter examples serve better than fewer eigenvoices.
-    length = min(options.chunk, max(_MIN_CHUNK, frames // (_CHUNKS_PER_VOICE * options.rank)))
+    length = min(options.chunk, max(_MIN_CHUNK, frames // (_CHUNKS_PER_VOICE * rank)))
     chunks = [chunk for piece in speech for chunk in np.array_split(piece, -(-len(piece) // length))]
-    gaussians = max(1, min(options.gaussians, frames // _FRAMES_PER_GAUSSIAN))
-    rank = max(1, min(options.rank - 1, len(chunks), gaussians * chunks[0].shape[1]))
+    rank = min(rank, len(chunks), gaussians * chunks[0].shape[1])
     logger.info("training %d Gaussians and %d i-vector dimensions on %d frames", gaussians, rank + 1, frames)
 
     share = gaussians * _UBM_FRAMES_PER_GAUSSIAN / frames
