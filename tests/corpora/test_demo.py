@@ -50,7 +50,7 @@ def test_the_audio_is_loud_where_the_segments_are(demo):
         speech = np.zeros(len(audio), bool)
         for row in data.subset([recording]).segments:
             speech[round(row.start * rate) : round(row.end * rate)] = True
-        assert audio[speech].std() > 1.5 * audio[~speech].std() > 0
+        assert audio[speech].std() > 1.3 * audio[~speech].std() > 0
 
 
 def test_the_training_data_is_labelled(demo, tmp_path):

@@ -27,10 +27,10 @@ NOTE = "The voices are synthetic (eSpeak NG): these figures show that the recipe
 SAMPLE_RATE = 8000
 
 _INDEX = "synthetic.json"
-_VERSION = 1  # raise it when the audio changes, so that older files are not reused
+_VERSION = 2  # raise it when the audio changes, so that older files are not reused
 _BATCHES = 2  # synthesiser processes; fixed, because a phrase's sound depends on those before it
 _SPEECH_LEVEL = 0.05
-_NOISE_DB = (8, 20)  # below the speech
+_NOISE_DB = (3, 14)  # below the speech
 _MARGIN_SECONDS = 0.2
 _WAV_HEADER_BYTES = 44
 
@@ -71,7 +71,7 @@ def _mix(
         speech = soxr.resample(samples.astype(np.float32), demo_espeak.SAMPLE_RATE, SAMPLE_RATE)
         audible = np.flatnonzero(np.abs(speech) > 0.02 * np.abs(speech).max())
         channel = np.random.default_rng(channels[line.speaker])
-        speech = random_channel(speech[audible[0] : audible[-1] + 1], 3.0, channel)
+        speech = random_channel(speech[audible[0] : audible[-1] + 1], 2.0, channel)
         speech *= _SPEECH_LEVEL / level(speech) * 10 ** ((channel.uniform(-3, 3) + rng.uniform(-2, 2)) / 20)
         start = round(end + line.pause, 2)
         end = round(start + len(speech) / SAMPLE_RATE, 2)

@@ -110,7 +110,7 @@ def make_call(voices: Sequence[Voice], seconds: float, rng: np.random.Generator)
         others = shares * (np.arange(len(voices)) != speaker)
         greeting = len(lines) < len(voices)
         speaker = len(lines) if greeting else int(rng.choice(len(voices), p=others / others.sum()))
-        length = float(np.clip(rng.lognormal(1.0, 0.7), 2.5 if greeting else 0.8, 10))
+        length = float(np.clip(rng.lognormal(0.9, 0.7), 2.5 if greeting else 0.8, 10))
         pause = rng.uniform(-0.2, 0) if lines and rng.random() < 0.4 else rng.uniform(0.1, 0.7)
         lines.append(make_line(voices[speaker], length, pause, rng))
         elapsed += length + pause

@@ -23,7 +23,6 @@ from sscdiar.frontend.training_options import TrainingOptions
 _WARM_UP = 0.05  # of all steps
 _ADAM_SHARE = 1 / 3  # of the learning rate
 _STATISTICS_BATCHES = 40
-_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 @contextmanager
@@ -47,6 +46,9 @@ class Trainer:
         self._others = [classifier, *self._network.biases]
         self._momenta = [torch.zeros_like(weight) for weight in self._hidden]
         self._adam = torch.optim.AdamW(self._others, weight_decay=options.weight_decay, fused=True)
+        for parameter in self._others:  # Adam would make these in its first step, too late for `restore`
+            moments = {name: torch.zeros_like(parameter) for name in ("exp_avg", "exp_avg_sq")}
+            self._adam.state[parameter] = {"step": torch.zeros((), device=device), **moments}
 
     def _batch(self, step: int, number: int) -> tuple[torch.Tensor, torch.Tensor]:
         options = self._options
@@ -94,7 +96,7 @@ class Trainer:
         return total / steps
 
     def _tensors(self) -> list[torch.Tensor]:
-        adam = [self._adam.state[parameter][name] for parameter in self._others for name in _ADAM_STATE]
+        adam = [tensor for parameter in self._others for tensor in self._adam.state[parameter].values()]
         return [*self._hidden, *self._others, *self._momenta, *adam]
 
     def state(self) -> dict[str, np.ndarray]:
@@ -104,7 +106,6 @@ class Trainer:
 
     @torch.no_grad()
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        self.train(1)  # Adam makes its state in its first step
         for index, tensor in enumerate(self._tensors()):
             tensor.copy_(torch.from_numpy(arrays[str(index)]))
         self.step = int(arrays["step"])
