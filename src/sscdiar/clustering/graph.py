@@ -8,8 +8,9 @@ from sscdiar.clustering.kernels import kernel, map_in_threads
 from sscdiar.clustering.options import TemporalOptions
 from sscdiar.clustering.scores import Scores
 
-_BLOCK_ROWS = 128
+_BLOCK_ROWS = 64
 _GROUPS_PER_NEIGHBOUR = 4
+_RUN = 64
 
 
 class Graph(NamedTuple):
@@ -29,50 +30,67 @@ class Graph(NamedTuple):
         return weights / weights.sum(axis=1, keepdims=True)
 
 
-@kernel(fastmath={"nnan", "nsz"})
+@kernel(allocates=False, fastmath={"nnan", "nsz"})
 def _group_maxima(row: np.ndarray, maxima: np.ndarray) -> None:
     """The maximum of each group of columns that are len(maxima) apart. It compiles to vector code."""
-    maxima[:] = -np.inf
+    for group in range(len(maxima)):
+        maxima[group] = -np.inf
     for start in range(0, len(row), len(maxima)):
         part = row[start : start + len(maxima)]
         for group in range(len(part)):
             maxima[group] = max(maxima[group], part[group])
 
 
+@kernel(allocates=False)
+def _floor(maxima: np.ndarray, wanted: int) -> np.float32:
+    """The K-th highest of the groups' maxima. At least K scores reach it, and few more do."""
+    floor, too_high = np.float32(-np.inf), np.float32(np.inf)
+    for value in maxima:
+        if floor < value < too_high:
+            reached = 0
+            for group in range(len(maxima)):
+                reached += maxima[group] >= value
+            if reached >= wanted:
+                floor = value
+            else:
+                too_high = value
+    return floor
+
+
+@kernel(allocates=False)
+def _insert_from(row: np.ndarray, floor: np.float32, columns: np.ndarray, best: np.ndarray) -> None:
+    """Sort the scores that reach `floor` into `best`. Of equal scores, the earlier window wins."""
+    kept = 0
+    for start in range(0, len(row), _RUN):
+        run, any_reached = row[start : start + _RUN], False
+        for offset in range(len(run)):
+            any_reached |= run[offset] >= floor
+        for offset in range(len(run) if any_reached else 0):
+            score = run[offset]
+            if score < floor or (kept == len(best) and score <= best[-1]):
+                continue
+            kept = min(kept + 1, len(best))
+            place = kept - 1
+            while place > 0 and best[place - 1] < score:
+                best[place], columns[place] = best[place - 1], columns[place - 1]
+                place -= 1
+            best[place], columns[place] = score, start + offset
+
+
 @kernel
 def _keep_best(
     block: np.ndarray, first: int, boost: np.ndarray, columns: np.ndarray, best: np.ndarray
 ) -> None:
-    """Each row's best columns, but for its own. Of equal scores, the earlier window wins."""
+    """The best columns of each row of a block of scores, but for its own."""
     windows, wanted = block.shape[1], columns.shape[1]
-    groups = min(windows, _GROUPS_PER_NEIGHBOUR * wanted // 8 * 8 + 8)
-    maxima = np.empty(groups, dtype=np.float32)
+    maxima = np.empty(min(windows, _GROUPS_PER_NEIGHBOUR * wanted // _RUN * _RUN + _RUN), dtype=np.float32)
     for index in range(len(block)):
         row, window = block[index], first + index
         for other in range(max(0, window - len(boost) + 1), min(windows, window + len(boost))):
             row[other] *= boost[abs(other - window)]
         row[window] = -np.inf
-        # At least K scores reach the K-th highest of the groups' maxima, and few more do.
         _group_maxima(row, maxima)
-        floor = np.float32(-np.inf)
-        for value in maxima:
-            if value > floor:
-                reached = 0
-                for group in range(groups):
-                    reached += maxima[group] >= value
-                if reached >= wanted:
-                    floor = value
-        kept = 0
-        for column in range(windows):
-            score = row[column]
-            if score < floor or (kept == wanted and score <= best[index, -1]):
-                continue
-            kept = min(kept + 1, wanted)
-            place = kept - 1
-            while place > 0 and best[index, place - 1] < score:
-                best[index, place], columns[index, place] = best[index, place - 1], columns[index, place - 1]
-                place -= 1
-            best[index, place], columns[index, place] = score, column
+        _insert_from(row, _floor(maxima, wanted), columns[index], best[index])
 
 
 def neighbour_graph(scores: Scores, neighbours: int, temporal: TemporalOptions | None = None) -> Graph:

@@ -64,7 +64,8 @@ class _Adam:
         with torch.no_grad():
             adam(
                 self.weights, gradients, means, squares, [], self._steps,
-                foreach=False, amsgrad=False, beta1=0.9, beta2=0.999, lr=self.rate, weight_decay=0, eps=1e-8, maximize=False,
+                lr=self.rate, beta1=0.9, beta2=0.999, eps=1e-8, weight_decay=0,
+                fused=True, amsgrad=False, maximize=False,
             )  # fmt: skip
 
 

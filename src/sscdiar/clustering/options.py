@@ -40,13 +40,10 @@ class PicOptions:
     """Path integral clustering (section III-C) and its speaker count (Algorithm 2)."""
 
     neighbours: int = option(30, "K, the edges that leave each window", low=1, high=1000)
-    neighbour_share: float = option(1.0, "K is at most this share of the recording's windows", low=0, high=1)
     path_weight: float = option(0.1, "sigma, the weight of each step of a path", low=1e-3, high=0.9)
     explained_variance: float = option(0.7, "phi; more of it leaves more speakers", low=0, high=1)
     count_from: int = option(10, "the clusters whose affinities are used to count speakers", low=2, high=100)
-    smallest_share: float = option(
-        0.0, "a cluster under this share of the mean size is no speaker", low=0, high=1
-    )
+    count_windows: int = option(15, "use fewer of them if their mean size would be under this", low=1)
 
 
 @dataclass(frozen=True)
@@ -63,7 +60,7 @@ class SscOptions:
 
     start: str = option("ahc", "what gives SSC-PIC its first labels", choices=("ahc", "pic"))
     start_threshold: float = option(0.0, "the score at which AHC stops for the first labels")
-    iterations: int = option(1, "Q, the most iterations before the last training", low=0, high=100)
+    iterations: int = option(1, "Q, the most iterations before the last training", low=1, high=100)
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,7 @@ class TrainingOptions:
         "how negatives are drawn; expected is the exact mean over all random triplets",
         choices=("expected", "random", "hard", "easy"),
     )
-    balance: bool = option(True, "give each cluster the same number of triplets, whatever its size")
+    balance: bool = option(False, "give each cluster the same number of triplets, whatever its size")
     learning_rate: float = option(0.001, "Adam's step size", low=0, high=1)
     epochs: int = option(10, "the most epochs in each iteration", low=0, high=10000)
     stop_ratio: float = option(

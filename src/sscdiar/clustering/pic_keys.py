@@ -13,19 +13,20 @@ from sscdiar.clustering.path_bounds import Survey, survey_partners
 from sscdiar.clustering.paths import Clusters, Scratch, Walk, gain, list_members, path_sums, solve
 
 # Up to this size a cluster is solved and surveyed whenever it grows. Beyond it, only its new part is.
-SMALL = 64
+_SMALL = 64
+# Up to this size a partner is worth _STEPS terms of both series to tighten a key.
+_MEDIUM = 400
 _STEPS = 2
 
 
 class Keys(NamedTuple):
-    """`value` is `stale` where a cheap survey may lower it. A cluster's `ceiling` / size^2 is always a key.
+    """`value` is `stale` where a cheap survey may lower it.
 
     `whole` is l of the whole graph, which bounds every cluster's l. `hub` bounds every entry of u and v.
     """
 
     value: np.ndarray
     stale: np.ndarray
-    ceiling: np.ndarray
     whole: np.ndarray
     hub: float
 
@@ -34,11 +35,8 @@ def first_keys(walk: Walk, clusters: Clusters, scratch: Scratch) -> Keys:
     windows, sigma = len(clusters.owner), walk.sigma
     whole = np.empty(windows)
     path_sums(walk.incoming, sigma, np.arange(windows, dtype=np.uint32), scratch.step, whole)
-    entering = (whole - 1) / sigma
-    # All that leaves a window, and all that enters it, times the most that can come back.
-    ceiling = np.bincount(clusters.owner, whole + entering, windows) / (1 - sigma) ** 2
-    hub = max(float(entering.max()), 1 / (1 - sigma))
-    return Keys(np.full(windows, np.inf), np.ones(windows, dtype=bool), ceiling, whole, hub)
+    hub = max(float(whole.max() - 1) / sigma, 1 / (1 - sigma))
+    return Keys(np.full(windows, np.inf), np.ones(windows, dtype=bool), whole, hub)
 
 
 @kernel(allocates=False)
@@ -63,12 +61,17 @@ def tighten(
             if bound > highest:
                 best, highest = row, bound
         keys.value[name], keys.stale[name] = highest, False
-        # A small partner cannot change without setting this key anew, so even its exact affinity lasts.
-        if not closely or best < 0 or survey.summed[best] or size[survey.partners[best]] > SMALL:
+        if not closely or best < 0 or survey.summed[best]:
             return partners
+        # A solved partner cannot change without setting this key anew, so longer sums last. `gain` solves it.
         partner, steps = survey.partners[best], np.int64(_STEPS)
+        if size[partner] > _MEDIUM and not clusters.solved[partner]:
+            return partners
+        if size[partner] <= _MEDIUM:
+            survey.their_low[best], survey.their_high[best] = gain(
+                walk, clusters, partner, name, steps, scratch
+            )
         survey.own_low[best], survey.own_high[best] = gain(walk, clusters, name, partner, steps, scratch)
-        survey.their_low[best], survey.their_high[best] = gain(walk, clusters, partner, name, steps, scratch)
         survey.summed[best] = True
 
 
@@ -83,20 +86,20 @@ def merge(
     following[changed[-1]], following[large] = following[large], small
     size[large] += size[small]
     clusters.solved[large] = False
-    keys.ceiling[large] += keys.ceiling[small]
     if was_solved:
         changed = list_members(clusters, large, scratch.members)
     for window in changed:
         owner[window] = large
         clusters.arriving[window], clusters.leaving[window] = keys.whole[window], most_leaving
     if was_solved:
-        if size[large] <= SMALL:
+        if size[large] <= _SMALL:
             solve(walk, clusters, large, scratch)
         for row in range(tighten(walk, clusters, large, np.bool_(False), keys, survey, scratch)):
             partner = survey.partners[row]
             bound = _key(survey.their_high[row], survey.own_high[row], size[partner], size[large])
             value[partner] = max(value[partner], bound)
         return
+    crossing = 0.0
     # The keys already allow for every path but those that begin or end with an edge of `small`.
     for window in changed:
         for edges, outward in ((walk.outgoing, True), (walk.incoming, False)):
@@ -104,6 +107,9 @@ def merge(
                 end = edges.ends[edge]
                 flow = keys.whole[window if outward else end] * edges.weights[edge] * most_leaving
                 other = owner[end]
-                value[other] += flow * _key(survey.peaks[other], keys.hub, size[other], size[large])
-                keys.stale[other] = True
-    value[large], keys.stale[large] = keys.ceiling[large] / size[large] ** 2, True
+                if other != large:
+                    value[other] += flow * _key(survey.peaks[other], keys.hub, size[other], size[large])
+                    keys.stale[other] = True
+                    crossing += flow
+    value[large] += 2 * crossing * keys.hub / size[large] ** 2
+    keys.stale[large], survey.peaks[large] = True, keys.hub

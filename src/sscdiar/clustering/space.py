@@ -10,15 +10,14 @@ from sscdiar.clustering.ahc import Linkage, average_linkage
 from sscdiar.clustering.dendrogram import Dendrogram
 from sscdiar.clustering.graph import Graph, neighbour_graph
 from sscdiar.clustering.options import PcaOptions, PicOptions, TemporalOptions
-from sscdiar.clustering.pic import affinity_matrix, path_integral_merges
-from sscdiar.clustering.pic_count import cut_into_speakers, explained_count
+from sscdiar.clustering.pic import affinity_matrix, explained_count, path_integral_merges
 from sscdiar.clustering.projection import Projection, centred_inputs, cosine_projection, plda_projection
 from sscdiar.clustering.scores import Scores
 from sscdiar.clustering.workspace import Workspace
 
 T = TypeVar("T")
 
-_FEWEST_NEIGHBOURS = 3
+_FEWEST_COUNTED = 3
 
 
 @dataclass(frozen=True)
@@ -69,26 +68,24 @@ class Pic:
     options: PicOptions
     temporal: TemporalOptions | None = None
 
-    def _graph_key(self, space: Space) -> tuple[int, TemporalOptions | None]:
-        share = round(self.options.neighbour_share * len(space.workspace))
-        return min(self.options.neighbours, max(share, _FEWEST_NEIGHBOURS)), self.temporal
-
     def _graph(self, space: Space) -> Graph:
-        key = self._graph_key(space)
-        return space.memo(("graph", key), lambda: neighbour_graph(space.scores(), *key))
+        shape = self.options.neighbours, self.temporal
+        return space.memo(("graph", shape), lambda: neighbour_graph(space.scores(), *shape))
 
     def _history(self, space: Space) -> Dendrogram:
         sigma = self.options.path_weight
-        key = "history", self._graph_key(space), sigma
+        key = "history", self.options.neighbours, self.temporal, sigma
         return space.memo(key, lambda: path_integral_merges(self._graph(space), space.scores(), sigma))
 
     def count(self, space: Space) -> int:
-        clusters, sigma = self.options.count_from, self.options.path_weight
+        sigma, most = self.options.path_weight, len(space.workspace) // self.options.count_windows
+        # An affinity grows as 1 / size^2, so tiny clusters would drown the others' eigenvalues.
+        clusters = min(self.options.count_from, max(most, _FEWEST_COUNTED))
         affinities = space.memo(
-            ("affinities", self._graph_key(space), sigma, clusters),
-            lambda: affinity_matrix(self._graph(space), self._history(space).cut(clusters), sigma),
+            ("affinities", self.options.neighbours, self.temporal, sigma, clusters),
+            lambda: affinity_matrix(self._graph(space), self.labels(space, clusters), sigma),
         )
         return explained_count(affinities, self.options.explained_variance)
 
     def labels(self, space: Space, speakers: int) -> np.ndarray:
-        return cut_into_speakers(self._history(space), space.scores(), speakers, self.options.smallest_share)
+        return self._history(space).cut(speakers)

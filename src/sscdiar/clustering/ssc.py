@@ -38,15 +38,11 @@ def _learn(
         if last and count.exact:
             speakers = count.exact
         else:
-            estimate = max(
-                count.low, method.count(space) if iteration == 1 else min(speakers, method.count(space))
-            )
-            speakers = count.clamp(estimate) if last else estimate
+            speakers = max(count.low, min(speakers, method.count(space)))
+            speakers = count.clamp(speakers) if last else speakers
         space = _trained(space, method.labels(space, speakers), options)
         if speakers == count.low:
             break
-    if options.ssc.iterations == 0:
-        speakers = count.exact or count.clamp(method.count(space))
     return space, speakers
 
 

@@ -1,0 +1,154 @@
+"""PIC and SSC-PIC beside the authors' PIC, Kaldi and SciPy, and on a recording of four hours.
+
+Our times are those of a warm process: imports and the compilation of kernels are left out. Kaldi's are
+those of its two programs, with their files in a temporary folder.
+"""
+
+import contextlib
+import io
+import runpy
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import harness
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from sklearn.metrics import adjusted_rand_score
+
+from sscdiar.backend.model import Backend
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.graph import neighbour_graph
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.pic import path_integral_merges
+from sscdiar.clustering.space import Space
+from sscdiar.clustering.workspace import Workspace
+from sscdiar.formats.ark import write_ark
+from sscdiar.formats.backend_dir import read_backend
+from sscdiar.formats.config import read_config
+from sscdiar.formats.rttm import read_rttm
+from sscdiar.formats.xvector_dir import XvectorDir
+from sscdiar.systems import run_system
+
+SYSTEM = "ssc-pic-temporal"
+WINDOWS, MANY_WINDOWS, SPEAKERS, SHIFT = 2_000, 20_000, 4, 0.75
+AMI_PRESET = Path(__file__).resolve().parents[1] / "conf" / "ami.conf"
+
+
+def real_vectors(data: Path, windows: int) -> np.ndarray:
+    """The first x-vectors of DIHARD's recordings, joined."""
+    return np.concatenate([recording.embeddings for recording in XvectorDir(data / "dihard").values()])[
+        :windows
+    ]
+
+
+def drawn_vectors(data: Path, backend: Backend, windows: int) -> np.ndarray:
+    """Simulated: four speakers drawn from the PLDA, who take turns as in AMI's meetings."""
+    assert backend.plda is not None and backend.whitening is not None
+    speakers: list[int] = []
+    for path in sorted((data / "ami_setup").rglob("*.rttm")):
+        for turns in read_rttm(path).values():
+            names = sorted({turn.speaker for turn in turns})
+            for start, end, name in sorted(turns):
+                speakers += [names.index(name) % SPEAKERS] * round((end - start) / SHIFT)
+    plda, rng = backend.plda, np.random.default_rng(0)
+    voices = rng.normal(size=(SPEAKERS, len(plda.psi))) * np.sqrt(plda.psi)
+    latent = voices[speakers[:windows]] + rng.normal(size=(windows, len(plda.psi)))
+    whitened = np.linalg.solve(plda.transform, latent.T).T + plda.mean
+    return (whitened @ np.linalg.pinv(backend.whitening.transform).T + backend.whitening.mean).astype(
+        np.float32
+    )
+
+
+def workspace_of(vectors: np.ndarray, backend: Backend) -> Workspace:
+    return Workspace(vectors, np.arange(len(vectors))[:, None] * SHIFT + [0, 2 * SHIFT], backend)
+
+
+def time_ssc(vectors: np.ndarray, backend: Backend, options: ClusterOptions, repeats: int = 5) -> float:
+    """From raw x-vectors to labels, training included, with nothing kept between repeats."""
+    count = SpeakerCount.of(SPEAKERS)
+    return harness.seconds(
+        lambda: run_system(SYSTEM, workspace_of(vectors, backend), options, count), repeats
+    )
+
+
+def time_kaldi(kaldi: Path, vectors: np.ndarray, backend: Backend, plda: Path) -> float:
+    """PLDA scoring and AHC, as in Kaldi's recipe, on vectors that are already whitened."""
+    ids, programs = [f"w{index:06}" for index in range(len(vectors))], kaldi.resolve() / "src" / "ivectorbin"
+    commands = [
+        [programs / "ivector-plda-scoring-dense", "--target-energy=0.1", plda.resolve(), "ark:ids", "ark:x", "ark:s"],
+        [programs / "agglomerative-cluster", "--reco2num-spk-rspecifier=ark:count", "ark:s", "ark:ids", "ark,t:labels"],
+    ]  # fmt: skip
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_ark(folder / "x", zip(ids, backend.prepare(vectors).astype(np.float32), strict=True))
+        (folder / "ids").write_text(f"recording {' '.join(ids)}\n")
+        (folder / "count").write_text(f"recording {SPEAKERS}\n")
+        return harness.seconds(
+            lambda: [
+                subprocess.run(command, cwd=folder, check=True, capture_output=True) for command in commands
+            ],
+            2,
+        )
+
+
+def compare_pic(ssc: Path | None, vectors: np.ndarray, backend: Backend) -> None:
+    """Both start from the same cosine scores after PCA. Ours include the products; theirs are given them."""
+    options = ClusterOptions()
+    scores, pic = Space.cosine(workspace_of(vectors, backend), options.pca).scores(), options.pic
+
+    def ours() -> np.ndarray:
+        return path_integral_merges(neighbour_graph(scores, pic.neighbours), scores, pic.path_weight).cut(
+            SPEAKERS
+        )
+
+    theirs = None
+    if harness.have_peer("ssc", ssc):
+        authors = runpy.run_path(str(ssc / "services" / "path_integral_clustering.py"))["PIC_ami"]
+        matrix, started = (scores.left @ scores.right.T + 1) / 2, time.perf_counter()
+        with contextlib.redirect_stdout(io.StringIO()):
+            job = authors(
+                SPEAKERS, [1] * WINDOWS, np.arange(WINDOWS), matrix, K=pic.neighbours, z=pic.path_weight
+            )
+            labels = job.gacCluster()[0]
+        theirs = time.perf_counter() - started
+        print(f"# adjusted Rand index of the two PICs: {adjusted_rand_score(labels, ours()):.2f}")
+    harness.report(f"PIC, {WINDOWS} real x-vectors", harness.seconds(ours, 5), "the authors' PIC", theirs)
+
+
+def main() -> None:
+    arguments = harness.start(harness.make_parser(__doc__, "kaldi", "ssc"))
+    data, with_kaldi = arguments.data, harness.have_peer("kaldi", arguments.kaldi)
+    print("# warm process: imports and the compilation of kernels are left out")
+    folders = data / "backends" / "resnet101", data / "backends" / "paper_ami"
+    resnet, ami = map(read_backend, folders)
+    real, defaults = real_vectors(data, MANY_WINDOWS), ClusterOptions()
+    time_ssc(real[:WINDOWS], resnet, defaults, 1)
+    compare_pic(arguments.ssc, real[:WINDOWS], resnet)
+    cases = [
+        ("real x-vectors", real, resnet, defaults),
+        (
+            "simulated x-vectors of AMI's size",
+            drawn_vectors(data, ami, MANY_WINDOWS),
+            ami,
+            read_config(AMI_PRESET, defaults),
+        ),
+    ]
+    for (kind, vectors, backend, options), folder in zip(cases, folders, strict=True):
+        work, few = f"{SYSTEM}, {WINDOWS} {kind}", vectors[:WINDOWS]
+        ours = time_ssc(few, backend, options)
+        kaldi = time_kaldi(arguments.kaldi, few, backend, folder / "plda") if with_kaldi else None
+        harness.report(work, ours, "Kaldi's PLDA scoring and AHC", kaldi)
+        if backend is resnet:
+            scipy = harness.seconds(
+                lambda few=few: fcluster(linkage(few, "average", "cosine"), SPEAKERS, "maxclust"), 5
+            )
+            harness.report(work, ours, "SciPy's cosine AHC", scipy)
+        long = time_ssc(vectors, backend, options, 1)
+        print(f"{SYSTEM}, {MANY_WINDOWS} {kind}: {long:.3f} s; {long / ours:.1f} times the time of {WINDOWS}")
+    print(f"peak memory of the whole benchmark: {harness.peak_gigabytes():.2f} GB")
+
+
+if __name__ == "__main__":
+    main()
