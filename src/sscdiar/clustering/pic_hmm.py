@@ -15,8 +15,8 @@ from sscdiar.clustering.pic import path_integral_merges
 from sscdiar.clustering.pic_hmm_merging import merge_down
 from sscdiar.clustering.scores import cosine_scores, unit_vectors
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.resegment.centroid_hmm import CentroidHmm
-from sscdiar.resegment.window_geometry import Geometry, geometry_of
+from sscdiar.resegment.centroid_hmm import Assignment, CentroidHmm
+from sscdiar.resegment.window_geometry import Geometry, geometry_of, half_overlapping
 
 _NEIGHBOURS = 8
 _SECONDS_PER_PROPOSAL = 3.0
@@ -73,8 +73,16 @@ def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) 
     if len(workspace) < 2:
         return np.zeros(len(workspace), dtype=np.int64)
     vectors, count = unit_vectors(workspace.prepared), count.at_most(len(workspace))
-    centred = options.hmm.centred == "true"
-    if options.hmm.centred == "auto":
+    settings = options.hmm
+    centred = settings.centred == "true"
+    if settings.centred == "auto":
         centred = workspace.backend.whitening is not None or is_centred(vectors)
-    geometry = geometry_of(workspace.times, options.hmm.turn_seconds)
-    return add_outliers(find_speakers(vectors, geometry, centred, options.hmm, count), vectors, count.low)
+    kept = half_overlapping(workspace.times)
+    kept = kept if len(kept) >= 2 * count.low else np.arange(len(vectors))
+    geometry = geometry_of(workspace.times[kept], settings.turn_seconds)
+    labels = find_speakers(vectors[kept], geometry, centred, settings, count)
+    if len(kept) < len(vectors):
+        latest = np.searchsorted(kept, np.arange(len(vectors)), "right") - 1
+        hmm = CentroidHmm(vectors, geometry_of(workspace.times, settings.turn_seconds), settings.evidence)
+        labels = hmm.train(Assignment.of(labels[latest]), settings.iterations)[0].labels
+    return add_outliers(labels, vectors, count.low)

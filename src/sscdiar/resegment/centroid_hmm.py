@@ -13,6 +13,7 @@ from sscdiar.resegment.window_geometry import Geometry
 from sscdiar.resegment.window_hmm import forward_backward
 
 _CANDIDATES = 3
+_NEGLIGIBLE = 1e-3
 _LEAST_SECONDS = 0.5
 # Training has converged when less than this share of the speech changes hands.
 _CONVERGED = 1e-3
@@ -61,9 +62,9 @@ class Speakers(NamedTuple):
 
 
 @kernel(fastmath=True)
-def _near_products(vectors: np.ndarray, geometry: Geometry) -> np.ndarray:
+def _near_products(vectors: np.ndarray, geometry: Geometry, width: int) -> np.ndarray:
     """Row t has the products of window t with windows first[t], first[t] + 1, ..."""
-    products = np.zeros((len(vectors), (geometry.last - geometry.first).max()), dtype=np.float32)
+    products = np.zeros((len(vectors), width), dtype=np.float32)
     for t in range(len(vectors)):
         for near in range(geometry.first[t], geometry.last[t]):
             total = np.float32(0)
@@ -108,10 +109,11 @@ def _project(
     model: Speakers,
 ) -> None:
     """Turn the products of windows with the speakers' sums into projections on their held-out centroids."""
-    coherences, seconds = np.diag(model.similarities), np.empty(len(model.seconds))
+    seconds = np.empty(len(model.seconds))
     for row in range(len(totals)):
         t = start + row
-        seconds[:] = model.seconds
+        for speaker in range(len(seconds)):
+            seconds[speaker] = model.seconds[speaker]
         for near in range(geometry.first[t], geometry.last[t]):
             for rank in range(_CANDIDATES):
                 speaker, weight = (
@@ -123,7 +125,9 @@ def _project(
         for speaker in range(len(seconds)):
             # The expected length of the sum: its noise makes a speaker of few seconds less attractive.
             held = max(seconds[speaker], 0.0) + 0.01
-            totals[row, speaker] /= np.sqrt(held * (held * coherences[speaker] + 1 - model.coherence))
+            totals[row, speaker] /= np.sqrt(
+                held * (held * model.similarities[speaker, speaker] + 1 - model.coherence)
+            )
 
 
 @kernel
@@ -132,8 +136,14 @@ def _keep_likeliest(responsibilities: np.ndarray, speakers: np.ndarray, chances:
     for t in range(len(responsibilities)):
         row, total = responsibilities[t], 0.0
         for rank in range(_CANDIDATES):
-            best = row.argmax()
-            speakers[t, rank], chances[t, rank] = best, row[best] if row[best] > 1e-3 or rank == 0 else 0.0
+            best = 0
+            for speaker in range(1, len(row)):
+                if row[speaker] > row[best]:
+                    best = speaker
+            speakers[t, rank], chances[t, rank] = (
+                best,
+                row[best] if row[best] > _NEGLIGIBLE or rank == 0 else 0.0,
+            )
             total += chances[t, rank]
             row[best] = 0
         for rank in range(_CANDIDATES):
@@ -145,7 +155,8 @@ class CentroidHmm:
 
     def __init__(self, vectors: np.ndarray, geometry: Geometry, evidence: float) -> None:
         self.vectors, self.geometry, self.evidence = vectors, geometry, evidence
-        self._products, self._blocks = _near_products(vectors, geometry), geometry.blocks()
+        self._products = _near_products(vectors, geometry, int((geometry.last - geometry.first).max()))
+        self._blocks = geometry.blocks()
 
     def fit(self, assignment: Assignment) -> Speakers:
         count = int(assignment.speakers.max()) + 1
@@ -164,7 +175,7 @@ class CentroidHmm:
         np.fill_diagonal(similarities, np.maximum(own, _COHERENCE_RANGE[0]))
         return Speakers(seconds, sums, similarities, float(coherence))
 
-    def projections(self, assignment: Assignment, model: Speakers, block: slice) -> np.ndarray:
+    def _projections(self, assignment: Assignment, model: Speakers, block: slice) -> np.ndarray:
         """Each window of `block` along each speaker's centroid, made without the audio of that window."""
         totals = (self.vectors[block] @ model.sums.T.astype(np.float32)).astype(np.float64)
         _project(totals, block.start, self._products, self.geometry, assignment, model)
@@ -175,7 +186,7 @@ class CentroidHmm:
         alive = model.seconds >= min(_LEAST_SECONDS, model.seconds.max())
         decoded = Assignment(np.empty_like(assignment.speakers), np.empty_like(assignment.chances))
         for block in self._blocks:
-            scores = self.projections(assignment, model, block)[:, alive]
+            scores = self._projections(assignment, model, block)[:, alive]
             scores *= self.evidence / (1 - model.coherence) * self.geometry.seconds[block, None]
             weights = assignment.chances[block] * self.geometry.weights[block, None]
             here = np.bincount(assignment.speakers[block].ravel(), weights.ravel(), len(alive))

@@ -1,5 +1,6 @@
 """What the windows' times alone say: how much each one counts, which share audio, and where turns may end."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ _SLACK = 0.02
 # The most windows on either side that count as sharing audio, which keeps time and memory linear.
 _REACH = 64
 _BLOCK_SECONDS = 600.0
-_BLOCK_WINDOWS = 4000
+_BLOCK_WINDOWS = (100, 4000)
 
 
 class Geometry(NamedTuple):
@@ -30,9 +31,9 @@ class Geometry(NamedTuple):
     def blocks(self) -> list[slice]:
         """Runs of equally many windows, with at most about ten minutes of speech in each."""
         windows = len(self.seconds)
-        count = int(np.ceil(max(self.seconds.sum() / _BLOCK_SECONDS, windows / _BLOCK_WINDOWS)))
-        edges = np.linspace(0, windows, min(count, -(-windows // 100)) + 1).astype(int).tolist()
-        return [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+        size = np.clip(windows * _BLOCK_SECONDS / self.seconds.sum(), *_BLOCK_WINDOWS)
+        edges = np.linspace(0, windows, int(np.ceil(windows / size)) + 1).astype(int).tolist()
+        return [slice(*pair) for pair in pairwise(edges)]
 
     def part(self, block: slice) -> "Geometry":
         """The geometry of one block alone."""
@@ -53,3 +54,15 @@ def geometry_of(times: np.ndarray, turn_seconds: float) -> Geometry:
     steps = np.maximum(np.diff(times.mean(axis=1)), _SLACK)
     stay = np.exp(-steps / turn_seconds) * (starts[1:] <= ends[:-1] + _SLACK)
     return Geometry(seconds, weights, first, last, np.r_[0.0, stay])
+
+
+def half_overlapping(times: np.ndarray) -> np.ndarray:
+    """The indices of a window every half window, and of each speech region's last. Denser ones add little."""
+    starts, ends = times.T.tolist()
+    kept, due = [], -np.inf
+    for index, (start, end, following) in enumerate(zip(starts, ends, [*starts[1:], np.inf], strict=True)):
+        closes = following > end - _SLACK
+        if closes or start > due - _SLACK:
+            kept.append(index)
+            due = -np.inf if closes else (start + end) / 2
+    return np.array(kept)
