@@ -7,7 +7,7 @@ from sscdiar.api.models import NAMED_MODELS, load_extractor
 from sscdiar.formats.audio import read_audio
 from sscdiar.formats.weights import cached_path
 from sscdiar.formats.weights_ge2e import read_ge2e_tensors
-from sscdiar.frontend.ge2e import Ge2eExtractor, mel_powers
+from sscdiar.frontend.ge2e import Ge2eExtractor, _window_features, mel_powers
 
 SAMPLES = conversation([0, 2], seconds=2)
 
@@ -34,6 +34,15 @@ def test_a_window_does_not_depend_on_its_batch_or_on_a_quiet_level(extractor):
     alone = np.concatenate(list(extractor.embed((SAMPLES / 100, row[None]) for row in windows)))
     assert together.shape == (3, 256) and not np.allclose(together[0], together[2], atol=1e-3)
     assert np.allclose(together, alone, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rms", "hum", "raised_to"), [(0.001, 0, 10**-1.5), (0.001, 0.01, 10**-1.5), (0.2, 0, 0.2)]
+)
+def test_quiet_windows_are_raised_to_minus_30_dbfs_whatever_their_hum(rms, hum, raised_to):
+    voice, mains = (2**0.5 * np.sin(2 * np.pi * hertz * np.arange(32000) / 16000) for hertz in (1000, 50))
+    (features,) = _window_features((rms * voice + hum * mains).astype(np.float32), np.array([[0.5, 1.5]]), 40)
+    assert features[:, 5:].sum() == pytest.approx(mel_powers(raised_to * voice, 40)[50:150].sum(), rel=0.02)
 
 
 def test_silent_and_empty_pieces_give_unit_vectors(extractor):

@@ -11,17 +11,25 @@ from sscdiar.frontend.windows import frame_ranges
 
 SAMPLE_RATE = 16000
 _FRAME, _HOP = 400, 160
+_TAPER = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
 _TARGET_POWER = 1e-3  # -30 dBFS
+# Meeting rooms can have most of their power below this, which would leave the speech too quiet.
+_LEVEL_FROM_HERTZ = 200
 _BLOCK_FRAMES = 4096
 _BATCH = 32
 
 
-@cache
-def _mel_filters(bands: int) -> np.ndarray:
-    """Triangles of equal area on Slaney's scale, which is linear to 1 kHz (15 mel) and then logarithmic."""
+def _band_edges(bands: int) -> np.ndarray:
+    """In Hz, evenly spaced on Slaney's scale, which is linear to 1 kHz (15 mel) and then logarithmic."""
     log_step = np.log(6.4) / 27
     mels = np.linspace(0, 15 + np.log(SAMPLE_RATE / 2000) / log_step, bands + 2)
-    edges = np.where(mels < 15, mels * 1000 / 15, 1000 * np.exp((mels - 15) * log_step))
+    return np.where(mels < 15, mels * 1000 / 15, 1000 * np.exp((mels - 15) * log_step))
+
+
+@cache
+def _mel_filters(bands: int) -> np.ndarray:
+    """Triangles of unit area."""
+    edges = _band_edges(bands)
     hertz = np.fft.rfftfreq(_FRAME, 1 / SAMPLE_RATE)
     triangles = [np.interp(hertz, edges[band : band + 3], [0, 1, 0]) for band in range(bands)]
     return (np.transpose(triangles) * 2 / (edges[2:] - edges[:-2])).astype(np.float32)
@@ -30,17 +38,21 @@ def _mel_filters(bands: int) -> np.ndarray:
 def mel_powers(samples: np.ndarray, bands: int) -> np.ndarray:
     """frames x bands, not logarithmic, from centred 25 ms Hann frames every 10 ms."""
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(samples, _FRAME // 2), _FRAME)[::_HOP]
-    taper = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
     blocks = (frames[start : start + _BLOCK_FRAMES] for start in range(0, len(frames), _BLOCK_FRAMES))
-    return np.concatenate([np.abs(np.fft.rfft(block * taper)) ** 2 @ _mel_filters(bands) for block in blocks])
+    return np.concatenate(
+        [np.abs(np.fft.rfft(block * _TAPER)) ** 2 @ _mel_filters(bands) for block in blocks]
+    )
 
 
 def _window_features(samples: np.ndarray, windows: np.ndarray, bands: int) -> Iterator[np.ndarray]:
-    powers = mel_powers(samples, bands)
+    """Each window's mel powers, raised to the level of the training data: without a logarithm, level matters."""
+    powers, edges = mel_powers(samples, bands), _band_edges(bands)
+    widths = (edges[2:] - edges[:-2]) / 2 * (edges[1:-1] >= _LEVEL_FROM_HERTZ)
+    # By Parseval, a frame's mean square; the 2 is for negative frequencies.
+    levels = powers @ widths * 2 / (_FRAME * np.square(_TAPER).sum())
     for first, last in frame_ranges(windows, _HOP / SAMPLE_RATE, len(powers)):
-        heard = samples[first * _HOP : last * _HOP]
-        power = float(np.square(heard).sum(dtype=np.float64)) / max(len(heard), 1)
-        yield powers[first:last] * np.float32(max(_TARGET_POWER / max(power, 1e-12), 1))
+        level = max(levels[first:last].mean(), 1e-12)
+        yield powers[first:last] * np.float32(max(_TARGET_POWER / level, 1))
 
 
 class Ge2eExtractor:
