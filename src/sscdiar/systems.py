@@ -38,7 +38,9 @@ _ROWS = (
     System("ssc-pic", "self-supervised embeddings with path integral clustering", "ssc:ssc_pic"),
     System("ssc-pic-temporal", "ssc-pic with temporal continuity: the paper's best", "ssc:ssc_pic_temporal"),
     System("vbx", "VBx (Landini et al. 2022)", "vbx:cluster", needs_plda=True, from_paper=False),
-    System("pic-hmm", "path integral clustering, then a Bayesian HMM", "pic_hmm:cluster", from_paper=False),
+    System(
+        "pic-hmm", "path integral clustering, then a self-trained HMM", "pic_hmm:cluster", from_paper=False
+    ),
 )
 SYSTEMS = {system.name: system for system in _ROWS}
 DEFAULT_SYSTEM = "pic-hmm"

@@ -28,14 +28,14 @@ SWEEPS = (
     Sweep(
         "Alpha and the initial threshold",
         "ssc-pic",
-        {"ssc-negative-weight": [0.2, 0.4, 0.6, 0.8], "ssc-initial-threshold": [-0.2, -0.1, 0.0, 0.1, 0.2]},
+        {"train-negative-weight": [0.2, 0.4, 0.6, 0.8], "ssc-start-threshold": [-0.2, -0.1, 0.0, 0.1, 0.2]},
     ),
     Sweep(
         "Beta and n_b",
         "ssc-pic-temporal",
         {"temporal-reach": [1, 2, 3, 4], "temporal-decay": [0.8, 0.85, 0.9, 0.95, 1.0]},
     ),
-    Sweep("Triplet sampling", "ssc-pic", {"ssc-sampling": ["expected", "hard", "random", "easy"]}),
+    Sweep("Triplet sampling", "ssc-pic", {"train-sampling": ["expected", "hard", "random", "easy"]}),
 )
 
 

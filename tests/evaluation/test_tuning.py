@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.errors import SscdiarError
+from sscdiar.evaluation.analyses import reference_speakers
+from sscdiar.evaluation.tuning import choose, grid_options
+from sscdiar.formats.grid import read_grids
+from sscdiar.timeline import Turn
+
+PRESET = ClusterOptions()
+GRID = {"pic-neighbours": [5, 10, 30], "ahc-plda-threshold": [-1.0, 0.0, 1.0]}
+TEXT = "[cosine-pic, plda-pic unknown]\npic-neighbours = 30 5 10\n[plda-pic unknown] # more\n--ahc-plda-threshold=-1 0 1\n"
+
+
+def test_the_lowest_point_wins_and_an_edge_is_reported():
+    ders = [abs(point.pic.neighbours - 10) + point.ahc.plda_threshold for point in grid_options(GRID, PRESET)]
+    choice = choose(GRID, PRESET, np.array(ders))
+    assert choice.values == {"pic-neighbours": 10, "ahc-plda-threshold": -1.0}
+    assert choice.profiles == {"pic-neighbours": [4, -1, 19], "ahc-plda-threshold": [-1, 0, 1]}
+    (warning,) = choice.warnings
+    assert "--ahc-plda-threshold, -1.0, is at its grid's edge" in warning
+
+
+def test_ties_go_to_the_preset_without_a_warning():
+    choice = choose(GRID, PRESET, np.ones(9))
+    assert choice.values["ahc-plda-threshold"] == PRESET.ahc.plda_threshold
+    assert not choice.warnings
+
+
+def test_an_options_own_limit_is_no_edge():
+    assert not choose({"temporal-decay": [0.9, 1.0]}, PRESET, np.array([2, 1])).warnings
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_sections_add_up(tmp_path, encoding):
+    (tmp_path / "grid").write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
+    grids = read_grids([tmp_path / "grid"])
+    assert grids == {
+        ("cosine-pic", "unknown"): {"pic-neighbours": [5, 10, 30]},
+        ("plda-pic", "unknown"): GRID,
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("pic-neighbours = 1", "grid:1: expected a heading"),
+        ("[plda-ach known]", "grid:1: unknown system plda-ach; did you mean plda-ahc?"),
+        ("[plda-ahc known]\nahc-plda-threshold = 0,5", "grid:2: --ahc-plda-threshold must be a number"),
+    ],
+)
+def test_a_bad_grid_is_refused_by_line(tmp_path, text, message):
+    (tmp_path / "grid").write_text(text)
+    with pytest.raises(SscdiarError, match=message):
+        read_grids([tmp_path / "grid"])
+
+
+@given(at=st.integers(0, len(TEXT) - 1), byte=st.integers(0, 255), cut=st.booleans())
+def test_a_damaged_grid_is_read_or_refused_by_name(tmp_path_factory, at, byte, cut):
+    path = tmp_path_factory.mktemp("grid") / "grid"
+    path.write_bytes(TEXT[:at].encode() + bytes([byte]) + (b"" if cut else TEXT[at + 1 :].encode()))
+    try:
+        assert all(grid_options(grid, PRESET) for grid in read_grids([path]).values())
+    except SscdiarError as error:
+        assert str(path) in str(error)
+
+
+def test_the_recipes_grids_cover_every_system_when_the_count_is_unknown(root):
+    from sscdiar.systems import SYSTEMS
+
+    for preset in ("callhome", "ami"):
+        grids = read_grids([root / f"conf/{preset}.grid", root / "conf/pic-hmm.grid"])
+        assert all(grids[name, "unknown"] for name, system in SYSTEMS.items() if system.from_paper)
+
+
+def test_a_window_belongs_to_whoever_talks_longest_in_it():
+    turns = [Turn(0, 1, "a"), Turn(1, 3, "b")]
+    assert reference_speakers(np.array([[0, 1.5], [0.75, 2.25]]), turns).tolist() == ["a", "b"]
