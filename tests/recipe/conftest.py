@@ -1,0 +1,91 @@
+import shutil
+
+import pytest
+from support.recipe import Recipe
+
+TINY = {
+    "demo.conf": "--calls=6\n--call-seconds=25\n--max-speakers=3\n--train-voices=24\n--train-utterances=2\n",
+    "tdnn.conf": (
+        "--frame-dim=32\n--pooled-dim=64\n--embedding-dim=16\n--segment-layers=1\n--steps=80\n--batch-size=16\n"
+        "--shortest-chunk=80\n--longest-chunk=120\n--skip-frames=true\n--learning-rate=0.01\n--noisy-copies=0\n"
+    ),
+    "vb.conf": "--model-gaussians=16\n--model-rank=8\n--model-iterations=2\n--model-ubm-iterations=2\n",
+    "grid": "[plda-ahc unknown]\nahc-plda-threshold = -2 -1 0 1\n[ssc-pic unknown]\npic-neighbours = 5 10\n",
+}
+
+
+@pytest.fixture(scope="session")
+def tiny(tmp_path_factory):
+    """A folder of config files with small sizes."""
+    folder = tmp_path_factory.mktemp("conf")
+    for name, text in TINY.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory, tiny):
+    """A finished run of every stage on a small demo. Other tests borrow its audio and model."""
+    sizes = ["--demo-config", tiny / "demo.conf", "--train-config", tiny / "tdnn.conf"]
+    flags = [*sizes, "--vb-config", tiny / "vb.conf", "--grid", tiny / "grid", "--analyses", "true"]
+    recipe = Recipe(tmp_path_factory.mktemp("demo"), "demo", flags)
+    recipe.printed = recipe.run()
+    return recipe
+
+
+@pytest.fixture(scope="session")
+def calls(tmp_path_factory, demo, tiny):
+    """Makes quick experiments on the demo's calls, laid out as CALLHOME."""
+    key = tmp_path_factory.mktemp("key")
+    for ours, theirs in (
+        ("ref.rttm", "fullref.rttm"),
+        ("reco2num_spk", "reco2num"),
+        ("segments", "segments"),
+    ):
+        shutil.copy(demo.data / ours, key / theirs)
+    inputs = [
+        "--audio-dir",
+        demo.data.with_name("demo_audio"),
+        "--key-dir",
+        key,
+        "--model-dir",
+        demo.exp / "model",
+    ]
+    choices = [
+        "--backend-dir",
+        demo.exp / "backend/demo1",
+        "--systems",
+        "cosine-ahc plda-ahc",
+        "--grid",
+        tiny / "grid",
+    ]
+    return lambda folder: Recipe(folder, "callhome", [*inputs, *choices])
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory, calls):
+    """One undisturbed run of `calls`, to compare others with."""
+    recipe = calls(tmp_path_factory.mktemp("finished"))
+    recipe.run("--nj", 2)
+    return recipe
+
+
+@pytest.fixture
+def copied(tmp_path, finished, calls):
+    """A copy of `finished` that a test may change."""
+    shutil.copytree(finished.folder, tmp_path / "copy")
+    return calls(tmp_path / "copy")
+
+
+@pytest.fixture(scope="session")
+def libricall(shared):
+    corpus = shared / "libricall"
+    flags = [
+        "--audio-dir",
+        corpus / "audio",
+        "--key-dir",
+        corpus / "sre2000-key",
+        "--model-dir",
+        shared / "kaldi_model",
+    ]
+    return lambda folder: Recipe(folder, "callhome", flags)

@@ -1,0 +1,117 @@
+"""Interruptions, changes and second runs."""
+
+import contextlib
+import json
+import os
+import resource
+import shutil
+import signal
+import time
+
+import pytest
+from support.recipe import Recipe, steps_run
+
+
+def test_a_second_run_of_a_moved_experiment_does_no_work(finished, copied):
+    assert steps_run(copied.run("--nj", 5)) == []
+    assert copied.table() == finished.table()
+
+
+def test_a_changed_option_or_input_redoes_just_what_depends_on_it(copied, demo, tmp_path):
+    (tmp_path / "options.conf").write_text("--pca-plda-energy=0.5\n")
+    config = ["--config", tmp_path / "options.conf"]
+    assert "--stage 5" in copied.run(*config, "--stage", 6, fails=True)
+    assert steps_run(copied.run(*config)) == ["tune_systems", "cluster_systems"]
+
+    model = shutil.copytree(demo.exp / "model", tmp_path / "model")
+    (model / "step.json").unlink()
+    assert steps_run(copied.run(*config, "--model-dir", model, "--stop-stage", 4)) == []
+    (model / "exp/xvector_nnet_1a/max_chunk_size").write_text("100\n")
+    assert "--stage 3" in copied.run(*config, "--stage", 9, fails=True)
+    assert steps_run(copied.run(*config, "--model-dir", model)) == [
+        "extract_xvectors",
+        "tune_systems",
+        "cluster_systems",
+    ]
+
+    audio = shutil.copytree(demo.data.with_name("demo_audio"), tmp_path / "audio")
+    assert steps_run(copied.run("--audio-dir", audio, "--stop-stage", 2)) == []
+    with next(audio.glob("call*.wav")).open("r+b") as file:
+        file.seek(50_000)
+        file.write(bytes(1000))
+    assert steps_run(copied.run("--audio-dir", audio, "--stop-stage", 2)) == ["compute_features"]
+
+
+def test_a_stage_without_its_inputs_names_the_stage_to_run(calls, copied, tmp_path):
+    assert "--stage 0" in calls(tmp_path / "new").run("--stage", 2, fails=True)
+    for folder, stage in (("clusters", 6), ("tuning", 5), ("backend", 4), ("xvectors", 3), ("features", 2)):
+        shutil.rmtree(copied.exp / folder)
+        assert f"--stage {stage}" in copied.run("--stage", stage + 1, fails=True)
+
+
+def test_kill_9_in_each_step_loses_no_finished_job(finished, calls, tmp_path):
+    recipe, resumed = calls(tmp_path), []
+    for folder in ("features", "xvectors", "tuning", "clusters"):
+        process = recipe.start("--nj", 4)
+        while process.poll() is None:
+            with contextlib.suppress(OSError):
+                if list(recipe.exp.glob(f"{folder}/.work/*/[1-4]")):
+                    os.killpg(process.pid, signal.SIGKILL)
+                    break
+            time.sleep(0.005)
+        resumed += [line for line in process.communicate()[0].splitlines() if "going on" in line]
+        assert process.returncode == -signal.SIGKILL
+        assert not (recipe.exp / "results.tsv").exists()
+    recipe.run("--nj", 1)
+    assert resumed
+    assert not any("with 0 of" in line for line in resumed)
+    assert recipe.rttms() == finished.rttms()
+    assert recipe.table() == finished.table()
+
+
+def test_a_write_that_fails_leaves_no_result_and_the_same_command_goes_on(finished, calls, tmp_path):
+    recipe = calls(tmp_path)
+    printed = recipe.run(
+        "--nj", 1, fails=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5,) * 2)
+    )
+    assert "cannot write" in printed
+    assert not list(recipe.exp.rglob("feats*"))
+    recipe.run("--nj", 1)
+    assert recipe.rttms() == finished.rttms()
+
+
+def test_two_runs_on_one_folder_take_turns(finished, calls, tmp_path):
+    recipe = calls(tmp_path)
+    processes = [recipe.start(), recipe.start()]
+    printed = [process.communicate()[0] for process in processes]
+    assert [process.returncode for process in processes] == [0, 0]
+    assert sorted(len(steps_run(text)) for text in printed) == [0, 4]
+    assert "waiting for another run" in "".join(printed)
+    assert recipe.table() == finished.table()
+
+
+def test_a_folder_from_a_later_version_is_refused_and_kept(copied):
+    stamp = copied.exp / "xvectors/step.json"
+    stamp.write_text(json.dumps(json.loads(stamp.read_text()) | {"format": 99}))
+    assert "later sscdiar" in copied.run("--stage", 3, fails=True)
+    assert (copied.exp / "xvectors/xvector.ark").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--stop-stge", "3"], "did you mean --stop-stage?"),
+        (["--audo-dir=x"], "did you mean --audio-dir?"),
+        (["--nj", "two"], "--nj must be a whole number"),
+        (["--nj", "0"], "1 or more"),
+        (["--vb", "yes"], "--vb must be true or false"),
+        (["--stage"], "--stage needs a value"),
+        (["--systems", "ssc-pik"], "did you mean ssc-pic?"),
+        (["--cmd", "slurn"], "use local, slurm, sge"),
+        (["--config", "absent.conf"], "absent.conf"),
+    ],
+)
+def test_a_bad_option_stops_the_run_before_any_work(tmp_path, flags, message):
+    recipe = Recipe(tmp_path, "demo", [])
+    assert message in recipe.run(*flags, fails=True)
+    assert not recipe.data.exists()
