@@ -12,7 +12,11 @@ from sscdiar.timeline import Turn
 
 PRESET = ClusterOptions()
 GRID = {"pic-neighbours": [5, 10, 30], "ahc-plda-threshold": [-1.0, 0.0, 1.0]}
-TEXT = "[cosine-pic, plda-pic unknown]\npic-neighbours = 30 5 10\n[plda-pic unknown] # more\n--ahc-plda-threshold=-1 0 1\n"
+TEXT = """[cosine-pic, plda-pic unknown]
+pic-neighbours = 30 5 10
+[plda-pic unknown] # more
+--ahc-plda-threshold=-1 0 1
+"""
 
 
 def test_the_lowest_point_wins_and_an_edge_is_reported():
