@@ -1,0 +1,8 @@
+#!/usr/bin/env python3
+"""Prepare training data from a folder of audio whose paths name the speakers. See --help."""
+
+import sys
+
+from sscdiar.cli.main import run_command
+
+sys.exit(run_command("recipe.prepare_training", sys.argv[1:], "local/prepare_training.py"))
