@@ -5,9 +5,12 @@ import numpy as np
 from sscdiar.clustering.labels import cluster_means
 from sscdiar.clustering.scores import unit_vectors
 
+# How fast the odds that a window has the right speaker grow with its cosine to that speaker.
+_FIT_WEIGHT = 5.0
 
-def add_outliers(labels: np.ndarray, vectors: np.ndarray, wanted: int) -> np.ndarray:
-    """`labels` with at least `wanted` speakers: each new one gets the window that fits its own speaker worst.
+
+def add_outliers(labels: np.ndarray, vectors: np.ndarray, seconds: np.ndarray, wanted: int) -> np.ndarray:
+    """`labels` with at least `wanted` speakers: each new one gets one short window that fits its speaker badly.
 
     A voice that was not found has usually said very little, so this costs less than halving a cluster.
     """
@@ -16,7 +19,7 @@ def add_outliers(labels: np.ndarray, vectors: np.ndarray, wanted: int) -> np.nda
     if found >= wanted:
         return labels
     fits = np.einsum("ij,ij->i", vectors, unit_vectors(cluster_means(vectors, labels))[labels])
-    best_first = np.argsort(-fits, kind="stable")
+    best_first = np.argsort(-seconds * np.exp(_FIT_WEIGHT * fits), kind="stable")
     # Each speaker keeps its best window.
     spare = np.delete(best_first, np.unique(labels[best_first], return_index=True)[1])
     labels[spare[::-1][: wanted - found]] = np.arange(found, wanted)

@@ -1,6 +1,5 @@
 """The default system: path integrals propose too many speakers, and an HMM trains and merges them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,8 +25,6 @@ _BLOCK_CAUTION = 0.7
 # No centred extractor that we measured gives a recording's windows this mean cosine, even with one voice.
 _OFFSET_COSINE = 0.65
 
-Proposer = Callable[[np.ndarray, Geometry, int], np.ndarray]
-
 
 def propose_by_paths(vectors: np.ndarray, geometry: Geometry, clusters: int) -> np.ndarray:
     """PIC, cut early. K leaves room for the neighbours that are near only because they share audio."""
@@ -43,23 +40,19 @@ def is_centred(vectors: np.ndarray) -> bool:
 
 
 def find_speakers(
-    vectors: np.ndarray,
-    geometry: Geometry,
-    centred: bool,
-    options: PicHmmOptions,
-    count: SpeakerCount,
-    propose: Proposer = propose_by_paths,
+    vectors: np.ndarray, geometry: Geometry, centred: bool, options: PicHmmOptions, count: SpeakerCount
 ) -> np.ndarray:
     """The labels of unit vectors. Blocks of a long recording are clustered alone first, so time stays linear."""
     blocks = geometry.blocks()
     if len(blocks) == 1:
         wanted = min(int(geometry.seconds.sum() / _SECONDS_PER_PROPOSAL), len(vectors) // 2, _MOST_PROPOSALS)
-        labels = propose(vectors, geometry, max(wanted, min(2 * count.low, len(vectors) // 2), count.low))
+        wanted = max(wanted, min(2 * count.low, len(vectors) // 2), count.low)
+        labels = propose_by_paths(vectors, geometry, wanted)
     else:
         cautious = replace(options, separation=_BLOCK_CAUTION * options.separation)
         parts = map_in_threads(
             lambda block: find_speakers(
-                vectors[block], geometry.part(block), centred, cautious, SpeakerCount(), propose
+                vectors[block], geometry.part(block), centred, cautious, SpeakerCount()
             ),
             blocks,
         )
@@ -83,6 +76,7 @@ def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) 
     labels = find_speakers(vectors[kept], geometry, centred, settings, count)
     if len(kept) < len(vectors):
         latest = np.searchsorted(kept, np.arange(len(vectors)), "right") - 1
-        hmm = CentroidHmm(vectors, geometry_of(workspace.times, settings.turn_seconds), settings.evidence)
+        geometry = geometry_of(workspace.times, settings.turn_seconds)
+        hmm = CentroidHmm(vectors, geometry, settings.evidence)
         labels = hmm.train(Assignment.of(labels[latest]), settings.iterations)[0].labels
-    return add_outliers(labels, vectors, count.low)
+    return add_outliers(labels, vectors, geometry.seconds, count.low)

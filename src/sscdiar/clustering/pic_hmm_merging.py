@@ -17,17 +17,16 @@ _MOST_SECONDS = 600.0
 # One round takes all merges under this share of the threshold, or within this factor of the closest.
 _PLAIN = 0.5
 _NEARLY = 1.05
-# Once no more clusters are left than the count asks for, being small counts little against one, and the
-# last two stay apart at this share of the threshold.
-_ASKED_SUPPORT = 0.5
-_ASKED_PAIR = 0.8
+# Once no more clusters are left than the count asks for, one that the HMM is sure of stays apart at this
+# share of the threshold.
+_ASKED = 0.9
 
 
 def _odds(coherence: float) -> float:
     return coherence / (1 - coherence)
 
 
-def separations(model: Speakers, centred: bool, size_power: float, least_support: float = 0.0) -> np.ndarray:
+def separations(model: Speakers, centred: bool, size_power: float) -> np.ndarray:
     """S x S: the cosine distance of the noise-free centroids, times a power of the support for it."""
     lengths = np.sqrt(model.similarities.diagonal())
     distances = np.maximum(1 - model.similarities / np.outer(lengths, lengths), 1e-3)
@@ -39,21 +38,30 @@ def separations(model: Speakers, centred: bool, size_power: float, least_support
         distances = relative / odds
     sizes = np.minimum(1 / np.add.outer(1 / model.seconds, 1 / model.seconds), _MOST_PAIR_SECONDS)
     support = odds * sizes**2 / min(model.seconds.sum(), _MOST_SECONDS)
-    return distances * np.maximum(support, least_support) ** size_power
+    return distances * support**size_power
 
 
-def _targets(model: Speakers, centred: bool, options: PicHmmOptions, count: SpeakerCount) -> np.ndarray:
+def certainties(assignment: Assignment) -> np.ndarray:
+    """Each cluster's mean posterior in its own windows. Two halves of one voice leave the HMM in doubt."""
+    return np.bincount(assignment.labels, assignment.chances[:, 0]) / np.bincount(assignment.labels)
+
+
+def _targets(
+    model: Speakers, certainty: np.ndarray, centred: bool, options: PicHmmOptions, count: SpeakerCount
+) -> np.ndarray:
     """For one round, the cluster that each one joins: its nearest larger one, or itself."""
     clusters, threshold = len(model.seconds), options.separation
     asked = clusters <= count.low
-    apart = separations(model, centred, options.size_power, _ASKED_SUPPORT if asked else 0.0)
+    apart = separations(model, centred, options.size_power) * certainty[:, None]
+    if asked:
+        apart *= np.maximum(certainty[:, None] ** 2 / _ASKED, 1)
     ranks = np.argsort(np.argsort(model.seconds, kind="stable"))
     apart[ranks[:, None] >= ranks] = np.inf
     nearest, gaps = apart.argmin(axis=1), apart.min(axis=1)
     if asked:
         # A voice in the count may have said next to nothing. Merging what is plainly one speaker then
         # costs less than keeping the count by leaving that speaker in halves.
-        limit, most = threshold * (_ASKED_PAIR if clusters == 2 else 1), 1
+        limit, most = threshold, 1
     elif gaps.min() < threshold:
         limit, most = min(max(_PLAIN * threshold, _NEARLY * gaps.min()), threshold), clusters - count.low
     else:
@@ -73,7 +81,7 @@ def merge_down(
     assignment = Assignment.of(labels)
     while True:
         assignment, model = hmm.train(assignment, options.iterations)
-        targets = _targets(model, centred, options, count)
+        targets = _targets(model, certainties(assignment), centred, options, count)
         if np.array_equal(targets, np.arange(len(targets))):
             return assignment.labels
         assignment = assignment.merged(targets)
