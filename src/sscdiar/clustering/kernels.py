@@ -49,7 +49,12 @@ def _cache_folder() -> Path | None:
 
 def _callee_digest(function: Callable[..., Any]) -> str:
     """A digest of the other files whose kernels `function` may inline. numba watches only its own file."""
-    files = {inspect.getfile(value.py_func) for value in function.__globals__.values() if is_jitted(value)}
+    files, waiting = {inspect.getfile(function)}, [function]
+    while waiting:
+        for value in filter(is_jitted, waiting.pop().__globals__.values()):
+            if (file := inspect.getfile(value.py_func)) not in files:
+                files.add(file)
+                waiting.append(value.py_func)
     sources = (Path(file).read_bytes() for file in sorted(files - {inspect.getfile(function)}))
     return hashlib.sha256(b"".join(sources)).hexdigest()[:12]
 
