@@ -4,6 +4,7 @@ from support import dense_pic
 
 from sscdiar.clustering.graph import Graph, neighbour_graph
 from sscdiar.clustering.options import TemporalOptions
+from sscdiar.clustering.path_bounds import MEDIUM
 from sscdiar.clustering.pic import affinity_matrix, path_integral_merges
 from sscdiar.clustering.scores import cosine_scores, plda_scores
 
@@ -11,7 +12,7 @@ from sscdiar.clustering.scores import cosine_scores, plda_scores
 def random_case(seed):
     """Blobs of any overlap, under cosine or unbounded scores, with any K and sigma."""
     rng = np.random.default_rng(seed)
-    windows, dimension = rng.integers(5, 220), rng.integers(2, 12)
+    windows, dimension = rng.integers(5, 150), rng.integers(2, 12)
     centres = rng.normal(size=(rng.integers(1, 6), dimension)) * rng.uniform(0, 3)
     vectors = rng.choice(centres, windows) + rng.normal(size=(windows, dimension))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
@@ -46,6 +47,22 @@ def test_merges_on_graphs_with_no_geometry(seed):
     history = path_integral_merges(graph, cosine_scores(rng.normal(size=(windows, 3))), 0.3)
     for expected in dense_pic.partitions(dense_transitions(graph), 0.3):
         assert dense_pic.as_sets(history.cut(len(expected))) == expected
+
+
+@pytest.mark.parametrize(("seed", "sigma"), [(0, 0.1), (1, 0.1), (2, 0.5)])
+def test_large_clusters_merge_by_highest_affinity(seed, sigma):
+    """They are bounded more lazily than small ones, and are too slow for the dense version."""
+    rng = np.random.default_rng(seed)
+    scores = cosine_scores(rng.normal(size=(2, 20))[rng.integers(2, size=700)] + rng.normal(size=(700, 20)))
+    graph = neighbour_graph(scores, 15)
+    history = path_integral_merges(graph, scores, sigma)
+    assert np.bincount(history.cut(15)).max() > MEDIUM
+    for count in range(3, 31):
+        labels = history.cut(count)
+        affinities = affinity_matrix(graph, labels, sigma)
+        assert affinities[tuple(labels[history.merges[700 - count]])] == pytest.approx(
+            affinities.max(), 1e-9, 0
+        )
 
 
 @pytest.mark.parametrize("seed", range(5))

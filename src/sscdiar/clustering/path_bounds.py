@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sscdiar.clustering.kernels import kernel
-from sscdiar.clustering.paths import Clusters, Scratch, Walk
+from sscdiar.clustering.paths import Clusters, Scratch, Walk, row_product
+
+# Up to this size a partner is cheap to solve, and so worth longer sums of both series to tighten a key.
+MEDIUM = 160
 
 # Columns of `sums`. The cluster's own gain needs u.v, sum(u) and max(v); so does the partner's.
 _PRODUCT, _MASS, _PEAK, _THEIR_PRODUCT, _THEIR_MASS, _THEIR_PEAK, _THEIR_U, _THEIR_V = range(8)
@@ -19,8 +22,9 @@ class Survey(NamedTuple):
     """The partners of one cluster, with bounds on its gain from each, and on each one's gain from it.
 
     `summed` marks partners whose bounds have since been replaced by longer sums.
-    `peaks` holds the largest entry of each cluster's u and v when it was last surveyed. `sums` has a row
-    for each cluster, which is zero between uses.
+    `peaks` holds the largest entry of each cluster's u and v when it was last surveyed, and `tails` a
+    bound on its terms from k = 2 on, or -1 until that is needed. `sums` has a row for each cluster, which is
+    zero between uses.
     """
 
     partners: np.ndarray
@@ -30,30 +34,23 @@ class Survey(NamedTuple):
     their_high: np.ndarray
     summed: np.ndarray
     peaks: np.ndarray
+    tails: np.ndarray
     sums: np.ndarray
 
 
 def survey_for(windows: int) -> Survey:
     own_low, own_high, their_low, their_high, peaks = np.zeros((5, windows))
-    partners, summed, sums = (
-        np.zeros(windows, dtype=int),
-        np.zeros(windows, dtype=bool),
-        np.zeros((windows, 8)),
-    )
-    return Survey(partners, own_low, own_high, their_low, their_high, summed, peaks, sums)
+    partners, summed = np.zeros(windows, dtype=int), np.zeros(windows, dtype=bool)
+    tails, sums = np.full(windows, -1.0), np.zeros((windows, 8))
+    return Survey(partners, own_low, own_high, their_low, their_high, summed, peaks, tails, sums)
 
 
 @kernel(allocates=False)
 def _follow_edges(walk: Walk, clusters: Clusters, cluster: int, sums: np.ndarray, scratch: Scratch) -> int:
     """Fill u and v, and the partners' sums. Returns the number of windows listed in `touched`."""
     outgoing, incoming, owner = walk.outgoing, walk.incoming, clusters.owner
-    u, v, touched, arriving, leaving = (
-        scratch.u,
-        scratch.v,
-        scratch.touched,
-        clusters.arriving,
-        clusters.leaving,
-    )
+    u, v, touched = scratch.u, scratch.v, scratch.touched
+    arriving, leaving = clusters.arriving, clusters.leaving
     count, window = 0, cluster
     while window >= 0:
         arrivals = range(incoming.starts[window], incoming.starts[window + 1])
@@ -83,6 +80,26 @@ def _follow_edges(walk: Walk, clusters: Clusters, cluster: int, sums: np.ndarray
 
 
 @kernel(allocates=False)
+def _late_terms(walk: Walk, touched: np.ndarray, scratch: Scratch) -> float:
+    """A bound on the terms from k = 2 on, were all other windows one partner. It holds for any partner."""
+    incoming, sigma, u, v, step = walk.incoming, walk.sigma, scratch.u, scratch.v, scratch.step
+    total = mass = peak = 0.0
+    for window in touched:
+        if v[window] > 0:
+            for edge in range(incoming.starts[window], incoming.starts[window + 1]):
+                step[incoming.ends[edge]] += incoming.weights[edge] * v[window]
+    for window in touched:
+        if u[window] > 0:
+            total += u[window] * row_product(walk.outgoing, window, step)
+            mass += u[window]
+    for window in touched:
+        if v[window] > 0:
+            for edge in range(incoming.starts[window], incoming.starts[window + 1]):
+                peak, step[incoming.ends[edge]] = max(peak, step[incoming.ends[edge]]), 0.0
+    return sigma**2 * (total + mass * peak * sigma / (1 - sigma))
+
+
+@kernel(allocates=False)
 def survey_partners(
     walk: Walk, clusters: Clusters, cluster: int, closely: bool, survey: Survey, scratch: Scratch
 ) -> int:
@@ -94,8 +111,13 @@ def survey_partners(
     sums, u, v = survey.sums, scratch.u, scratch.v
     touched = scratch.touched[: _follow_edges(walk, clusters, cluster, sums, scratch)]
     for window in touched:
+        if owner[window] == cluster:
+            u[window] = v[window] = 0.0
+    for window in touched:
         partner, returning = owner[window], v[window]
-        if closely and partner != cluster and u[window] > 0 and sums[partner, _THEIR_MASS] > 0:
+        if closely and u[window] > 0 and sums[partner, _THEIR_MASS] > 0:
+            if survey.tails[cluster] < 0 and clusters.size[partner] > MEDIUM:
+                survey.tails[cluster] = _late_terms(walk, touched, scratch)
             for edge in range(outgoing.starts[window], outgoing.starts[window + 1]):
                 end = outgoing.ends[edge]
                 returning += sigma * outgoing.weights[edge] * v[end] * (owner[end] == partner)
@@ -107,16 +129,17 @@ def survey_partners(
     count, peak = 0, 0.0
     for window in touched:
         partner = owner[window]
-        if partner != cluster:
-            peak = max(peak, u[window], v[window])
-            if sums[partner, _MASS] > 0 and sums[partner, _PEAK] > 0:
-                survey.partners[count], survey.own_low[count] = partner, sums[partner, _PRODUCT]
-                rest = own_tail * sums[partner, _MASS] * sums[partner, _PEAK]
-                survey.own_high[count] = sums[partner, _PRODUCT] + rest
-                rest = tail * sums[partner, _THEIR_MASS] * sums[partner, _THEIR_PEAK]
-                survey.their_high[count] = sums[partner, _THEIR_PRODUCT] + rest
-                survey.their_low[count], survey.summed[count] = 0.0, False
-                count += 1
+        peak = max(peak, u[window], v[window])
+        if sums[partner, _MASS] > 0 and sums[partner, _PEAK] > 0:
+            survey.partners[count], survey.own_low[count] = partner, sums[partner, _PRODUCT]
+            rest = own_tail * sums[partner, _MASS] * sums[partner, _PEAK]
+            if closely and survey.tails[cluster] >= 0:
+                rest = min(rest, survey.tails[cluster])
+            survey.own_high[count] = sums[partner, _PRODUCT] + rest
+            rest = tail * sums[partner, _THEIR_MASS] * sums[partner, _THEIR_PEAK]
+            survey.their_high[count] = sums[partner, _THEIR_PRODUCT] + rest
+            survey.their_low[count], survey.summed[count] = 0.0, False
+            count += 1
         u[window] = v[window] = 0.0
         for column in range(_THEIR_U):
             sums[partner, column] = 0.0

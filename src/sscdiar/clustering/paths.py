@@ -18,6 +18,8 @@ from sscdiar.clustering.kernels import kernel
 
 TOLERANCE = 1e-12
 NEGLIGIBLE = 1e-60
+# Added to each flow, since one that underflowed to zero would get its window listed twice.
+_TINY = 1e-150
 
 
 class Edges(NamedTuple):
@@ -51,14 +53,15 @@ class Clusters(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Four vectors over windows, all zero between uses, and two lists of windows."""
+    """Three vectors over windows, all zero between uses, and four lists of windows."""
 
     u: np.ndarray
     v: np.ndarray
     step: np.ndarray
-    inside: np.ndarray
     touched: np.ndarray
     members: np.ndarray
+    ahead: np.ndarray
+    behind: np.ndarray
 
 
 def walk_on(graph: Graph, sigma: float) -> Walk:
@@ -96,13 +99,13 @@ def clusters_of(labels: np.ndarray) -> Clusters:
 
 
 def scratch_for(windows: int) -> Scratch:
-    lists = np.zeros((2, windows + 1), dtype=np.uint32)
-    u, v, step, inside = np.zeros((4, windows))
-    return Scratch(u, v, step, inside, lists[0], lists[1])
+    u, v, step = np.zeros((3, windows))
+    touched, members, ahead, behind = np.zeros((4, windows + 1), dtype=np.uint32)
+    return Scratch(u, v, step, touched, members, ahead, behind)
 
 
 @kernel(allocates=False, fastmath={"reassoc", "contract"})
-def _row_product(edges: Edges, window: int, vector: np.ndarray) -> float:
+def row_product(edges: Edges, window: int, vector: np.ndarray) -> float:
     total = 0.0
     for edge in range(edges.starts[window], edges.starts[window + 1]):
         total += edges.weights[edge] * vector[edges.ends[edge]]
@@ -116,7 +119,7 @@ def path_sums(edges: Edges, sigma: float, members: np.ndarray, zeros: np.ndarray
     while change > TOLERANCE:
         change = 0.0
         for window in members:
-            value = 1 + sigma * _row_product(edges, window, zeros)
+            value = 1 + sigma * row_product(edges, window, zeros)
             change = max(change, 1 - zeros[window] / value)
             zeros[window] = value
     for window in members:
@@ -142,40 +145,62 @@ def solve(walk: Walk, clusters: Clusters, cluster: int, scratch: Scratch) -> Non
 
 
 @kernel(allocates=False)
-def _spread(edges: Edges, window: int, amount: float, inside: np.ndarray, vector: np.ndarray) -> None:
-    for edge in range(edges.starts[window], edges.starts[window + 1]):
-        end = edges.ends[edge]
-        vector[end] += amount * edges.weights[edge] * inside[end]
+def _advance(
+    edges: Edges,
+    factor: float,
+    owner: np.ndarray,
+    pair: tuple[int, int],
+    vector: np.ndarray,
+    front: np.ndarray,
+    count: int,
+    scratch: Scratch,
+) -> int:
+    """Move `vector` one step along the edges that end in `pair`. It is zero but at `count` of `front`."""
+    step, reached, found = scratch.step, scratch.touched, np.uint32(0)
+    for window in front[:count]:
+        amount, vector[window] = factor * vector[window], 0.0
+        for edge in range(edges.starts[window], edges.starts[window + 1]):
+            end = edges.ends[edge]
+            reached[found] = end
+            found += np.uint32(step[end] == 0)
+            step[end] += amount * edges.weights[edge] + _TINY
+    count = 0
+    for window in reached[:found]:
+        inside = (owner[window] == pair[0]) | (owner[window] == pair[1])
+        front[count], vector[window], step[window] = window, step[window] * inside, 0.0
+        count += inside
+    return count
 
 
 @kernel(allocates=False)
 def gain(walk: Walk, clusters: Clusters, a: int, b: int, steps: int, scratch: Scratch) -> tuple[float, float]:
-    """Lower and upper bounds on the gain of `a` from `b`, from the terms up to k = `steps`."""
+    """Lower and upper bounds on the gain of `a` from `b`, from the terms up to k = `steps`.
+
+    u goes forward and v back by turns, so that each reaches only half as far into a large `b`.
+    """
     solve(walk, clusters, a, scratch)
-    home = list_members(clusters, a, scratch.members)
-    away = list_members(clusters, b, scratch.members[len(home) :])
-    both = scratch.members[: len(home) + len(away)]
-    u, v, step, inside = scratch.u, scratch.v, scratch.step, scratch.inside
-    for window in away:
-        inside[window] = 1
-    for window in home:
-        _spread(walk.outgoing, window, clusters.arriving[window], inside, step)
-        _spread(walk.incoming, window, clusters.leaving[window], inside, v)
-    total = rest = peak = 0.0
-    for window in both:
-        inside[window], peak = 1, max(peak, v[window])
+    u, v, ahead, behind, owner = scratch.u, scratch.v, scratch.ahead, scratch.behind, clusters.owner
+    for index, window in enumerate(list_members(clusters, a, ahead)):
+        u[window], v[window], behind[index] = clusters.arriving[window], clusters.leaving[window], window
+    in_u = _advance(walk.outgoing, 1.0, owner, (b, b), u, ahead, clusters.size[a], scratch)
+    in_v = _advance(walk.incoming, 1.0, owner, (b, b), v, behind, clusters.size[a], scratch)
+    total = rest = 0.0
     for term in range(steps + 1):
-        mass = 0.0
-        for window in both:
-            u[window], step[window] = step[window], 0.0
+        mass = peak = 0.0
+        for window in ahead[:in_u]:
             mass += u[window]
             total += u[window] * v[window]
+        for window in behind[:in_v]:
+            peak = max(peak, v[window])
         rest = mass * peak * walk.sigma / (1 - walk.sigma)
         if term == steps or rest <= TOLERANCE * total or rest < NEGLIGIBLE:
             break
-        for window in both:
-            if u[window] > 0:
-                _spread(walk.outgoing, window, walk.sigma * u[window], inside, step)
-    for window in both:
-        u[window] = v[window] = inside[window] = 0.0
+        if term % 2:
+            in_u = _advance(walk.outgoing, walk.sigma, owner, (a, b), u, ahead, in_u, scratch)
+        else:
+            in_v = _advance(walk.incoming, walk.sigma, owner, (a, b), v, behind, in_v, scratch)
+    for window in ahead[:in_u]:
+        u[window] = 0.0
+    for window in behind[:in_v]:
+        v[window] = 0.0
     return total, total + rest

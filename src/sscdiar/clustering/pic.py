@@ -103,7 +103,7 @@ def _winner(walk: Walk, clusters: Clusters, contest: _Contest, scratch: Scratch)
                     row, half, widest = contender, side, high[contender, side] - low[contender, side]
         if row < 0:
             return leader
-        steps[row, half] *= 2
+        steps[row, half] += max(1, steps[row, half] // 2)
         a, b = pairs[row, half], pairs[row, 1 - half]
         lower, upper = gain(walk, clusters, a, b, steps[row, half], scratch)
         low[row, half], high[row, half] = lower / clusters.size[a] ** 2, upper / clusters.size[a] ** 2

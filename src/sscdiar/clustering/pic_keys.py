@@ -9,13 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sscdiar.clustering.kernels import kernel
-from sscdiar.clustering.path_bounds import Survey, survey_partners
+from sscdiar.clustering.path_bounds import MEDIUM, Survey, survey_partners
 from sscdiar.clustering.paths import Clusters, Scratch, Walk, gain, list_members, path_sums, solve
 
 # Up to this size a cluster is solved and surveyed whenever it grows. Beyond it, only its new part is.
 _SMALL = 64
-# Up to this size a partner is worth _STEPS terms of both series to tighten a key.
-_MEDIUM = 400
 _STEPS = 2
 
 
@@ -65,9 +63,9 @@ def tighten(
             return partners
         # A solved partner cannot change without setting this key anew, so longer sums last. `gain` solves it.
         partner, steps = survey.partners[best], np.int64(_STEPS)
-        if size[partner] > _MEDIUM and not clusters.solved[partner]:
+        if size[partner] > MEDIUM and not clusters.solved[partner]:
             return partners
-        if size[partner] <= _MEDIUM:
+        if size[partner] <= MEDIUM:
             survey.their_low[best], survey.their_high[best] = gain(
                 walk, clusters, partner, name, steps, scratch
             )
@@ -85,7 +83,7 @@ def merge(
     changed = list_members(clusters, small, scratch.members)
     following[changed[-1]], following[large] = following[large], small
     size[large] += size[small]
-    clusters.solved[large] = False
+    clusters.solved[large], survey.tails[large] = False, -1.0
     if was_solved:
         changed = list_members(clusters, large, scratch.members)
     for window in changed:
