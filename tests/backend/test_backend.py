@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 from sscdiar.backend.model import Backend
-from sscdiar.backend.pca import recording_pca
+from sscdiar.backend.pca import energy_keeping, recording_pca
 from sscdiar.backend.plda import Plda
 from sscdiar.backend.plda_training import train_plda
 from sscdiar.backend.whitening import Whitening, estimate_whitening, length_normalise
@@ -131,3 +131,9 @@ def test_damage_gives_an_error_that_names_a_file_or_a_usable_back_end(tmp_path_f
         assert np.isfinite(read_backend(folder).whitening.transform).all()
     except SscdiarError as error:
         assert str(folder) in str(error)
+
+
+@pytest.mark.parametrize("dimension", [2, 3, 7, 11, 12])
+def test_a_dimension_can_be_asked_for_by_its_energy(dimension):
+    vectors = np.random.default_rng(dimension).normal(size=(40, 12))
+    assert len(recording_pca(vectors, energy=energy_keeping(vectors, dimension))) == dimension

@@ -65,10 +65,15 @@ def test_a_missing_kaldi_binary_is_named_before_any_work(tmp_path):
 
 
 def test_kaldi_reads_our_network_and_either_engine_goes_on_from_the_other(kaldi_env, demo, calls, tmp_path):
-    tables = []
+    tables, model = [], shutil.copytree(demo.exp / "model", tmp_path / "model")
+    (model / "step.json").unlink()
+    with (model / "conf/mfcc.conf").open("a") as file:
+        file.write("--dither=0\n")
+    (tmp_path / "options.conf").write_text("--pca-plda-dimension=5\n")
     for first, second in (("native", "kaldi"), ("kaldi", "native")):
         recipe = calls(tmp_path / f"{first} first: a,b|c")
         training = ["--backend-dir", "", "--train-dir", demo.data.with_name("demo_train"), "--tune", "false"]
+        training += ["--model-dir", model, "--config", tmp_path / "options.conf"]
         recipe.run(*training, "--engine", first, "--stop-stage", 2)
         printed = recipe.run(*training, "--engine", second, "--stage", 3)
         assert steps_run(printed)[0] == "extract_xvectors"

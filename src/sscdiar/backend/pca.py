@@ -22,3 +22,12 @@ def recording_pca(
     if dimension is None and energy is not None:
         dimension = int(np.searchsorted(np.cumsum(variances), energy * variances.sum(), "right")) + 2
     return np.ascontiguousarray(axes[:dimension])
+
+
+def energy_keeping(vectors: np.ndarray, dimension: int) -> float:
+    """The energy at which `recording_pca` keeps `dimension` dimensions. It never keeps fewer than two."""
+    variances = principal_axes(vectors)[0]
+    if dimension >= len(variances) or not variances.any():
+        return 1.0
+    passing = max(dimension - 2, 0)
+    return float((variances[:passing].sum() + variances[passing] / 2) / variances.sum())

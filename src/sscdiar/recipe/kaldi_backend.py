@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from sscdiar.backend.model import Backend
+from sscdiar.backend.pca import energy_keeping
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.errors import SscdiarError
 from sscdiar.formats.ark import write_ark
 from sscdiar.formats.backend_dir import BACKEND_FILES, write_backend
 from sscdiar.formats.tables import read_pairs, write_table
@@ -55,8 +55,8 @@ def plda_ahc(
     if len(embeddings) < 3:  # Kaldi's PCA needs more than two windows
         return np.arange(len(embeddings)) % count.low
     energy = options.pca.plda_energy
-    if options.pca.plda_dimension:
-        raise SscdiarError("Kaldi keeps a share of the energy, not a dimension; set --pca-plda-dimension=0")
+    if options.pca.plda_dimension:  # Kaldi has no option for a dimension
+        energy = energy_keeping(backend.prepare(embeddings), options.pca.plda_dimension)
     with scratch(inside) as folder:
         ids = _write_vectors(folder / "xvector.ark", embeddings)
         write_backend(folder, backend)
