@@ -23,7 +23,7 @@ class PicHmmOptions:
     """The default system: path integrals propose speakers, and an HMM trains and merges them."""
 
     separation: float = option(
-        0.35, "clusters less far apart are one speaker; more leaves fewer", low=0, high=100
+        0.37, "clusters less far apart are one speaker; more leaves fewer", low=0, high=100
     )
     size_power: float = option(0.2, "how much more easily small clusters are merged", low=0, high=1)
     evidence: float = option(

@@ -18,8 +18,9 @@ _MOST_SECONDS = 600.0
 _PLAIN = 0.5
 _NEARLY = 1.05
 # Once no more clusters are left than the count asks for, one that the HMM is sure of stays apart at this
-# share of the threshold.
-_ASKED = 0.9
+# share of the threshold. Doubt takes that allowance away at this power.
+_ASKED = 0.85
+_ASKED_POWER = 2.5
 
 
 def _odds(coherence: float) -> float:
@@ -52,9 +53,9 @@ def _targets(
     """For one round, the cluster that each one joins: its nearest larger one, or itself."""
     clusters, threshold = len(model.seconds), options.separation
     asked = clusters <= count.low
-    apart = separations(model, centred, options.size_power) * certainty[:, None]
+    apart = separations(model, centred, options.size_power) * np.sqrt(certainty[:, None])
     if asked:
-        apart *= np.maximum(certainty[:, None] ** 2 / _ASKED, 1)
+        apart *= np.maximum(certainty[:, None] ** _ASKED_POWER / _ASKED, 1)
     ranks = np.argsort(np.argsort(model.seconds, kind="stable"))
     apart[ranks[:, None] >= ranks] = np.inf
     nearest, gaps = apart.argmin(axis=1), apart.min(axis=1)
