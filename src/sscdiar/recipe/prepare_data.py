@@ -85,7 +85,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not unchanged:
         with changing_data(root / corpus.name):
             _write(root, corpus, training)
-    hours = sum(corpus.data.durations.values()) / 3600
-    log.info("%s: %d recordings, %.1f hours of audio", root / corpus.name, len(corpus.data.recordings), hours)
+    recordings, minutes = len(corpus.data.recordings), sum(corpus.data.durations.values()) / 60
+    log.info("%s: %d recordings, %.1f minutes of audio", root / corpus.name, recordings, minutes)
     if corpus.note:
         log.info("%s", corpus.note)
