@@ -12,28 +12,16 @@ import torch
 
 from sscdiar.frontend.extractor import Piece
 from sscdiar.frontend.features import MfccOptions, compute_mfcc, sliding_cmn
-from sscdiar.frontend.tdnn import Layer, Tdnn
+from sscdiar.frontend.tdnn import Tdnn
 from sscdiar.frontend.tdnn_device import torch_device
+from sscdiar.frontend.tdnn_layer import TorchLayer
 from sscdiar.frontend.windows import frame_ranges
 
 # These two bound the memory, however long a segment is.
 _BLOCK_FRAMES = 1024
 _GROUP_CHUNKS = 512
-
-
-class _TorchLayer:
-    def __init__(self, layer: Layer, device: torch.device) -> None:
-        self.shifts = [offset - min(layer.offsets) for offset in layer.offsets]
-        self.weight = torch.tensor(layer.weight.T, dtype=torch.float32, device=device).contiguous()
-        self.bias = torch.tensor(layer.bias, dtype=torch.float32, device=device)
-        self.relu = layer.relu
-
-    def __call__(self, rows: torch.Tensor) -> torch.Tensor:
-        if len(self.shifts) > 1:
-            count = len(rows) - max(self.shifts)
-            rows = torch.cat([rows[shift : shift + count] for shift in self.shifts], dim=1)
-        rows = torch.addmm(self.bias, rows, self.weight)
-        return rows.relu_() if self.relu else rows
+# Blocks are padded to a multiple of this, so that the packed layers meet few sizes.
+_BLOCK_STEP = 16
 
 
 class XvectorExtractor:
@@ -54,8 +42,8 @@ class XvectorExtractor:
         self._most_pooled = tdnn.pooling.last_frame - tdnn.left_context + 1
         self._variance_floor = tdnn.pooling.variance_floor
         self._scale, self._shift = self._tensor(tdnn.pooling.scale), self._tensor(tdnn.pooling.shift)
-        self._frame_layers = [_TorchLayer(layer, self._device) for layer in tdnn.frame_layers]
-        self._segment_layers = [_TorchLayer(layer, self._device) for layer in tdnn.segment_layers]
+        self._frame_layers = [TorchLayer(layer, self._device, pack=True) for layer in tdnn.frame_layers]
+        self._segment_layers = [TorchLayer(layer, self._device) for layer in tdnn.segment_layers]
 
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
         return self.embed_features((compute_mfcc(samples, self.mfcc), windows) for samples, windows in pieces)
@@ -105,9 +93,11 @@ class XvectorExtractor:
             active = np.flatnonzero((first < stop) & (end > start))
             if len(active) == 0:
                 continue
-            outputs = self._tensor(features[start : stop + self._context])
+            padding = (0, (start - stop) % _BLOCK_STEP)
+            outputs = self._tensor(np.pad(features[start : stop + self._context], (padding, (0, 0))))
             for layer in self._frame_layers:
                 outputs = layer(outputs)
+            outputs = outputs[: stop - start]
             # A product with a 0/1 matrix is faster than cumulative sums, and loses no digits to subtraction.
             times, part = np.arange(start, stop), slice(active[0], active[-1] + 1)
             members = self._tensor((first[part, None] <= times) & (times < end[part, None]))
