@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer
 from sscdiar.formats.audio import read_audio, stream_audio
 from sscdiar.formats.rttm import read_rttm
-from sscdiar.frontend.speech import SpeechOptions, detect_speech, speech_probabilities, speech_spans
+from sscdiar.frontend.speech import SpeechOptions, _raised, detect_speech, speech_probabilities, speech_spans
 from sscdiar.timeline import Turn
 
 
@@ -27,6 +27,15 @@ def test_probabilities_match_sileros_own_code_for_any_blocks():
     assert np.allclose(found, wanted, atol=1e-4)
 
 
+def test_a_quiet_recording_is_heard_at_one_level_but_a_pause_is_not_amplified():
+    time = np.arange(16000) / 16000
+    buzz = (np.sin(2 * np.pi * 120 * time) > 0.9) * np.sin(9 * time) ** 2
+    quiet, quieter = (speech_probabilities([gain * buzz])[0] for gain in (0.02, 0.002))
+    assert quiet.std() > 0.01 and np.allclose(quiet, quieter, atol=1e-4)
+    with_pauses = [buzz / 1000] * 3 + [buzz] + [buzz / 1000] * 30
+    assert np.array_equal(list(_raised(with_pauses)), with_pauses)
+
+
 def test_rules_on_a_small_example():
     frames = [0.4] * 5 + [0.9] * 5 + [0] * 5 + [0.9] * 5 + [0] * 30 + [0.4] * 20 + [0] * 30 + [0.9] * 2
     frames += [0] * 48 + [0.9] * 10
@@ -43,7 +52,7 @@ def test_spans_are_ordered_apart_and_within_the_audio(frames, pause, padding):
     assert bool(len(edges)) == (max(frames, default=0) >= options.onset)
 
 
-@pytest.mark.parametrize("level", [0, 0.01])
+@pytest.mark.parametrize("level", [0, 1e-4, 0.01])
 @pytest.mark.parametrize("size", [0, 100, 48000])
 def test_silence_and_noise_are_not_speech(level, size):
     assert detect_speech([np.random.default_rng(0).normal(0, level, size).astype(np.float32)]) == []

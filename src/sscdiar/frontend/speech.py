@@ -1,5 +1,6 @@
 """Speech detection with Silero VAD."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -18,6 +19,10 @@ FRAME_SAMPLES = 512
 _CONTEXT_SAMPLES = 64
 _BLOCK_FRAMES = 512
 _STATE_SHAPE = (1, 1, 128)
+# Silero misses much of the speech in quiet recordings, and hears background voices in amplified ones.
+_LOWEST_LEVEL = 10 ** (-35 / 20)
+_MAX_GAIN = 100.0
+_BLOCKS_AHEAD = 20
 
 
 @dataclass(frozen=True)
@@ -53,11 +58,27 @@ def _even_blocks(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray
         yield rest
 
 
+def _raised(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Quiet audio, amplified. The level is the highest up to some minutes ahead, so pauses are not made loud."""
+    level, waiting = _LOWEST_LEVEL / _MAX_GAIN, deque[np.ndarray]()
+
+    def release(keep: int) -> Iterator[np.ndarray]:
+        while len(waiting) > keep:
+            yield waiting.popleft() * np.float32(max(_LOWEST_LEVEL / level, 1))
+
+    for block in blocks:
+        frames = np.resize(block, (-(-len(block) // FRAME_SAMPLES), FRAME_SAMPLES))
+        level = max(level, float(np.percentile(frames.std(axis=1), 95)))
+        waiting.append(block)
+        yield from release(_BLOCKS_AHEAD)
+    yield from release(0)
+
+
 def speech_probabilities(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
     """The probability of speech in each 32 ms frame of mono audio at 16 kHz, and the audio's seconds."""
     hidden = cell = np.zeros(_STATE_SHAPE, np.float32)
     context, found, samples = np.zeros(_CONTEXT_SAMPLES, np.float32), [np.zeros(0, np.float32)], 0
-    for block in _even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES):
+    for block in _raised(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
         samples += len(block)
         joined = np.concatenate([context, block, np.zeros(-len(block) % FRAME_SAMPLES, np.float32)])
         frames = np.lib.stride_tricks.sliding_window_view(joined, _CONTEXT_SAMPLES + FRAME_SAMPLES)
