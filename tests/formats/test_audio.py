@@ -85,10 +85,16 @@ def test_channels_are_mixed_with_a_notice_or_chosen(tmp_path, caplog):
     soundfile.write(path, stereo, 16000)
     assert np.array_equal(read_audio(path, 16000, channel=2) * 32768, stereo[:, 1]) and not caplog.text
     assert np.array_equal(read(path) * 32768, stereo.mean(axis=1))
-    assert "a.wav: mixing its 2 channels" in caplog.text
+    assert "a.wav: mixing its 2 channels" in caplog.text and "cancel" not in caplog.text
     for channel in (0, 3):
         with pytest.raises(SscdiarError, match=f"no channel {channel}; choose from 1 to 2"):
             read_audio(path, 16000, channel)
+
+
+def test_channels_that_cancel_are_pointed_out(tmp_path, caplog):
+    soundfile.write(tmp_path / "a.wav", np.outer(tone(1, 16000), [1, -0.9]), 16000)
+    read(tmp_path / "a.wav")
+    assert "a.wav: its channels have opposite phase" in caplog.text
 
 
 @pytest.mark.parametrize("size", [0, 0xFFFFFFFF, 0x7FFFF000, 500_000])

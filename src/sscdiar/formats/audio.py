@@ -128,22 +128,33 @@ def _announce_mixing(name: str, channels: int) -> None:
     logger.warning("%s: mixing its %d channels into one; choose a channel to use it alone", name, channels)
 
 
+@lru_cache(maxsize=1)
+def _announce_cancelling(name: str) -> None:
+    logger.warning("%s: its channels have opposite phase, and cancel when mixed; choose one channel", name)
+
+
 def _mono(track: Track, source: object, channel: int | None) -> Iterator[np.ndarray]:
     if channel is not None and not 1 <= channel <= track.channels:
         raise SscdiarError(f"{source}: has no channel {channel}; choose from 1 to {track.channels}")
     mixing = channel is None and track.channels > 1
     if mixing:
         _announce_mixing(str(source), track.channels)
-    done = 0
+    done, energy, mixed_energy = 0, 0.0, 0.0
     for block in track.blocks:
         used = block if mixing else block[:, (channel or 1) - 1]
         if not (np.abs(used) <= _MAX_SAMPLE).all():
             raise damaged(source, f"it has NaN or infinite samples after {done / track.sample_rate:.0f} s")
         done += len(block)
         check_limits(source, track.sample_rate, track.channels, done)
-        yield (
-            sum(used.T[1:], used[:, 0]) / np.float32(track.channels) if mixing else np.ascontiguousarray(used)
-        )
+        if mixing:
+            used = sum(block.T[1:], block[:, 0])
+            energy += float(np.square(block).sum())
+            mixed_energy += float(np.square(used).sum())
+            used /= np.float32(track.channels)
+        yield np.ascontiguousarray(used)
+    # The sum of unrelated channels has the energy of them all.
+    if mixed_energy < energy / 10:
+        _announce_cancelling(str(source))
 
 
 def stream_audio(
