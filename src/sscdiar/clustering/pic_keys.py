@@ -12,8 +12,11 @@ from sscdiar.clustering.kernels import kernel
 from sscdiar.clustering.path_bounds import MEDIUM, Survey, survey_partners
 from sscdiar.clustering.paths import Clusters, Scratch, Walk, gain, list_members, path_sums, solve
 
-# Up to this size a cluster is solved and surveyed whenever it grows. Beyond it, only its new part is.
+# Up to this size a cluster is solved whenever it grows.
 _SMALL = 64
+# Up to this ratio of sizes a merged cluster is surveyed whole. Looking only at its new part is quicker, but
+# leaves loose keys that cost more surveys later.
+_LOPSIDED = 120
 _STEPS = 2
 
 
@@ -79,17 +82,18 @@ def merge(
 ) -> None:
     """Move `small` into `large`, and raise the keys that this may have overtaken."""
     owner, following, size, value = clusters.owner, clusters.following, clusters.size, keys.value
-    most_leaving, was_solved = 1 / (1 - walk.sigma), clusters.solved[large]
+    most_leaving = 1 / (1 - walk.sigma)
+    afresh = clusters.solved[large] or size[large] <= _LOPSIDED * size[small]
     changed = list_members(clusters, small, scratch.members)
     following[changed[-1]], following[large] = following[large], small
     size[large] += size[small]
     clusters.solved[large], survey.tails[large] = False, -1.0
-    if was_solved:
+    if afresh:
         changed = list_members(clusters, large, scratch.members)
     for window in changed:
         owner[window] = large
         clusters.arriving[window], clusters.leaving[window] = keys.whole[window], most_leaving
-    if was_solved:
+    if afresh:
         if size[large] <= _SMALL:
             solve(walk, clusters, large, scratch)
         for row in range(tighten(walk, clusters, large, np.bool_(False), keys, survey, scratch)):
