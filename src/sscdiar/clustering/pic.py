@@ -139,6 +139,11 @@ def _first_links(graph: Graph) -> np.ndarray:
     return links[join(len(windows), links)[1]]
 
 
+def first_count(graph: Graph) -> int:
+    """The number of clusters that PIC starts from."""
+    return len(graph.neighbours) - len(_first_links(graph))
+
+
 def path_integral_merges(graph: Graph, scores: Scores, path_weight: float) -> Dendrogram:
     """The whole history of PIC, from single windows to one cluster.
 

@@ -10,7 +10,7 @@ from sscdiar.clustering.ahc import Linkage, average_linkage
 from sscdiar.clustering.dendrogram import Dendrogram
 from sscdiar.clustering.graph import Graph, neighbour_graph
 from sscdiar.clustering.options import PcaOptions, PicOptions, TemporalOptions
-from sscdiar.clustering.pic import affinity_matrix, explained_count, path_integral_merges
+from sscdiar.clustering.pic import affinity_matrix, explained_count, first_count, path_integral_merges
 from sscdiar.clustering.projection import Projection, centred_inputs, cosine_projection, plda_projection
 from sscdiar.clustering.scores import Scores
 from sscdiar.clustering.workspace import Workspace
@@ -81,11 +81,13 @@ class Pic:
         sigma, most = self.options.path_weight, len(space.workspace) // self.options.count_windows
         # An affinity grows as 1 / size^2, so tiny clusters would drown the others' eigenvalues.
         clusters = min(self.options.count_from, max(most, _FEWEST_COUNTED))
-        affinities = space.memo(
-            ("affinities", self.options.neighbours, self.temporal, sigma, clusters),
-            lambda: affinity_matrix(self._graph(space), self.labels(space, clusters), sigma),
-        )
-        return explained_count(affinities, self.options.explained_variance)
+
+        def affinities() -> np.ndarray:
+            graph = self._graph(space)
+            return affinity_matrix(graph, self.labels(space, min(clusters, first_count(graph))), sigma)
+
+        key = "affinities", self.options.neighbours, self.temporal, sigma, clusters
+        return explained_count(space.memo(key, affinities), self.options.explained_variance)
 
     def labels(self, space: Space, speakers: int) -> np.ndarray:
         return self._history(space).cut(speakers)
