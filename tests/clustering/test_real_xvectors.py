@@ -1,0 +1,19 @@
+import pytest
+
+from sscdiar.cli.main import main
+from sscdiar.evaluation.der import PAPER_PROTOCOL, score_recordings, total
+from sscdiar.formats.rttm import read_rttm, read_uem
+
+
+@pytest.mark.parametrize(
+    ("name", "backend", "most"), [("callhome_pair", "m6_callhome2", 2), ("dihard", "resnet101", 5)]
+)
+def test_ssc_pic_temporal_with_the_count_known(shared, tmp_path, name, backend, most):
+    folder = shared / name
+    flags = "--backend", shared / "backends" / backend, "--reco2num-spk", folder / "reco2num_spk"
+    assert main(["cluster", "--system", "ssc-pic-temporal", *map(str, (*flags, folder, tmp_path))]) == 0
+    uem = read_uem(folder / "uem") if (folder / "uem").exists() else None
+    errors = score_recordings(
+        read_rttm(folder / "ref.rttm"), read_rttm(tmp_path / "rttm"), uem, PAPER_PROTOCOL
+    )
+    assert total(errors).der <= most
