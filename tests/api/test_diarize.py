@@ -1,12 +1,18 @@
 import numpy as np
 import pytest
 import soundfile
+from support.tdnn import write_random_model
 from support.tiny_onnx import RATE, conversation, write_model
 
 import sscdiar
 from sscdiar import SscdiarError
 from sscdiar.api import diarize_progress
+from sscdiar.backend.model import Backend
+from sscdiar.backend.plda import Plda
+from sscdiar.backend.whitening import Whitening
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Protocol, Scorer
+from sscdiar.formats.backend_dir import write_backend
+from sscdiar.formats.model_dir import load_xvector_extractor
 from sscdiar.formats.rttm import read_rttm
 from sscdiar.timeline import Turn
 
@@ -118,6 +124,22 @@ def test_a_model_that_gives_nan_is_named(diarize, tmp_path):
     model = write_model(tmp_path / "bad.onnx", operator="ReduceLogSum")
     with pytest.raises(SscdiarError, match=r"bad\.onnx gives a NaN"):
         diarize(model=model)
+
+
+def test_a_kaldi_model_brings_its_own_back_end(diarize, tmp_path):
+    _, home = write_random_model(tmp_path / "m")
+    with pytest.raises(SscdiarError, match="needs a PLDA"):
+        diarize(model=home, system="plda-ahc")
+    size = load_xvector_extractor(home).dimension
+    whitening, plda = (
+        Whitening(np.zeros(size), np.eye(size)),
+        Plda(np.zeros(size), np.eye(size), np.ones(size)),
+    )
+    write_backend(home / "xvectors_callhome1", Backend(whitening, plda))
+    write_backend(home / "xvectors_train", Backend(whitening))
+    assert len(diarize(model=tmp_path / "m", system="plda-ahc", num_speakers=2).speakers) == 2
+    with pytest.raises(SscdiarError, match="needs a PLDA"):
+        diarize(model=home, system="plda-ahc", backend=home / "xvectors_train")
 
 
 def test_a_kaldi_model_with_its_back_end_diarizes_a_call(shared):

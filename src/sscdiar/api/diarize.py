@@ -12,7 +12,7 @@ from sscdiar.api.diarize_options import DiarizeOptions
 from sscdiar.api.diarize_pipeline import Pipeline, limited_threads, load_backend
 from sscdiar.api.diarize_result import Diarization
 from sscdiar.api.diarize_speech import given_speech
-from sscdiar.api.models import load_extractor
+from sscdiar.api.models import load_extractor, own_backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.errors import SscdiarError
 from sscdiar.formats.audio import Samples, audio_info
@@ -69,7 +69,8 @@ def diarize(
     num_speakers, min_speakers, max_speakers: what is known of the number of speakers.
     speech: an RTTM or lab file, a folder of those, or (start, end) pairs in seconds. None detects it.
     channel: the channel to use, from 1. None mixes them.
-    system, backend: the clustering, and a folder with the model's whitening and PLDA.
+    system, backend: the clustering, and a folder with the model's whitening and PLDA. None takes the
+        one in a Kaldi model's folder, if there is one.
     config, options: a config file, and settings that override it: `--vad-onset 0.3` is `vad_onset=0.3`.
     device, threads: where the model runs ("cpu", "cuda", "cuda:N" or "auto"), and on how many cores.
     progress: show the progress of long work on standard error.
@@ -86,7 +87,7 @@ def diarize(
         source, recording = _samples(audio, sample_rate), "audio"
     audio_info(source, estimate=True)  # A wrong path should fail before a model is downloaded.
     spans = None if speech is None else given_speech(speech, source if isinstance(source, Path) else None)
-    loaded = load_backend(None if backend is None else Path(backend), system)
+    loaded = load_backend(own_backend(model) if backend is None else Path(backend), system)
     with limited_threads(threads):
         pipeline = Pipeline(load_extractor(model, device), system, loaded, settings, count, channel, progress)
         return pipeline.run(source, recording, spans)

@@ -73,10 +73,23 @@ def resolve_model(model: Model = None) -> str:
         return model
     path = os.fspath(model)
     if not (path and Path(path).exists()):
+        remedy = suggest(path, NAMED_MODELS) if path.isalnum() else "check the path"
         raise SscdiarError(
-            f"the model {path!r} is neither a file, a folder nor one of {', '.join(NAMED_MODELS)}; check the path"
+            f"the model {path!r} is neither a file, a folder nor one of {', '.join(NAMED_MODELS)}; {remedy}"
         )
     return f"./{path}" if path in NAMED_MODELS else path
+
+
+def own_backend(model: Model) -> Path | None:
+    """The back end that comes with a Kaldi model folder, if it has one."""
+    if model is None or model in NAMED_MODELS:
+        return None
+    path = Path(resolve_model(model))
+    if path.is_file() and path.name != "final.raw":
+        return None
+    from sscdiar.formats.model_dir import find_model
+
+    return next(iter(find_model(path).backends()), None)
 
 
 def load_extractor(model: Model = None, device: str = "cpu", threads: int | None = None) -> Extractor:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sscdiar.api.diarize_options import DiarizeOptions, FrontOptions
-from sscdiar.api.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, load_extractor
+from sscdiar.api.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, load_extractor, own_backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.errors import SscdiarError, some
 from sscdiar.formats.config import read_config
@@ -49,7 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{', '.join(SYSTEMS)} (default: %(default)s)",
     )
-    add("--backend", type=Path, metavar="DIR", help="the model's mean.vec, transform.mat and plda")
+    add(
+        "--backend",
+        type=Path,
+        metavar="DIR",
+        help="mean.vec, transform.mat and plda (default: the model's own, if any)",
+    )
     add("--config", type=Path, metavar="FILE", help="settings: those below and those of `sscdiar cluster`")
     add("--device", default="cpu", help="cpu, cuda, cuda:N or auto, for the model (default: %(default)s)")
     add("--threads", type=int, metavar="N", help="cores to use (default: all, or OMP_NUM_THREADS)")
@@ -109,7 +114,8 @@ def run(arguments: argparse.Namespace) -> int:
     count = SpeakerCount.of(arguments.num_speakers, arguments.min_speakers, arguments.max_speakers)
     options = read_config(arguments.config, DiarizeOptions()) if arguments.config else DiarizeOptions()
     options = override(options, given_flags(arguments, FrontOptions()))
-    backend = load_backend(arguments.backend, arguments.system)
+    backend_dir = arguments.backend or own_backend(arguments.model)
+    backend = load_backend(backend_dir, arguments.system)
     files, failed = _audio_files(arguments.audio), []
     if not any(path.exists() for path in files.values()):  # Before a model is downloaded.
         raise SscdiarError(f"{some(map(str, files.values()))}: no such file; check the path")
@@ -119,7 +125,8 @@ def run(arguments: argparse.Namespace) -> int:
     _check_writable(arguments.out_dir)
     with limited_threads(arguments.threads):
         extractor = load_extractor(arguments.model, arguments.device)
-        logger.info("model %s, system %s", extractor.name, arguments.system)
+        with_backend = f", back end {backend_dir}" if backend_dir else ""
+        logger.info("model %s, system %s%s", extractor.name, arguments.system, with_backend)
         pipeline = Pipeline(
             extractor, arguments.system, backend, options, count, arguments.channel, not arguments.quiet
         )

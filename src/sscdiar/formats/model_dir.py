@@ -30,6 +30,11 @@ class ModelDir:
     min_chunk: int
     max_chunk: int
 
+    def backends(self) -> list[Path]:
+        """The back end folders beside the network. Those made for diarization, as m6's are, come first."""
+        found = sorted((path.parent for path in self.folder.glob("xvectors_*/transform.mat")), reverse=True)
+        return sorted(found, key=lambda path: not path.name.startswith("xvectors_callhome"))
+
 
 def _read_chunk_size(path: Path, default: int, most: int) -> int:
     if not path.exists():
