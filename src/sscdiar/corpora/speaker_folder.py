@@ -38,6 +38,5 @@ def read_speaker_folder(folder: Path) -> DataDir:
         rest = "-".join(file.relative_to(top).with_suffix("").parts[1:]) or file.stem[len(owner) + 1 :]
         renamed[Path(str(number), f"{speaker_ids[owner]}-{rest}.utterance")] = file
     audio = {utterance: renamed[path] for utterance, path in sorted(ids_for_files(renamed).items())}
-    return DataDir(
-        audio, speakers={utterance: speaker_ids[owners[file]] for utterance, file in audio.items()}
-    )
+    speakers = {utterance: speaker_ids[owners[file]] for utterance, file in audio.items()}
+    return DataDir(dict(audio), speakers=speakers)
