@@ -21,6 +21,9 @@ _NEARLY = 1.05
 # share of the threshold. Doubt takes that allowance away at this power.
 _ASKED = 0.85
 _ASKED_POWER = 2.5
+# With more clusters than this, a round changes few of them and many rounds follow, so each trains briefly.
+_CROWD = 50
+_CROWD_ITERATIONS = 2
 
 
 def _odds(coherence: float) -> float:
@@ -81,7 +84,9 @@ def merge_down(
     """Train and merge in turn, from the clusters in `labels`. The result may have fewer than count.low."""
     assignment = Assignment.of(labels)
     while True:
-        assignment, model = hmm.train(assignment, options.iterations)
+        crowded = assignment.labels.max() >= _CROWD
+        iterations = min(options.iterations, _CROWD_ITERATIONS) if crowded else options.iterations
+        assignment, model = hmm.train(assignment, iterations)
         targets = _targets(model, certainties(assignment), centred, options, count)
         if np.array_equal(targets, np.arange(len(targets))):
             return assignment.labels

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sscdiar.clustering.kernels import kernel
+from sscdiar.clustering.scores import unit_vectors
 from sscdiar.resegment.window_geometry import Geometry
 from sscdiar.resegment.window_hmm import forward_backward
 
@@ -103,36 +104,41 @@ def _accumulate(
 def _project(
     totals: np.ndarray,
     start: int,
+    chosen: np.ndarray,
     products: np.ndarray,
     geometry: Geometry,
     assignment: Assignment,
     model: Speakers,
 ) -> None:
-    """Turn the products of windows with the speakers' sums into projections on their held-out centroids."""
-    seconds = np.empty(len(model.seconds))
+    """Turn the products of windows with the chosen speakers' sums into projections on their held-out centroids."""
+    columns = np.full(len(model.seconds), -1)
+    for column, speaker in enumerate(chosen):
+        columns[speaker] = column
+    seconds = np.empty(len(chosen))
     for row in range(len(totals)):
         t = start + row
-        for speaker in range(len(seconds)):
-            seconds[speaker] = model.seconds[speaker]
+        for column, speaker in enumerate(chosen):
+            seconds[column] = model.seconds[speaker]
         for near in range(geometry.first[t], geometry.last[t]):
             for rank in range(_CANDIDATES):
-                speaker, weight = (
-                    assignment.speakers[near, rank],
-                    assignment.chances[near, rank] * geometry.weights[near],
-                )
-                seconds[speaker] -= weight
-                totals[row, speaker] -= weight * products[t, near - geometry.first[t]]
-        for speaker in range(len(seconds)):
+                column = columns[assignment.speakers[near, rank]]
+                if column >= 0:
+                    weight = assignment.chances[near, rank] * geometry.weights[near]
+                    seconds[column] -= weight
+                    totals[row, column] -= weight * products[t, near - geometry.first[t]]
+        for column, speaker in enumerate(chosen):
             # The expected length of the sum: its noise makes a speaker of few seconds less attractive.
-            held = max(seconds[speaker], 0.0) + 0.01
-            totals[row, speaker] /= np.sqrt(
+            held = max(seconds[column], 0.0) + 0.01
+            totals[row, column] /= np.sqrt(
                 held * (held * model.similarities[speaker, speaker] + 1 - model.coherence)
             )
 
 
 @kernel
-def _keep_likeliest(responsibilities: np.ndarray, speakers: np.ndarray, chances: np.ndarray) -> None:
-    """Fill the rows of an assignment. `responsibilities` is used up."""
+def _keep_likeliest(
+    responsibilities: np.ndarray, chosen: np.ndarray, speakers: np.ndarray, chances: np.ndarray
+) -> None:
+    """Fill the rows of an assignment. `responsibilities`, whose columns are the `chosen` speakers, is used up."""
     for t in range(len(responsibilities)):
         row, total = responsibilities[t], 0.0
         for rank in range(_CANDIDATES):
@@ -141,7 +147,7 @@ def _keep_likeliest(responsibilities: np.ndarray, speakers: np.ndarray, chances:
                 if row[speaker] > row[best]:
                     best = speaker
             speakers[t, rank], chances[t, rank] = (
-                best,
+                chosen[best],
                 row[best] if row[best] > _NEGLIGIBLE or rank == 0 else 0.0,
             )
             total += chances[t, rank]
@@ -175,33 +181,46 @@ class CentroidHmm:
         np.fill_diagonal(similarities, np.maximum(own, _COHERENCE_RANGE[0]))
         return Speakers(seconds, sums, similarities, float(coherence))
 
-    def _projections(self, assignment: Assignment, model: Speakers, block: slice) -> np.ndarray:
-        """Each window of `block` along each speaker's centroid, made without the audio of that window."""
-        totals = (self.vectors[block] @ model.sums.T.astype(np.float32)).astype(np.float64)
-        _project(totals, block.start, self._products, self.geometry, assignment, model)
+    def _projections(
+        self, assignment: Assignment, model: Speakers, block: slice, chosen: np.ndarray
+    ) -> np.ndarray:
+        """Each window of `block` along each chosen speaker's centroid, made without the audio of that window."""
+        totals = (self.vectors[block] @ model.sums[chosen].T.astype(np.float32)).astype(np.float64)
+        _project(totals, block.start, chosen, self._products, self.geometry, assignment, model)
         return totals
 
-    def decode(self, assignment: Assignment, model: Speakers) -> Assignment:
-        """The HMM's posterior, among the speakers that hold enough speech."""
-        alive = model.seconds >= min(_LEAST_SECONDS, model.seconds.max())
+    def decode(self, assignment: Assignment, model: Speakers, search: bool) -> Assignment:
+        """The HMM's posterior, among the speakers that hold enough speech.
+
+        A block considers the speakers that it has, and with `search` also each window's nearest of all. Its
+        time then depends little on how many speakers the rest of the recording has.
+        """
+        alive = np.flatnonzero(model.seconds >= min(_LEAST_SECONDS, model.seconds.max()))
         decoded = Assignment(np.empty_like(assignment.speakers), np.empty_like(assignment.chances))
         for block in self._blocks:
-            scores = self._projections(assignment, model, block)[:, alive]
-            scores *= self.evidence / (1 - model.coherence) * self.geometry.seconds[block, None]
             weights = assignment.chances[block] * self.geometry.weights[block, None]
-            here = np.bincount(assignment.speakers[block].ravel(), weights.ravel(), len(alive))
-            prior = (here + _ELSEWHERE * model.seconds / len(self._blocks))[alive] ** _PRIOR_POWER
-            posterior = forward_backward(
-                np.ascontiguousarray(scores), prior / prior.sum(), self.geometry.stay[block]
+            here = np.bincount(assignment.speakers[block].ravel(), weights.ravel(), len(model.seconds))
+            considered = here[alive] > 0
+            if not considered.any() or (search and not considered.all()):
+                considered[(self.vectors[block] @ unit_vectors(model.sums[alive]).T).argmax(axis=1)] = True
+            chosen = alive[considered]
+            scores = self._projections(assignment, model, block, chosen)
+            scores *= self.evidence / (1 - model.coherence) * self.geometry.seconds[block, None]
+            prior = (here + _ELSEWHERE * model.seconds / len(self._blocks))[chosen] ** _PRIOR_POWER
+            posterior = forward_backward(scores, prior / prior.sum(), self.geometry.stay[block])
+            _keep_likeliest(
+                posterior.responsibilities, chosen, decoded.speakers[block], decoded.chances[block]
             )
-            _keep_likeliest(posterior.responsibilities, decoded.speakers[block], decoded.chances[block])
         return decoded
 
     def train(self, assignment: Assignment, iterations: int) -> tuple[Assignment, Speakers]:
         """Label and fit in turn until little changes. Each speaker of the result is some window's likeliest."""
         model = self.fit(assignment)
-        for _ in range(iterations):
-            before, assignment = assignment, _without_idle(self.decode(assignment, model))
+        for iteration in range(iterations):
+            before, assignment = (
+                assignment,
+                _without_idle(self.decode(assignment, model, search=iteration == 0)),
+            )
             model = self.fit(assignment)
             moved = np.where(
                 before.labels == assignment.labels, np.abs(before.chances - assignment.chances)[:, 0], 1
