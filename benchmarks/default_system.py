@@ -1,0 +1,139 @@
+"""The default system's speed beside the VBx authors' code, and on recordings of 4 and of 20 hours.
+
+example: python benchmarks/default_system.py --vbx ~/VBx
+
+On dihard, both are whole commands, from the archive to the RTTM, with our kernels already compiled. VBx needs
+fastcluster, h5py and kaldi_io, in this Python or on PYTHONPATH. The long recordings are joined from dihard,
+which repeats past its end, and each runs in a process of its own so that its peak memory is its alone.
+"""
+
+import itertools
+import multiprocessing
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+
+import harness
+import labelled
+import numpy as np
+
+from sscdiar.backend.plda import Plda
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.formats.backend_dir import read_plda, write_plda
+from sscdiar.formats.rttm import read_rttms
+from sscdiar.systems import DEFAULT_SYSTEM, run_system
+
+VBX_NEEDS = ("fastcluster", "h5py", "kaldi_io")
+FEW, MANY, MOST = 2_000, 20_000, 100_000
+
+
+def children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def time_command(*arguments: object) -> tuple[float, float]:
+    """The wall and CPU seconds of a Python command."""
+    command, before = [sys.executable, *map(str, arguments)], children_seconds()
+    wall = harness.seconds(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL))
+    return wall, children_seconds() - before
+
+
+def time_vbx(vbx: Path, xvectors: Path, backend: Path, dimension: int, out: Path) -> tuple[float, float]:
+    """The authors' vbhmm.py at the settings of our vbx. The x-vectors are past its LDA, so that is the identity.
+
+    It scales them to length 1, where Kaldi's PLDA expects the root of their dimension.
+    """
+    import h5py
+
+    out.mkdir()
+    with h5py.File(out / "transform.h5", "w") as file:
+        file.update(mean1=np.zeros(dimension), mean2=np.zeros(dimension), lda=np.eye(dimension))
+    plda, length = read_plda(backend / "plda"), dimension**0.5
+    write_plda(out / "plda", Plda(plda.mean / length, plda.transform * length, plda.psi))
+    settings = ClusterOptions().vbx
+    flags = {
+        "init": "AHC+VB",
+        "out-rttm-dir": out,
+        "xvec-ark-file": xvectors / "xvector.ark",
+        "segments-file": xvectors / "segments",
+        "xvec-transform": out / "transform.h5",
+        "plda-file": out / "plda",
+        "threshold": settings.threshold_bias,
+        "lda-dim": dimension,
+        "Fa": settings.acoustic_scale,
+        "Fb": settings.speaker_penalty,
+        "loopP": settings.loop_probability,
+    }
+    return time_command(vbx / "VBx" / "vbhmm.py", *(f"--{name}={value}" for name, value in flags.items()))
+
+
+def have_vbx(path: Path | None) -> bool:
+    if not harness.have_peer("vbx", path):
+        return False
+    if missing := [name for name in VBX_NEEDS if find_spec(name) is None]:
+        print(f"# vbx is skipped: install {' '.join(missing)}", flush=True)
+    return not missing
+
+
+def compare_on_dihard(data: Path, vbx: Path | None) -> None:
+    xvectors, backend = data / "dihard", data / "backends" / labelled.BACKENDS["dihard"]
+    recordings = labelled.read_set(data, "dihard")
+
+    def der(*rttms: Path) -> float:
+        turns = read_rttms(rttms)
+        return labelled.der(
+            np.array([labelled.measure_turns(r, r.scorer(), turns[r.name]) for r in recordings])
+        )
+
+    with tempfile.TemporaryDirectory() as name:
+        folder, work = Path(name), f"{DEFAULT_SYSTEM}, all of dihard"
+        command = "-m", "sscdiar", "cluster", "--backend", backend, xvectors, folder
+        ours, theirs = min(time_command(*command) for _ in range(3)), (None, None)
+        print(f"# our DER: {der(folder / 'rttm'):.2f}", flush=True)
+        if have_vbx(vbx):
+            theirs = time_vbx(vbx, xvectors, backend, recordings[0].embeddings.shape[1], folder / "vbx")
+            print(f"# VBx's DER: {der(*(folder / 'vbx').glob('*.rttm')):.2f}")
+    harness.report(work, ours[0], "VBx", theirs[0])
+    harness.report(f"{work}, CPU time", ours[1], "VBx", theirs[1])
+
+
+def time_long(data: Path, windows: int, repeats: int) -> tuple[float, float, float, int]:
+    """The wall and CPU seconds of a warm run, the process's peak gigabytes, and the speakers found."""
+    parts, recordings = [], itertools.cycle(labelled.read_set(data, "dihard"))
+    while sum(len(part.times) for part in parts) < windows:
+        parts.append(next(recordings))
+    long, runs = labelled.joined(parts), []
+    for size in (FEW, *[windows] * repeats):
+        workspace = long._replace(embeddings=long.embeddings[:size], times=long.times[:size]).workspace()
+        wall, cpu = time.perf_counter(), time.process_time()
+        labels = run_system(DEFAULT_SYSTEM, workspace, ClusterOptions(), SpeakerCount())
+        runs.append((time.perf_counter() - wall, time.process_time() - cpu))
+    return *min(runs[1:]), harness.peak_gigabytes(), int(labels.max()) + 1
+
+
+def main() -> None:
+    arguments = harness.start(harness.make_parser(__doc__, "vbx"))
+    compare_on_dihard(arguments.data, arguments.vbx)
+    first = None
+    for windows, repeats in ((FEW, 5), (MANY, 2), (MOST, 1)):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+            wall, cpu, gigabytes, speakers = process.submit(
+                time_long, arguments.data, windows, repeats
+            ).result()
+        first = first or (wall, cpu)
+        print(
+            f"{DEFAULT_SYSTEM}, {windows} windows: {wall:.3f} s; {wall / first[0]:.1f} times the time of {FEW} "
+            f"({cpu / first[1]:.1f} in CPU time); {gigabytes:.2f} GB; {speakers} speakers found",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
