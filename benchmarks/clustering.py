@@ -113,7 +113,10 @@ def compare_pic(ssc: Path | None, vectors: np.ndarray, backend: Backend) -> None
             )
             labels = job.gacCluster()[0]
         theirs = time.perf_counter() - started
-        print(f"# adjusted Rand index of the two PICs: {adjusted_rand_score(labels, ours()):.2f}")
+        agreement = adjusted_rand_score(labels, ours())
+        print(
+            f"# the two PICs weight edges differently (docs/method.md); adjusted Rand index {agreement:.2f}"
+        )
     harness.report(f"PIC, {WINDOWS} real x-vectors", harness.seconds(ours, 5), "the authors' PIC", theirs)
 
 
@@ -145,7 +148,7 @@ def main() -> None:
                 lambda few=few: fcluster(linkage(few, "average", "cosine"), SPEAKERS, "maxclust"), 5
             )
             harness.report(work, ours, "SciPy's cosine AHC", scipy)
-        long = time_ssc(vectors, backend, options, 1)
+        long = time_ssc(vectors, backend, options, 3)
         print(f"{SYSTEM}, {MANY_WINDOWS} {kind}: {long:.3f} s; {long / ours:.1f} times the time of {WINDOWS}")
     print(f"peak memory of the whole benchmark: {harness.peak_gigabytes():.2f} GB")
 
