@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import torch
@@ -90,7 +92,7 @@ def test_each_training_goes_on_from_the_last_with_no_more_clusters(trainings):
     counts = [len(set(labels)) for _, labels, _ in trainings]
     assert len(counts) == 4 and counts[0] > counts[-1] == len(set(labels))
     assert counts == sorted(counts, reverse=True)
-    assert all(later[0] is earlier[-1] for earlier, later in zip(trainings, trainings[1:], strict=False))
+    assert all(later[0] is earlier[-1] for earlier, later in pairwise(trainings))
 
 
 def test_the_seed_decides_the_sampled_training(trainings):
