@@ -89,7 +89,8 @@ def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = True
         previous, settings.CACHE_DIR = settings.CACHE_DIR, str(folder / _callee_digest(function))
         compiled.enable_caching()
         settings.CACHE_DIR = previous
-        compiled.compile = _one_process_at_a_time(folder)(compiled.compile)
+        dispatcher: Any = compiled
+        dispatcher.compile = _one_process_at_a_time(folder)(compiled.compile)
     return compiled
 
 
