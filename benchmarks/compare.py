@@ -68,14 +68,15 @@ def systems(sets: Sets, data: Path) -> None:
     row("VBx, its authors' code", authors, [None] * len(OTHER_SETS))
     untuned("`vbx`", "vbx", sets)
 
+    if compare_peers.have_spectralcluster():
+        # Its time grows with the cube of the windows, so the dense set would take longer than all the rest.
+        main, *rest = (compare_peers.auto_tuned_spectral(sets[key]) for key in ("dihard", *OTHER_SETS[1:]))
+        warn_at_edge("spectralcluster", main, len(compare_peers.SINGLE_SPREADS))
+        others = [None, *(results[labelled.best(main)] for results in rest)]
+        row("spectralcluster, auto-tuned", labelled.pick(main, labelled.crossed(main)), others)
+
     # A dense recording gets the setting of its sparse twin, which was chosen without it.
     twins = [[one.name for one in dihard].index(dense.name) for dense in sets["dihard_dense"]]
-    if compare_peers.have_spectralcluster():
-        main, dense, *rest = (compare_peers.auto_tuned_spectral(sets[key]) for key in ("dihard", *OTHER_SETS))
-        chosen = labelled.crossed(main)
-        warn_at_edge("spectralcluster", main, len(main))
-        others = [labelled.pick(dense, chosen[twins]), *(results[labelled.best(main)] for results in rest)]
-        row("spectralcluster, auto-tuned", labelled.pick(main, chosen), others)
     preset = read_config(compare_peers.PAPER_PRESET, ClusterOptions())
     for system in compare_peers.GRIDS:
         points = compare_peers.paper_points(system)

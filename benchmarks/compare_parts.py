@@ -58,7 +58,7 @@ VARIANTS = (
     Variant("proposals are equal stretches of time", swap=(pic_hmm, "propose_by_paths", _by_time)),
     Variant("no self-training: PIC and merging alone", 0.4, (("hmm-iterations", 0),)),
     Variant("no HMM transitions", options=(("hmm-turn-seconds", 0.001),)),
-    Variant("no held-out centroids", 0.5, swap=(pic_hmm, "geometry_of", _nothing_held_out)),
+    Variant("no held-out centroids", 0.42, swap=(pic_hmm, "geometry_of", _nothing_held_out)),
     Variant(
         "a window held out, but not its overlaps", 0.42, swap=(pic_hmm, "geometry_of", _only_itself_held_out)
     ),

@@ -8,6 +8,7 @@ from unittest.mock import patch
 import labelled
 import numpy as np
 from labelled import Recording
+from scipy.linalg import eigh
 
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.evaluation.tuning import grid_options
@@ -19,7 +20,7 @@ PAPER_PRESET = Path(__file__).resolve().parents[1] / "conf" / "callhome.conf"
 _COSINE, _PLDA = {"pca-dimension": [10, 30]}, {"pca-plda-dimension": [0, 30]}
 _COSINE_AHC = {"ahc-cosine-threshold": np.arange(-0.2, 0.61, 0.05).round(2).tolist()}
 _PLDA_AHC = {"ahc-plda-threshold": [-30, -20, -15, -10, -7, -5, -3, -2, -1, -0.5, 0, 0.5, 1, 2]}
-_PIC = {"pic-explained-variance": [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]}
+_PIC = {"pic-explained-variance": [0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1]}
 GRIDS = {
     "cosine-ahc": _COSINE | _COSINE_AHC,
     "cosine-spectral": _COSINE | {"spectral-threshold": np.arange(0.4, 1, 0.05).round(2).tolist()},
@@ -28,11 +29,13 @@ GRIDS = {
     "plda-pic": _PLDA | _PIC,
     "ssc-ahc": _COSINE | {"ahc-cosine-threshold": [-0.1, 0, 0.1, 0.2, 0.3, 0.4]},
     "ssc-plda-ahc": _PLDA | {"ahc-plda-threshold": [-15, -7, -3, -1, 0]},
-    "ssc-pic": _COSINE | {"pic-explained-variance": [0.3, 0.5, 0.7, 0.9]},
-    "ssc-pic-temporal": _COSINE | {"pic-explained-variance": [0.3, 0.5, 0.7, 0.9]},
+    "ssc-pic": _COSINE | _PIC,
+    "ssc-pic-temporal": _COSINE | _PIC,
 }
-# spectralcluster says "one speaker" if AHC at this cosine distance does. At 0 it never does.
-SINGLE_THRESHOLDS = (0.0, 0.6, 0.7, 0.75, 0.8, 0.85, 0.9)
+# Two of spectralcluster's rules for answering "one speaker": AHC at this cosine distance leaves one cluster,
+# or the affinities spread less than this. At 0 neither ever does.
+SINGLE_DISTANCES = (0.0, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95)
+SINGLE_SPREADS = (0.0, 0.06, 0.07, 0.08, 0.09, 0.1, 0.11)
 _MOST_SPEAKERS = 10
 
 
@@ -47,25 +50,37 @@ def have_spectralcluster() -> bool:
     return True
 
 
+def _lowest_eigenpairs(laplacian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All that spectralcluster reads of a symmetric Laplacian. Its general solver takes many times longer."""
+    return eigh(laplacian, subset_by_index=(0, min(_MOST_SPEAKERS + 1, len(laplacian) - 1)))
+
+
 def auto_tuned_spectral(recordings: list[Recording]) -> np.ndarray:
-    """The package's auto-tuned preset on whitened x-vectors, under each of SINGLE_THRESHOLDS."""
-    from spectralcluster import configs, fallback_clusterer
+    """The package's auto-tuned preset on whitened x-vectors, under each rule for one speaker."""
+    from spectralcluster import configs, fallback_clusterer, utils
+
+    rule, condition = fallback_clusterer.FallbackOptions, fallback_clusterer.SingleClusterCondition
+    ahc = fallback_clusterer.FallbackClustererType.Agglomerative
+    rules = [
+        rule(
+            single_cluster_condition=condition.FallbackClusterer,
+            fallback_clusterer_type=ahc,
+            agglomerative_threshold=value,
+        )
+        for value in SINGLE_DISTANCES
+    ] + [
+        rule(single_cluster_condition=condition.AffinityStd, single_cluster_affinity_threshold=value)
+        for value in SINGLE_SPREADS
+    ]
 
     def label(recording: Recording) -> list[np.ndarray]:
         vectors, clusterer = recording.workspace().prepared, copy.deepcopy(configs.turntodiarize_clusterer)
         clusterer.max_clusters = _MOST_SPEAKERS
         np.random.seed(0)
-        # Its Laplacian is symmetric, so this solver finds the same eigenvectors several times faster.
-        with patch("numpy.linalg.eig", np.linalg.eigh):
+        with patch("numpy.linalg.eig", _lowest_eigenpairs):
             labels = clusterer.predict(vectors)
-        options = fallback_clusterer.FallbackOptions(
-            single_cluster_condition=fallback_clusterer.SingleClusterCondition.FallbackClusterer,
-            fallback_clusterer_type=fallback_clusterer.FallbackClustererType.Agglomerative,
-        )
-        answers, single = [], False
-        for options.agglomerative_threshold in SINGLE_THRESHOLDS:
-            single = single or fallback_clusterer.check_single_cluster(options, vectors, None)
-            answers.append(np.zeros_like(labels) if single else labels)
-        return answers
+        affinity = utils.compute_affinity_matrix(vectors)
+        singles = (fallback_clusterer.check_single_cluster(one, vectors, affinity) for one in rules)
+        return [np.zeros_like(labels) if single else labels for single in singles]
 
     return labelled.measure(recordings, label)
