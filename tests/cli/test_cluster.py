@@ -58,6 +58,17 @@ def test_bad_input_gets_one_line_and_no_result(folder, monkeypatch, capsys, flag
     assert not (folder / "out").exists()
 
 
+def test_one_count_can_be_given_for_all_recordings(folder):
+    assert run("cluster", "--num-speakers", 2, folder, folder / "out") == 0
+    assert set(read_pairs(folder / "out/labels").values()) == {"1", "2"}
+
+
+def test_a_reference_beside_the_xvectors_is_not_replaced(folder):
+    reference = (folder / "ref.rttm").rename(folder / "rttm").read_text()
+    assert run("cluster", "--num-speakers", 2, folder, folder) == 1
+    assert (folder / "rttm").read_text() == reference
+
+
 def test_an_unknown_flag_gets_the_nearest(capsys):
     with pytest.raises(SystemExit):
         run("cluster", "--sytem", "vbx", "in", "out")

@@ -89,6 +89,16 @@ def test_a_recording_with_no_output_is_missed(tmp_path, capsys):
     assert "no output for b" in printed.err
 
 
+def test_dscores_other_flags_and_a_clusterings_folder(tmp_path, capsys):
+    write_rttm(tmp_path / "ref", {"a|b": [Turn(0, 9, "long"), Turn(9, 10, "short")]})
+    write_rttm(tmp_path / "out/rttm", {"a|b": [Turn(0, 9, "1")]})
+    files = ["-r", str(tmp_path / "ref"), "-s", str(tmp_path / "out")]
+    assert score(capsys, *files, "--step", 0.01)["overall"]["jer"] == 50
+    assert score(capsys, *files, "--jer_min_ref_dur", 2)["overall"]["jer"] == 0
+    assert main(["score", *files, "--table_fmt", "github"]) == 0
+    assert "| a\\|b " in capsys.readouterr().out
+
+
 def test_ids_that_differ_are_an_error(tmp_path, capsys):
     write_rttm(tmp_path / "ref", {"call": [Turn(0, 3, "s")]})
     write_rttm(tmp_path / "sys", {"call.wav": [Turn(0, 3, "x")]})

@@ -22,6 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    out = arguments.out_dir
+    if (
+        out.resolve() == arguments.xvector_dir.resolve()
+        and (out / "rttm").exists()
+        and not (out / "labels").exists()
+    ):
+        raise SscdiarError(f"{out / 'rttm'}: may be a reference, and would be replaced; give another OUT_DIR")
     given, labelled = xvector_input.XvectorInput(arguments), {}
     if not given.xvectors:
         log.warning("%s has no windows, so the RTTM is empty", arguments.xvector_dir)
@@ -37,4 +44,4 @@ def run(arguments: argparse.Namespace) -> None:
             )
         except SscdiarError as error:
             raise SscdiarError(f"{recording}: {error}") from None
-    write_clustering(arguments.out_dir, labelled)
+    write_clustering(out, labelled)

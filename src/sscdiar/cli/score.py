@@ -13,12 +13,14 @@ from pathlib import Path
 
 from sscdiar.errors import SscdiarError, some
 from sscdiar.evaluation.der import Errors, Protocol, make_scorers, total
+from sscdiar.evaluation.results import markdown_table
 from sscdiar.formats.rttm import read_rttms, read_uem
 from sscdiar.formats.text import read_lines
 
 log = logging.getLogger(__name__)
 
 COLUMNS = {"der": "DER", "miss": "Miss", "false_alarm": "False alarm", "confusion": "Confusion", "jer": "JER"}
+TABLE_FORMATS = ("simple", "plain", "tsv", "github", "pipe")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--n_digits", type=int, default=2, choices=range(10), metavar="N", help="decimals to print"
     )
+    parser.add_argument(
+        "--jer_min_ref_dur", type=float, default=0.0, metavar="S", help="leave shorter speakers out of JER"
+    )
+    parser.add_argument(
+        "--step", type=float, metavar="S", help="dscore's frame for JER; unused, as ours is exact"
+    )
+    parser.add_argument("--table_fmt", default="simple", choices=TABLE_FORMATS, help="default: simple")
     parser.add_argument("--json", action="store_true", help="print JSON, with rates in percent")
 
 
@@ -95,9 +104,13 @@ def _rates(errors: Errors, jaccard: Sequence[float]) -> dict[str, float]:
     }
 
 
-def _table(rows: list[tuple[str, dict[str, float]]], digits: int) -> str:
+def _table(rows: list[tuple[str, dict[str, float]]], digits: int, style: str) -> str:
     cells = [["File", *COLUMNS.values()]]
     cells += [[name, *(f"{rates[key]:.{digits}f}" for key in COLUMNS)] for name, rates in rows]
+    if style == "tsv":
+        return "\n".join("\t".join(row) for row in cells)
+    if style in ("github", "pipe"):
+        return markdown_table(cells[0], cells[1:])
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells)
 
@@ -113,7 +126,10 @@ def run(arguments: argparse.Namespace) -> None:
     protocol = Protocol(arguments.collar, arguments.ignore_overlaps)
     scorers = make_scorers(references, uem, protocol)
     errors = {name: scorer.score(outputs.get(name, [])) for name, scorer in scorers.items()}
-    jaccard = {name: scorer.jaccard_errors(outputs.get(name, [])) for name, scorer in scorers.items()}
+    jaccard = {
+        name: scorer.jaccard_errors(outputs.get(name, []), arguments.jer_min_ref_dur)
+        for name, scorer in scorers.items()
+    }
     files = {name: _rates(errors[name], jaccard[name]) for name in scorers}
     overall = _rates(total(errors), [value for values in jaccard.values() for value in values])
 
@@ -121,6 +137,6 @@ def run(arguments: argparse.Namespace) -> None:
         rules = {**vars(protocol), "uem": str(arguments.uem) if uem else None}
         print(json.dumps({"protocol": rules, "overall": overall, "files": files}, indent=2))
     else:
-        print(_table([*files.items(), ("*** OVERALL ***", overall)], arguments.n_digits))
+        print(_table([*files.items(), ("*** OVERALL ***", overall)], arguments.n_digits, arguments.table_fmt))
         region = f"inside {arguments.uem}" if uem else "over the span of both files"
         print(f"\nIn percent, {region}. DER: {protocol}. JER: no collar, overlap scored.")

@@ -44,7 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    given, count = xvector_input.XvectorInput(arguments), "known" if arguments.reco2num_spk else "unknown"
+    given, count = (
+        xvector_input.XvectorInput(arguments),
+        "known" if arguments.reco2num_spk or arguments.num_speakers else "unknown",
+    )
     files = [arguments.grid] if arguments.grid else [recipe_root() / "conf" / name for name in DEFAULT_GRIDS]
     fixed = given_flags(arguments, given.options)
     grid = {
@@ -56,7 +59,10 @@ def run(arguments: argparse.Namespace) -> None:
         raise SscdiarError(f"nothing to tune; give a --grid file with values under [{given.system} {count}]")
     references = read_rttms(arguments.reference)
     check_ids(arguments.xvector_dir / "segments", given.xvectors, references, "the reference")
-    scorers = make_scorers(references, read_uem(arguments.uem) if arguments.uem else None, PAPER_PROTOCOL)
+    uem = read_uem(arguments.uem) if arguments.uem else None
+    if uem is not None:
+        check_ids(arguments.xvector_dir / "segments", given.xvectors, uem, str(arguments.uem))
+    scorers = make_scorers(references, uem, PAPER_PROTOCOL)
     if not (scored := sum(scorers[recording].score([]).scored for recording in given.xvectors)):
         raise SscdiarError(
             f"{arguments.xvector_dir}: none of its speech is scored; check the reference and the UEM"

@@ -28,9 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--backend", type=Path, metavar="DIR", help="mean.vec, transform.mat and, if any, plda"
     )
-    parser.add_argument(
+    exact = parser.add_mutually_exclusive_group()
+    exact.add_argument(
         "--reco2num-spk", type=Path, metavar="FILE", help="each recording's number of speakers"
     )
+    exact.add_argument("--num-speakers", type=int, metavar="N", help="for every recording")
     parser.add_argument("--min-speakers", type=int, metavar="N", help="for every recording")
     parser.add_argument("--max-speakers", type=int, metavar="N", help="for every recording")
     parser.add_argument(
@@ -58,7 +60,9 @@ class XvectorInput:
                 f"{arguments.reco2num_spk}: has no count for {some(missing)}; use the recording ids of segments"
             )
         self.counts = {
-            recording: SpeakerCount.of(counts.get(recording), arguments.min_speakers, arguments.max_speakers)
+            recording: SpeakerCount.of(
+                counts.get(recording, arguments.num_speakers), arguments.min_speakers, arguments.max_speakers
+            )
             for recording in self.xvectors
         }
 

@@ -149,12 +149,12 @@ class Scorer:
             confusion=max(0.0, float(seconds @ both - correct)),
         )
 
-    def jaccard_errors(self, turns: Sequence[Turn]) -> list[float]:
+    def jaccard_errors(self, turns: Sequence[Turn], least_seconds: float = 0.0) -> list[float]:
         """Each reference speaker's JER in percent. By definition it has no collar and scores overlap."""
         from scipy.optimize import linear_sum_assignment
 
         output, masks = _Speech(turns), self._active & self._in_uem
-        masks = masks[masks.any(axis=1)]
+        masks = masks[masks.any(axis=1) & (masks @ np.diff(self._edges) >= least_seconds)]
         shared = self._shared_time(masks, output)
         either = (
             (masks @ np.diff(self._edges))[:, None] + self._shared_time(self._in_uem[None], output) - shared

@@ -159,7 +159,7 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"[\\`*<\[|&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
 
 
-def _markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     cells = [[_markdown_text(cell_text(value)) for value in row] for row in [header, *rows]]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])])
@@ -174,7 +174,7 @@ def results_markdown(results: Results, width: int = 120) -> str:
     def table(sets: list[str]) -> str:
         shown = [key for key in columns if key[0] in sets]
         rows = [[system, *(columns[key].get(system) for key in shown)] for system in systems]
-        return _markdown_table(["system", *map(" ".join, shown)], rows)
+        return markdown_table(["system", *map(" ".join, shown)], rows)
 
     groups: list[list[str]] = []
     for set_name in dict.fromkeys(key[0] for key in columns):

@@ -51,11 +51,13 @@ def read_rttm(path: Path) -> dict[str, list[Turn]]:
 
 
 def read_rttms(paths: Iterable[Path]) -> dict[str, list[Turn]]:
-    """The turns of several RTTM files together. A folder stands for the `*.rttm` files in it."""
+    """The turns of several RTTM files together. A folder stands for the `*.rttm` files in it, or for its `rttm`."""
     turns: dict[str, list[Turn]] = {}
     for path in paths:
         # Hidden files are left out: macOS puts a binary `._name` beside each file that it copies.
         files = sorted(path.glob("[!.]*.[rR][tT][tT][mM]")) if path.is_dir() else [path]
+        if path.is_dir() and (path / "rttm").is_file() and (not files or (path / "labels").is_file()):
+            files = [path / "rttm"]
         if not files:
             raise SscdiarError(f"{path}: has no *.rttm files; give the RTTM files themselves")
         for file in files:
