@@ -21,7 +21,7 @@
 # models:
 #   --model-dir DIR        a Kaldi x-vector model, or one that stage 1 trained
 #   --model NAME|PATH      or campplus, wespeaker, ge2e or an ONNX file (default for custom: campplus)
-#   --train-dir DIR        labelled data for the PLDA, the UBM and, with no model, the extractor
+#   --train-dir DIR        labelled audio for the PLDA, the UBM and, with no model, the extractor
 #   --train-config FILE    the extractor's sizes (default: conf/tdnn_paper.conf)
 #   --mfcc-config FILE     for training, and for models that have none (default: by corpus)
 #   --backend-dir DIR      mean.vec, transform.mat and plda to use for every fold
@@ -51,11 +51,13 @@ set -euo pipefail
 
 root=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")" && pwd)
 . "$root/utils/parse_options.sh"
+. "$root/utils/remember_options.sh"
 . "$root/utils/stages.sh"
 . "$root/cmd.sh"
 . "$root/conf/defaults.sh"
 invocation=$(printf '%q ' "$0" "$@")
 parse_options "$root/run.sh" "$@"
+caller=$PWD
 cd "$root"
 complete_options
 
@@ -63,13 +65,12 @@ complete_options
 utils/setup_python.sh
 choose_launcher
 
-data=$data_dir/$corpus
-exp=$exp_dir/$corpus
 mkdir -p "$data_dir" "$exp"
 exec 8>>"$data_dir/.$corpus.lock" 9>>"$exp/.lock"
 export SSCDIAR_DATA_LOCK=8 SSCDIAR_REDO=$redo SSCDIAR_FORBID_PIPES=$forbid_pipes
 utils/start_run.py --exp-lock 9 --engine "$engine" --config "$config" "${grids[@]}" --systems "$systems" \
   ${dscore_dir:+--dscore-dir "$dscore_dir"} "$data" "$exp"
+check_and_store_options
 echo "$invocation" >>"$exp/commands.log"
 
 front=(--engine "$engine" ${model:+--model "$model"})
@@ -81,9 +82,15 @@ if at_stage 0 "data"; then
     --microphone "$microphone" --download "$download" "$data_dir"
 fi
 
+train_data=$train_dir
+if [[ -d $train_dir && ! -e $train_dir/wav.scp ]]; then
+  train_data=$exp/train_data
+  [[ $stage -gt 4 && -d $train_data ]] || local/prepare_training.py "$train_dir" "$train_data"
+fi
+
 if [[ $model == "$exp/model" && $train_dir ]] && at_stage 1 "extractor training"; then
   gpus=$cuda run_step train_extractor --config "$train_config" --mfcc-config "$mfcc_config" \
-    --device "${device:-auto}" "$train_dir" "$exp/model"
+    --device "${device:-auto}" "$train_data" "$exp/model"
 fi
 
 if [[ -z $xvector_dir ]] && at_stage 2 "features"; then
@@ -107,9 +114,9 @@ if at_stage 4 "back end"; then
   if [[ $train_dir && -z $backend_dir ]]; then
     train_xvectors=$exp/train_xvectors
     run_step compute_features "${front[@]}" --like "$exp/xvectors" --mfcc-config "$mfcc_config" \
-      "$train_dir" "$exp/train_features"
+      "$train_data" "$exp/train_features"
     gpus=$cuda run_step extract_xvectors "${front[@]}" --for-training --device "${device:-cpu}" \
-      "$train_dir" "$exp/train_features" "$train_xvectors"
+      "$train_data" "$exp/train_features" "$train_xvectors"
   fi
   run_step estimate_backend "${front[@]}" ${backend_dir:+--backend-dir "$backend_dir"} \
     ${train_xvectors:+--train-xvectors "$train_xvectors"} "$data" "$exp/xvectors" "$exp/backend"
@@ -127,7 +134,7 @@ fi
 
 if $vb && at_stage 7 "VB-HMM resegmentation"; then
   run_step train_ubm --config "$vb_config" --mfcc-config "$mfcc_config" ${model:+--model "$model"} \
-    ${vb_dir:+--vb-dir "$vb_dir"} ${train_dir:+--train-dir "$train_dir"} ${channel:+--channel "$channel"} \
+    ${vb_dir:+--vb-dir "$vb_dir"} ${train_dir:+--train-dir "$train_data"} ${channel:+--channel "$channel"} \
     "$data" "$exp/xvectors" "$exp/ubm"
   run_step resegment --config "$vb_config" ${channel:+--channel "$channel"} \
     "$data" "$exp/ubm" "$exp/clusters" "$exp/resegmented"

@@ -11,8 +11,16 @@ data_dir=$root/data exp_dir=$root/exp
 # Fills in the options that depend on others, once the flags are read.
 complete_options() {
   [[ $corpus || -z $xvector_dir ]] || corpus=custom
+  data=$data_dir/${corpus:=demo} exp=$exp_dir/$corpus
+  ((stage <= stop_stage && stage <= 9)) || fail "stages run from 0 to 9, and --stage cannot come after --stop-stage"
+  # The stages before tuning only take in ready x-vectors, so they run wherever the user enters.
+  [[ -z $xvector_dir ]] || ((stage > 6)) || stage=0
+  [[ -z $model || -z $model_dir ]] || fail "give --model or --model-dir, not both"
+  [[ -z $model_dir ]] || model=$model_dir given_options+=" model"
+  recall_options
+
   local preset=callhome rate=16k cores
-  case ${corpus:=demo} in
+  case $corpus in
     demo)
       rate=8k
       : "${vb:=true}" "${train_dir:=$data_dir/demo_train}" "${train_config:=conf/tdnn_small.conf}"
@@ -25,17 +33,15 @@ complete_options() {
   grids=(--grid "conf/$preset.grid" --grid conf/pic-hmm.grid)
   [[ -z $grid ]] || grids=(--grid "$grid")
 
-  [[ -z $model || -z $model_dir ]] || fail "give --model or --model-dir, not both"
-  : "${model:=$model_dir}"
-  [[ $model || -z $train_dir ]] || model=$exp_dir/$corpus/model
+  if [[ $train_dir && -z $model ]]; then
+    [[ -z $xvector_dir || $backend_dir ]] || fail "a PLDA from --train-dir needs the model of --xvector-dir; give --model-dir"
+    [[ $xvector_dir ]] || model=$exp/model
+  fi
 
   cores=$(OMP_NUM_THREADS='' nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
   [[ ${cmd%% *} == local || ${cmd%% *} == *run.pl ]] || : "${num_threads:=1}"
   : "${nj:=$cores}" "${num_threads:=$cores}"
   ((nj > 0 && num_threads > 0)) || fail "--nj and --num-threads must be 1 or more"
-  ((stage <= stop_stage && stage <= 9)) || fail "stages run from 0 to 9, and --stage cannot come after --stop-stage"
-  # The stages before tuning only take in ready x-vectors, so they run wherever the user enters.
-  [[ -z $xvector_dir ]] || ((stage > 6)) || stage=0
 
   cuda='' forbid_pipes=${SSCDIAR_FORBID_PIPES:-false}
   [[ $device != cuda ]] || cuda=1

@@ -2,7 +2,8 @@
 # Sets a script's variables from its flags: --stop-stage 3, or --stop-stage=3, sets stop_stage.
 #
 # The script's opening comment is its --help, and says which flags there are. Values are never
-# evaluated. Paths are made absolute, since the script may change its folder.
+# evaluated. Paths are made absolute, since the script may change its folder. given_options lists the
+# variables that were set.
 
 fail() {
   echo "$0: error: $*" >&2
@@ -28,6 +29,7 @@ nearest() {
 parse_options() {
   local script=$1 flags flag value kind
   shift
+  given_options=
   flags=$(usage "$script" | sed -n 's/^  \(--[a-z-]*\) \([^ ]*\).*/\1 \2/p')
   while (($#)); do
     flag=${1%%=*}
@@ -60,5 +62,6 @@ parse_options() {
     esac
     flag=${flag#--}
     printf -v "${flag//-/_}" %s "$value"
+    given_options+=" ${flag//-/_}"
   done
 }

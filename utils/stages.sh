@@ -1,8 +1,9 @@
 # shellcheck shell=bash disable=SC2154
-# How run.sh runs its stages. It sets stage, stop_stage, cmd, mem, nj and num_threads.
+# How run.sh runs its stages. It sets caller, stage, stop_stage, cmd, mem, nj and num_threads.
 
 # at_stage N TITLE: whether stage N is among those asked for.
 at_stage() {
+  note_options_used "$1"
   ((stage <= $1 && $1 <= stop_stage)) || return 1
   echo "== Stage $1: $2" >&2
 }
@@ -11,8 +12,9 @@ at_stage() {
 choose_launcher() {
   read -r -a launcher <<<"$cmd"
   own_launcher=false
-  if [[ -f $cmd ]]; then
-    launcher=("$cmd")
+  [[ ! -f $cmd && ! -f $caller/$cmd ]] || launcher=("$cmd")
+  if [[ ${launcher[0]:-} == [!/]*/* && -f $caller/${launcher[0]} ]]; then
+    launcher[0]=$caller/${launcher[0]}
   elif [[ ${launcher[0]:-} =~ ^(local|slurm|sge)$ ]]; then
     utils/launch.py "${launcher[0]}" --check
     launcher=(utils/launch.py "${launcher[0]}" --mem "$mem" "${launcher[@]:1}")

@@ -42,6 +42,11 @@ def test_references_give_speech_counts_and_folds(audio, tmp_path, beside):
     assert corpus.data.uem == {"a": [(0, 3)], "b": [(0, 4)], "c": [(0, 4)]}
 
 
+def test_a_key_may_cover_more_recordings(audio, tmp_path):
+    write(tmp_path / "key/rttm", "".join(map(two_speakers, "abcz")))
+    assert list(custom.prepare(audio, tmp_path / "key").data.references) == ["a", "b", "c"]
+
+
 def test_partly_labelled(audio, caplog):
     write(audio / "a.rttm", two_speakers("a"))
     assert custom.prepare(audio, None).folds == (Fold("custom", ["a", "b", "c"]),)
@@ -75,7 +80,7 @@ def test_a_kaldi_folder_of_overlapping_turns(audio, tmp_path):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"z.rttm": two_speakers("z")}, r"z\.rttm: names z, which is not among the recordings \(a, b, c\)"),
+        ({"z.rttm": two_speakers("z")}, r"z\.rttm: names z, which is not among the recordings.* a, b, c"),
         ({"a.rttm": two_speakers("a"), "b.rttm": two_speakers("a") * 2}, r"b\.rttm: a is also in .*a\.rttm"),
         ({"segments": "s a 0 9"}, r"segment s ends at 9 s, and .*a\.wav at 4 s"),
         ({"d.wav": silence()[:5000]}, r"d\.wav: "),

@@ -1,8 +1,6 @@
 import io
 import socket
 import struct
-import subprocess
-import sys
 import wave
 
 import numpy as np
@@ -15,7 +13,6 @@ from support.damage import corrupted, refusals
 from support.media import tone, write_media
 
 from sscdiar.errors import SscdiarError
-from sscdiar.formats.ark import read_ark
 from sscdiar.formats.audio import Samples, audio_info, read_audio, read_spans, stream_audio, write_wav
 from sscdiar.formats.pipes import FORBID_VARIABLE, Pipe
 
@@ -211,22 +208,3 @@ def test_written_wav_has_true_sizes_and_clips(wav):
         with wave.open(io.BytesIO(stream.getvalue())) as file:
             assert file.getparams()[:4] == (1, 2, 16000, len(wanted))
             assert np.array_equal(np.frombuffer(file.readframes(len(wanted)), "<i2"), wanted)
-
-
-def test_the_pipe_command_writes_a_channel_or_nothing(wav):
-    soundfile.write(wav, NOISE.reshape(-1, 2), 8000)
-    command = [sys.executable, "-m", "sscdiar.formats.audio_pipe", "8000", wav, "--channel"]
-    good, bad = (subprocess.run([*command, channel], capture_output=True) for channel in "23")
-    assert np.array_equal(soundfile.read(io.BytesIO(good.stdout), dtype="int16")[0], NOISE[1::2])
-    assert (bad.returncode, bad.stdout) == (1, b"") and b"no channel 3" in bad.stderr
-
-
-def test_kaldi_sees_the_same_audio_through_the_pipe(wav, kaldi_env):
-    soundfile.write(wav.with_suffix(".flac"), NOISE, 16000)
-    wav.with_name("wav.scp").write_text(
-        f"a a.wav\nb '{sys.executable}' -m sscdiar.formats.audio_pipe 16000 a.flac |\n"
-    )
-    command = ["compute-mfcc-feats", "--dither=0", "scp:wav.scp", "ark:feats.ark"]
-    subprocess.run(command, cwd=wav.parent, env=kaldi_env, check=True, capture_output=True)
-    features = dict(read_ark(wav.with_name("feats.ark")))
-    assert np.array_equal(features["a"], features["b"])

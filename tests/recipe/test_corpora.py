@@ -140,6 +140,29 @@ def test_ready_xvectors_enter_at_the_clustering_stage(finished, tmp_path):
     assert recipe.table()["plda-ahc", "custom", "known"] == finished.table()["plda-ahc", "callhome", "known"]
 
 
+def test_callhome_needs_no_audio_when_it_has_xvectors(finished, calls, tmp_path):
+    recipe = calls(tmp_path)
+    recipe.run("--audio-dir", "", "--xvector-dir", finished.exp / "xvectors")
+    assert recipe.table() == finished.table()
+
+
+def test_recordings_without_a_reference_get_the_run_tuned_for_an_unknown_count(finished, tiny, tmp_path):
+    *labelled, (unlabelled, _) = read_rttm(finished.data / "ref.rttm").items()
+    write_rttm(tmp_path / "key/rttm", dict(labelled))
+    inputs = ["--xvector-dir", finished.exp / "xvectors", "--key-dir", "key", "--grid", "grid"]
+    (tmp_path / "grid").write_text("[cosine-ahc unknown]\nahc-cosine-threshold = 0.95\n")
+    recipe = Recipe(tmp_path, "custom", [*inputs, "--systems", "cosine-ahc"])
+    recipe.run()
+    known, unknown = (
+        read_rttm(recipe.exp / f"clusters/cosine-ahc.{count}/rttm") for count in ("known", "unknown")
+    )
+    assert (
+        read_rttm(recipe.exp / f"rttm/{unlabelled}.rttm")[unlabelled]
+        == unknown[unlabelled]
+        != known[unlabelled]
+    )
+
+
 def test_the_papers_step_runs_without_path_sh(finished, tmp_path):
     command = [
         ROOT / "steps_ssc/ssc_pic.py",

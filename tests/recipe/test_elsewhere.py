@@ -106,3 +106,27 @@ def test_pipes_run_unless_they_are_forbidden(demo, tmp_path):
     assert not (tmp_path / "ran").exists()
     recipe.run()
     assert (tmp_path / "ran").exists()
+
+
+def test_relative_pipes_and_launchers_work_and_piped_files_are_watched(demo, tmp_path):
+    (tmp_path / "kaldi").mkdir()
+    first, second, *_ = demo.data.with_name("demo_audio").glob("call*.wav")
+    shutil.copy(first, tmp_path / "my call.wav")
+    (tmp_path / "kaldi/wav.scp").write_text("call cat 'my call.wav'|cat |\n")
+    (tmp_path / "kaldi/segments").write_text("call-1 call 0 5\n")
+    (tmp_path / "launcher").write_text('#!/bin/sh\nexec utils/launch.py local "$@"\n')
+    (tmp_path / "launcher").chmod(0o755)
+    flags = [
+        "--audio-dir",
+        "kaldi",
+        "--model-dir",
+        demo.exp / "model",
+        "--cmd",
+        "./launcher",
+        "--stop-stage",
+        2,
+    ]
+    recipe = Recipe(tmp_path, "custom", flags)
+    assert steps_run(recipe.run()) == ["compute_features"]
+    shutil.copy(second, tmp_path / "my call.wav")
+    assert steps_run(recipe.run()) == ["compute_features"]

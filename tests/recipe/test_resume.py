@@ -8,8 +8,11 @@ import shutil
 import signal
 import time
 
+import numpy as np
 import pytest
 from support.recipe import Recipe, steps_run
+
+from sscdiar.formats.ark import ScpReader
 
 
 def test_a_second_run_of_a_moved_experiment_does_no_work(finished, copied):
@@ -108,6 +111,7 @@ def test_a_folder_from_a_later_version_is_refused_and_kept(copied):
         (["--stage"], "--stage needs a value"),
         (["--systems", "ssc-pik"], "did you mean ssc-pic?"),
         (["--cmd", "slurn"], "use local, slurm, sge"),
+        (["--xvector-dir", "x", "--train-dir", "y"], "give --model-dir"),
         (["--config", "absent.conf"], "absent.conf"),
     ],
 )
@@ -115,3 +119,32 @@ def test_a_bad_option_stops_the_run_before_any_work(tmp_path, flags, message):
     recipe = Recipe(tmp_path, "demo", [])
     assert message in recipe.run(*flags, fails=True)
     assert not recipe.data.exists()
+
+
+def test_a_moved_experiment_does_not_read_what_took_its_place(finished, copied, tmp_path):
+    (tmp_path / "old").mkdir()
+    for folder, name in (("xvectors", "xvector"), ("features", "feats")):
+        index = copied.exp / folder / f"{name}.scp"
+        index.write_text(index.read_text().replace(str(finished.exp / folder), str(tmp_path / "old")))
+        for archive in index.parent.glob("*.ark"):
+            (tmp_path / "old" / archive.name).write_bytes(bytes(archive.stat().st_size))
+        moved, original = ScpReader(index), ScpReader(finished.exp / folder / index.name)
+        assert all(np.array_equal(moved[key], original[key]) for key in original)
+
+
+def test_a_later_stage_keeps_earlier_inputs_and_refuses_new_ones(finished, copied, demo):
+    bare = Recipe(copied.folder, "callhome", [])
+    assert "--backend-dir" in bare.run("--stage", 4, "--stop-stage", 4)
+    assert (copied.exp / "backend/callhome1/plda").exists()
+    other = ["--backend-dir", demo.exp / "backend/demo2"]
+    assert "--stage 4" in copied.run("--stage", 6, *other, fails=True)
+    assert "--stage 6" in copied.run("--stage", 9, "--systems", "ssc-pic", fails=True)
+    assert "no back end" in bare.run("--stage", 4, "--stop-stage", 4, "--backend-dir", "")
+
+
+def test_a_data_folder_of_the_users_is_not_replaced(calls, tmp_path):
+    recipe = calls(tmp_path)
+    (theirs := recipe.data.with_name("callhome1")).mkdir(parents=True)
+    (theirs / "uem").write_text("call 1 0 1\n")
+    assert "another --data-dir" in recipe.run(fails=True)
+    assert [path.name for path in theirs.iterdir()] == ["uem"]

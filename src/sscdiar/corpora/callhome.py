@@ -17,6 +17,7 @@ from sscdiar.errors import SscdiarError, some
 from sscdiar.formats.data_dir import DataDir, check_ids
 from sscdiar.formats.rttm import read_rttm
 from sscdiar.formats.tables import read_counts, read_segments
+from sscdiar.formats.xvector_dir import xvector_dirs
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +43,10 @@ def kaldi_halves(recordings: Iterable[str]) -> tuple[list[str], list[str]]:
     return sorted(shuffled[:half]), sorted(shuffled[half:])
 
 
-def _read_key(folder: Path) -> DataDir:
+def _read_key(folder: Path | None, download_dir: Path) -> DataDir:
+    if folder is None:
+        url = os.environ.get(KEY_URL_VARIABLE, KEY_URL)
+        folder = download_archive(url, download_dir / "sre2000-key", "unpack it yourself and give --key-dir")
     if (folder / "sre2000-key").is_dir():
         folder /= "sre2000-key"
     if missing := [name for name in _KEY_FILES if not (folder / name).is_file()]:
@@ -56,13 +60,23 @@ def _read_key(folder: Path) -> DataDir:
     return key
 
 
+def _corpus(data: DataDir, calls: list[str], source: Path, what: str) -> Corpus:
+    """`data` has those of the key's `calls` that `source` has `what` for."""
+    note, present = "", set(data.recordings)
+    if missing := set(calls) - present:
+        note = f"{len(missing)} of {len(calls)} calls have no {what} and are left out: {some(missing)}."
+        logger.warning("%s: %s", source, note)
+    # The whole key is split, so that a missing call moves no other into the wrong fold.
+    first, second = ([call for call in half if call in present] for half in kaldi_halves(calls))
+    folds = cross_folds("callhome", first, second)
+    sets = {"callhome": data.recordings, **{fold.name: fold.recordings for fold in folds}}
+    return Corpus("callhome", data, folds, sets, "callhome" if is_real(data, _REAL_IDS_DIGEST) else "", note)
+
+
 def prepare(audio_dir: Path, key_dir: Path | None, download_dir: Path) -> Corpus:
     """The calls of the key that have audio, as `<id>.sph` anywhere below `audio_dir`."""
     files = audio_by_stem(audio_dir, ".sph")
-    if key_dir is None:
-        url = os.environ.get(KEY_URL_VARIABLE, KEY_URL)
-        key_dir = download_archive(url, download_dir / "sre2000-key", "unpack it yourself and give --key-dir")
-    key = _read_key(key_dir)
+    key = _read_key(key_dir, download_dir)
     calls = key.recordings
     audio = {call: files[call.lower()] for call in calls if call.lower() in files}
     if not audio:
@@ -70,13 +84,19 @@ def prepare(audio_dir: Path, key_dir: Path | None, download_dir: Path) -> Corpus
             f"{audio_dir}: has none of the key's calls ({some(f'{call}.sph' for call in calls)}); "
             "give the folder of LDC2001S97 as --audio-dir"
         )
-    note = ""
-    if missing := set(calls) - set(audio):
-        note = f"{len(missing)} of {len(calls)} calls have no audio and are left out: {some(missing)}."
-        logger.warning("%s: %s", audio_dir, note)
     data = cut_to_audio(with_durations(replace(key.subset(audio), audio={**audio})))
-    # The whole key is split, so that a missing call moves no other into the wrong fold.
-    first, second = ([call for call in half if call in audio] for half in kaldi_halves(calls))
-    folds = cross_folds("callhome", first, second)
-    sets = {"callhome": data.recordings, **{fold.name: fold.recordings for fold in folds}}
-    return Corpus("callhome", data, folds, sets, "callhome" if is_real(data, _REAL_IDS_DIGEST) else "", note)
+    return _corpus(data, calls, audio_dir, "audio")
+
+
+def from_xvectors(xvector_dir: Path, key_dir: Path | None, download_dir: Path) -> Corpus:
+    """The calls of the key that have x-vectors. There is no audio, so each ends with its last window."""
+    ends = {
+        call: max(row.end for row in rows)
+        for folder in xvector_dirs(xvector_dir, ("callhome1", "callhome2"))
+        for call, rows in folder.segments.items()
+    }
+    if not ends:
+        raise SscdiarError(f"{xvector_dir}: has no windows; give a folder that has x-vectors")
+    key = _read_key(key_dir, download_dir)
+    check_ids(xvector_dir, ends, key.recordings, "the key")
+    return _corpus(replace(key.subset(ends), durations=ends), key.recordings, xvector_dir, "x-vectors")

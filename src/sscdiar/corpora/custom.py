@@ -36,7 +36,10 @@ def _existing(folder: Path, *names: str) -> list[Path]:
 def _read_by_recording(
     paths: Iterable[Path], read: Callable[[Path], dict[str, T]], data: DataDir
 ) -> dict[str, T]:
-    """The rows of several files, which may call a recording by its id or by its audio file's stem."""
+    """The rows of several files, which may call a recording by its id or by its audio file's stem.
+
+    Rows for other recordings are passed over, unless a recording lacks rows: then an id is likely misspelt.
+    """
     files = {name: source for name, source in data.audio.items() if isinstance(source, Path)}
     beside = {(path.parent, canonical_id(path.stem)): name for name, path in files.items()}
     by_stem: dict[str, list[str]] = {}
@@ -47,17 +50,24 @@ def _read_by_recording(
 
     rows: dict[str, T] = {}
     origins: dict[str, Path] = {}
+    others: dict[str, Path] = {}
     for path in paths:
         for written, row in read(path).items():
             name = beside.get((path.absolute().parent, written)) or ids.get(written, "")
             if not name:
-                raise SscdiarError(
-                    f"{path}: names {written}, which is not among the recordings ({some(data.recordings)}); "
-                    "make the ids agree, or remove its lines"
-                )
+                others[written] = path
+                continue
             if rows.setdefault(name, row) != row:
                 raise SscdiarError(f"{path}: {written} is also in {origins[name]}; keep one of the two")
             origins[name] = path
+    if others:
+        written, path = next(iter(others.items()))
+        if lacking := set(data.recordings) - set(rows):
+            raise SscdiarError(
+                f"{path}: names {written}, which is not among the recordings; nothing names {some(lacking)}; "
+                "make the ids agree, or remove its lines"
+            )
+        logger.info("%s: passing over %s, which the input lacks", path, some(others))
     return dict(sorted(rows.items()))
 
 
@@ -85,9 +95,15 @@ def _with_key(data: DataDir, folder: Path, candidates: list[Path]) -> DataDir:
 
 def _with_key_dir(data: DataDir, key_dir: Path) -> DataDir:
     candidates = files_below(key_dir, (".rttm", ".uem"))
-    if not (candidates or _existing(key_dir, "uem", "segments", "reco2num_spk", "reco2num")):
+    if not (candidates or _existing(key_dir, "rttm", "uem", "segments", "reco2num_spk", "reco2num")):
         raise SscdiarError(f"{key_dir}: has no *.rttm, *.uem, segments or reco2num_spk; check --key-dir")
-    return _with_key(data, key_dir, candidates)
+    data = replace(
+        data, references=_read_by_recording(_existing(key_dir, "rttm"), read_rttm, data) or data.references
+    )
+    data = _with_key(data, key_dir, candidates)
+    if not data.references:
+        logger.warning("%s: has no references, so nothing is tuned or scored", key_dir)
+    return data
 
 
 def _with_speech(data: DataDir) -> DataDir:
@@ -111,6 +127,8 @@ def _corpus(data: DataDir) -> Corpus:
     labelled, others = sorted(counted), [name for name in data.recordings if name not in counted]
     whole = {name: [(0.0, data.durations[name])] for name in labelled} if data.uem else {}
     references = {name: data.references[name] for name in labelled}
+    if data.counts and (uncounted := set(others) - set(data.counts)):
+        logger.warning("reco2num_spk has no count for %s, so it is estimated", some(uncounted))
     data = replace(data, counts=counted | data.counts, references=references, uem=whole | data.uem)
     note = ""
     if labelled and others:

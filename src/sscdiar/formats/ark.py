@@ -18,6 +18,8 @@ from sscdiar.formats.text import GZIP_MARK, Line, canonical_id, read_bytes, read
 
 _RANGES = re.compile(r"\[(?:(\d{1,9}):(\d{1,9})|:)(?:,(?:(\d{1,9}):(\d{1,9})|:))?\]$")
 _OPEN_ARCHIVES = 32
+# Marks a folder that a step of the recipe wrote.
+STAMP = "step.json"
 
 
 def _map_file(path: Path) -> bytes | mmap.mmap:
@@ -87,7 +89,10 @@ class ScpReader(Mapping[str, np.ndarray]):
 
     def _archive(self, written: str, line: Line) -> tuple[str, bytes | mmap.mmap]:
         if written not in self._open:
-            path = find_moved(written, self.path)
+            # A step's archives are beside its index. After a move, another run's may be at the old path.
+            beside = self.path.parent / Path(written).name
+            own = (self.path.parent / STAMP).exists() and beside.is_file()
+            path = beside if own else find_moved(written, self.path)
             if path is None:
                 raise line.error(
                     f"{written} does not exist; correct the path, or put the file beside this one"
@@ -101,7 +106,7 @@ class ScpReader(Mapping[str, np.ndarray]):
     def __getitem__(self, key: str) -> np.ndarray:
         location, line = self._rows[key]
         if location.endswith("|"):
-            pipe = Pipe(location[:-1], f"{self.path}:{line.number}")
+            pipe = Pipe.listed(location, self.path, line.number)
             with tempfile.TemporaryFile() as output:
                 pipe.run_into(output)
                 reader = KaldiReader(output.read(), pipe.origin)

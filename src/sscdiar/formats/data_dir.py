@@ -98,7 +98,7 @@ def _read_audio_table(path: Path) -> dict[str, Path | Pipe]:
     audio: dict[str, Path | Pipe] = {}
     for recording, location, line in read_rows(path):
         if location.endswith("|"):
-            audio[recording] = Pipe(location[:-1].strip(), f"{path}:{line.number}")
+            audio[recording] = Pipe.listed(location, path, line.number)
         else:
             # A missing file is reported when it is opened: the later stages need no audio.
             audio[recording] = (find_moved(location, path) or Path(location)).absolute()

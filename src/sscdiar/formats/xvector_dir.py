@@ -1,6 +1,6 @@
 """A folder of window embeddings: `segments`, with `xvector.scp` or `xvector*.ark`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -90,3 +90,12 @@ class XvectorDir(Mapping[str, Windows]):
         ids = [row.id for row in rows]
         times = np.array([(row.start, row.end) for row in rows])
         return Windows(ids, times, stack_vectors(self._vectors, ids, self.folder))
+
+
+def xvector_dirs(top: Path, folds: Iterable[str]) -> list[XvectorDir]:
+    """`top` itself, or else its folder for each fold, named `<fold>` or `xvectors_<fold>`."""
+    by_fold = [top / f"{prefix}{fold}" for fold in folds for prefix in ("", "xvectors_")]
+    folders = [folder for folder in by_fold if (folder / "segments").exists()]
+    return [
+        XvectorDir(folder) for folder in ([top] if (top / "segments").exists() or not folders else folders)
+    ]

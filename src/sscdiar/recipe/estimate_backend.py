@@ -54,12 +54,8 @@ def _ready_made(arguments: argparse.Namespace, fold: Fold) -> Path | None:
     if not arguments.model and not (arguments.xvector_dir / MODEL_RECORD).exists():
         return None
     model = choose_model(arguments.model, arguments.xvector_dir).kaldi
-    folders = sorted(model.folder.glob("xvectors_*"), reverse=True) if model else []
-    usable = [
-        path for path in folders if path.name != f"xvectors_{fold.name}" and (path / "transform.mat").exists()
-    ]
-    for_diarization = [path for path in usable if path.name.startswith("xvectors_callhome")]
-    return next(iter(for_diarization + usable), None)
+    folders = model.backends() if model else []
+    return next((path for path in folders if path.name != f"xvectors_{fold.name}"), None)
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
@@ -76,6 +72,8 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
             read_backend(source)
             plan.read(source, *BACKEND_FILES)
             log.info("%s is clustered with the back end %s", fold.name, source)
+        else:
+            log.info("%s is clustered with no back end", fold.name)
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:

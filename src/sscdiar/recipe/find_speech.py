@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     data = prepared_corpus(arguments.data_dir).data
-    plan.read(arguments.data_dir, "segments")
+    # Another run may prepare another corpus there, such as AMI's other microphone, with the same segments.
+    plan.read(arguments.data_dir, "segments", "corpus.json")
     unmarked = data.subset(set(data.recordings) - {row.recording for row in data.segments})
     if unmarked.audio:
         plan_audio(plan, unmarked, arguments.channel)

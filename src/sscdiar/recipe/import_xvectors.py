@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from sscdiar.errors import SscdiarError, some
-from sscdiar.formats.xvector_dir import XvectorDir
+from sscdiar.formats.xvector_dir import xvector_dirs
 from sscdiar.recipe.extract_xvectors import write_xvectors
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, prepared_corpus
@@ -30,11 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _read(arguments: argparse.Namespace) -> tuple[dict[str, np.ndarray], list[Segment]]:
     corpus, top = prepared_corpus(arguments.data_dir), arguments.xvector_dir
-    by_fold = [top / f"{prefix}{fold.name}" for fold in corpus.folds for prefix in ("", "xvectors_")]
-    folders = [folder for folder in by_fold if (folder / "segments").exists()]
     wanted, windows = set(corpus.data.recordings), []
     vectors: dict[str, np.ndarray] = {}
-    for folder in map(XvectorDir, [top] if (top / "segments").exists() or not folders else folders):
+    for folder in xvector_dirs(top, (fold.name for fold in corpus.folds)):
         for recording in sorted(wanted & set(folder)):
             found = folder[recording]
             vectors.update(zip(found.ids, found.embeddings, strict=True))

@@ -19,12 +19,17 @@ from sscdiar.recipe.locks import changing_data
 
 log = logging.getLogger(__name__)
 
+# Marks a data folder as ours to replace. Kaldi's recipes use the same folder names.
+_OURS = ".sscdiar"
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--corpus", choices=("demo", "callhome", "ami", "custom"), required=True)
     parser.add_argument("--audio-dir", type=Path, metavar="DIR", help="the recordings")
     parser.add_argument("--key-dir", type=Path, metavar="DIR", help="the references")
-    parser.add_argument("--xvector-dir", type=Path, metavar="DIR", help="custom: x-vectors in place of audio")
+    parser.add_argument(
+        "--xvector-dir", type=Path, metavar="DIR", help="custom, callhome: x-vectors in place of audio"
+    )
     parser.add_argument("--microphone", choices=tuple(ami.MICROPHONES), default="sdm", help="ami")
     parser.add_argument(
         "--download", choices=("true", "false"), default="true", help="ami: fetch missing audio"
@@ -47,6 +52,8 @@ def _prepare(arguments: argparse.Namespace) -> tuple[Corpus, DataDir | None]:
         return demo.prepare(arguments.data_root / "demo_audio", options)
     if arguments.corpus == "custom" and arguments.xvector_dir and not audio:
         return custom.from_xvectors(arguments.xvector_dir, key), None
+    if arguments.corpus == "callhome" and arguments.xvector_dir and not audio:
+        return callhome.from_xvectors(arguments.xvector_dir, key, downloads), None
     if not audio:
         raise SscdiarError(
             f"--corpus {arguments.corpus} needs --audio-dir; if it is prepared, start at --stage 1"
@@ -58,7 +65,14 @@ def _prepare(arguments: argparse.Namespace) -> tuple[Corpus, DataDir | None]:
     return custom.prepare(audio, key), None
 
 
+def _folders(root: Path, corpus: Corpus, training: DataDir | None) -> list[Path]:
+    return [root / name for name in (corpus.name, *corpus.sets, *[f"{corpus.name}_train"] * bool(training))]
+
+
 def _write(root: Path, corpus: Corpus, training: DataDir | None) -> None:
+    for folder in _folders(root, corpus, training):
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / _OURS).touch()
     if training:
         write_data_dir(root / f"{corpus.name}_train", training)
     write_corpus(root, corpus)
@@ -70,11 +84,13 @@ def _contents(folder: Path) -> dict[str, bytes]:
 
 def run(arguments: argparse.Namespace) -> None:
     root, (corpus, training) = arguments.data_root, _prepare(arguments)
-    names = {corpus.name, *corpus.sets}
-    for given in filter(None, (arguments.audio_dir, arguments.key_dir, arguments.xvector_dir)):
-        if any(given.resolve() == (root / name).resolve() for name in names):
+    given = {
+        path.resolve() for path in (arguments.audio_dir, arguments.key_dir, arguments.xvector_dir) if path
+    }
+    for folder in _folders(root, corpus, training):
+        if folder.resolve() in given or (any(folder.glob("*")) and not (folder / _OURS).exists()):
             raise SscdiarError(
-                f"{given}: the prepared data would replace this folder's files; use another --data-dir"
+                f"{folder}: the prepared data would replace this folder's files; use another --data-dir"
             )
     # Data that is as it should be is left alone, so that other runs can go on reading it.
     with tempfile.TemporaryDirectory() as trial:

@@ -140,20 +140,13 @@ def _record_run(arguments: argparse.Namespace) -> dict[str, str]:
 
 def _write_unscored(corpus: Corpus, outputs: Outputs, folder: Path) -> None:
     """The default system's RTTMs, or else the last one's; refined and with the count known where possible."""
-    order = list(outputs)
-    best = max(
-        order,
-        key=lambda run: (
-            run[0].startswith(DEFAULT_SYSTEM),
-            "+" in run[0],
-            run[1] == "known",
-            order.index(run),
-        ),
-    )
+    systems = [system for system, _ in reversed(outputs)]
+    best = max(systems, key=lambda system: (system.startswith(DEFAULT_SYSTEM), "+" in system))
     for recording in corpus.data.recordings:
+        turns = outputs[best, "known" if recording in corpus.data.counts else "unknown"].get(recording, [])
         name = recording.replace("%", "%25").replace("/", "%2F")
-        write_rttm(folder / f"{name}.rttm", {recording: outputs[best].get(recording, [])})
-    print(f"RTTMs from {best[0]}, count {best[1]}: {folder}")
+        write_rttm(folder / f"{name}.rttm", {recording: turns})
+    print(f"RTTMs from {best}: {folder}")
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from sscdiar.errors import SscdiarError
+from sscdiar.formats.ark import STAMP
 from sscdiar.formats.atomic import write_text
 from sscdiar.formats.text import read_text
 
 FORMAT_VERSION = 1
-STAMP = "step.json"
 
 # A smaller file is always read again: two edits within one clock tick would look the same.
 _TRUST_TIME_BYTES = 1 << 20

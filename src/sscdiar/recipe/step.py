@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from sscdiar.corpora.corpus import Corpus, read_corpus
 from sscdiar.errors import SscdiarError
+from sscdiar.formats.pipes import Pipe
 from sscdiar.recipe.stamps import Stage, Stamp, require
 
 MODEL_RECORD = "model.json"
@@ -37,14 +38,14 @@ class Plan:
         )
         return stamp
 
-    def read_audio(self, sources: Iterable[object]) -> None:
+    def read_audio(self, sources: Iterable[Path | Pipe]) -> None:
         for source in sources:
-            if isinstance(source, Path):
-                if not source.is_file():
-                    raise SscdiarError(
-                        f"{source}: does not exist; correct wav.scp, or run again with --stage 0"
-                    )
+            if isinstance(source, Pipe):
+                self.inputs += source.files()
+            elif source.is_file():
                 self.inputs.append(source)
+            else:
+                raise SscdiarError(f"{source}: does not exist; correct wav.scp, or run again with --stage 0")
 
 
 class Step(Protocol):
@@ -66,5 +67,7 @@ class Step(Protocol):
 
 def prepared_corpus(folder: Path) -> Corpus:
     if not (folder / "corpus.json").exists():
-        raise SscdiarError(f"{folder} is missing or unfinished; run again with --stage {Stage.DATA}")
+        raise SscdiarError(
+            f"{folder} is missing or unfinished; check --corpus, or run again with --stage {Stage.DATA}"
+        )
     return read_corpus(folder)
