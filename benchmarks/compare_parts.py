@@ -13,6 +13,7 @@ from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.scores import cosine_scores
 from sscdiar.evaluation.tuning import grid_options
+from sscdiar.resegment import changes
 from sscdiar.resegment.window_geometry import Geometry, geometry_of
 
 
@@ -65,6 +66,7 @@ VARIANTS = (
     Variant("merging ignores size", 0.45, (("hmm-size-power", 0.0),)),
     Variant("merging ignores certainty", 0.41, swap=(pic_hmm_merging, "certainties", _always_sure)),
     Variant("short windows at full weight", swap=(pic_hmm, "geometry_of", _full_weights)),
+    Variant("changes midway between windows", swap=(changes, "place_changes", lambda _, times, __: times)),
 )
 FACTORS = (0.8, 0.9, 1.0, 1.1, 1.25)
 

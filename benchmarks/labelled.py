@@ -16,7 +16,7 @@ from sscdiar.formats.backend_dir import read_backend
 from sscdiar.formats.rttm import read_rttm, read_uem
 from sscdiar.formats.tables import read_counts
 from sscdiar.formats.xvector_dir import XvectorDir
-from sscdiar.systems import DEFAULT_SYSTEM, run_system
+from sscdiar.systems import DEFAULT_SYSTEM, decided_spans, run_system
 from sscdiar.timeline import Span, Turn, merge_spans, turns_from_labels
 
 BACKENDS = {
@@ -90,15 +90,16 @@ def measure_turns(recording: Recording, scorer: Scorer, turns: Sequence[Turn]) -
 
 
 def measure(
-    recordings: Iterable[Recording], label: Callable[[Recording], Iterable[np.ndarray]]
+    recordings: Iterable[Recording], label: Callable[[Recording], Iterable[np.ndarray]], system: str = ""
 ) -> np.ndarray:
-    """Settings x recordings x 4. `label` gives a recording's labels under each setting."""
+    """Settings x recordings x 4. `label` gives a recording's labels under each setting, and `system` their times."""
     results = []
     for recording in recordings:
-        scorer, known, rows = recording.scorer(), {}, []
+        scorer, workspace, known, rows = recording.scorer(), recording.workspace(), {}, []
         for labels in label(recording):
             if (key := labels.tobytes()) not in known:
-                known[key] = measure_turns(recording, scorer, turns_from_labels(recording.times, labels))
+                times = decided_spans(system, workspace, labels) if system else recording.times
+                known[key] = measure_turns(recording, scorer, turns_from_labels(times, labels))
             rows.append(known[key])
         results.append(rows)
     return np.swapaxes(results, 0, 1)
@@ -114,7 +115,7 @@ def sweep(
         workspace, count = recording.workspace(), SpeakerCount.of(recording.speakers if count_given else None)
         return [run_system(system, workspace, options, count) for options in points]
 
-    return measure(recordings, label)
+    return measure(recordings, label, system)
 
 
 def best(results: np.ndarray) -> int:

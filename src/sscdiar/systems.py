@@ -23,6 +23,7 @@ class System:
     function: str
     needs_plda: bool = False
     from_paper: bool = True
+    places_changes: bool = False
 
 
 _ROWS = (
@@ -39,7 +40,11 @@ _ROWS = (
     System("ssc-pic-temporal", "ssc-pic with temporal continuity: the paper's best", "ssc:ssc_pic_temporal"),
     System("vbx", "VBx (Landini et al. 2022)", "vbx:cluster", needs_plda=True, from_paper=False),
     System(
-        "pic-hmm", "path integral clustering, then a self-trained HMM", "pic_hmm:cluster", from_paper=False
+        "pic-hmm",
+        "path integral clustering, then a self-trained HMM",
+        "pic_hmm:cluster",
+        places_changes=True,
+        from_paper=False,
     ),
 )
 SYSTEMS = {system.name: system for system in _ROWS}
@@ -70,3 +75,13 @@ def run_system(name: str, workspace: "Workspace", options: ClusterOptions, count
         return np.arange(windows) * count.low // windows
     labels = resolve_name(f"sscdiar.clustering.{system.function}")(workspace, options, count)
     return by_first_appearance(force_count(labels, vectors, count))
+
+
+def decided_spans(name: str, workspace: "Workspace", labels: np.ndarray) -> np.ndarray:
+    """The times to make turns from. Most systems keep the windows' own, and so change speaker midway."""
+    if not find_system(name).places_changes or len(labels) == 0:
+        return workspace.times
+    from sscdiar.clustering.scores import unit_vectors
+    from sscdiar.resegment.changes import place_changes
+
+    return place_changes(unit_vectors(workspace.prepared), workspace.times, labels)

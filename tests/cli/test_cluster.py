@@ -33,7 +33,8 @@ def run(*words):
 
 def test_the_command_writes_turns_and_labels(folder):
     assert run("cluster", folder, folder / "out") == 0
-    assert read_rttm(folder / "out/rttm") == read_rttm(folder / "ref.rttm")
+    ours, truth = (read_rttm(folder / name)["b"] for name in ("out/rttm", "ref.rttm"))
+    assert ours == [pytest.approx(turn, abs=0.1) for turn in truth]
     assert read_pairs(folder / "out/labels")["b-30"] == "2"
 
 

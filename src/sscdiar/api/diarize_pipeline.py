@@ -26,7 +26,7 @@ from sscdiar.formats.backend_dir import read_backend
 from sscdiar.frontend.extractor import Extractor
 from sscdiar.frontend.speech import SAMPLE_RATE, speech_probabilities, speech_spans
 from sscdiar.frontend.windows import WindowOptions, cut_windows
-from sscdiar.systems import run_system
+from sscdiar.systems import decided_spans, run_system
 from sscdiar.timeline import Span, Turn, merge_spans, turns_from_labels
 
 logger = logging.getLogger(__name__)
@@ -156,5 +156,6 @@ class Pipeline:
             )
         workspace = Workspace(self._embed(source, recording, stretches), times, self.backend)
         labels = run_system(self.system, workspace, self.options, self.count)
-        turns = (Turn(round(a, 3), round(b, 3), who) for a, b, who in turns_from_labels(times, labels))
+        spans = decided_spans(self.system, workspace, labels)
+        turns = (Turn(round(a, 3), round(b, 3), who) for a, b, who in turns_from_labels(spans, labels))
         return dataclasses.replace(result, turns=tuple(turns))

@@ -11,7 +11,7 @@ from pathlib import Path
 from sscdiar.cli import xvector_input
 from sscdiar.errors import SscdiarError
 from sscdiar.formats.labels import write_clustering
-from sscdiar.systems import run_system
+from sscdiar.systems import decided_spans, run_system
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
         if count.low > len(workspace):
             log.warning("%s: %d windows cannot hold %d speakers", recording, len(workspace), count.low)
         try:
-            labelled[recording] = (
-                windows.ids,
-                windows.times,
-                run_system(given.system, workspace, given.options, count),
-            )
+            labels = run_system(given.system, workspace, given.options, count)
         except SscdiarError as error:
             raise SscdiarError(f"{recording}: {error}") from None
+        labelled[recording] = windows.ids, decided_spans(given.system, workspace, labels), labels
     write_clustering(out, labelled)

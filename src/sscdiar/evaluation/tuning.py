@@ -12,7 +12,7 @@ from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.evaluation.der import Scorer
 from sscdiar.options import flatten, limits, override, show
-from sscdiar.systems import run_system
+from sscdiar.systems import decided_spans, run_system
 from sscdiar.timeline import turns_from_labels
 
 Grid = Mapping[str, Sequence[Any]]
@@ -35,7 +35,8 @@ def sweep(
         labels = run_system(system, workspace, options, count)
         key = labels.tobytes()
         if key not in scored:
-            scored[key] = scorer.score(turns_from_labels(workspace.times, labels)).wrong
+            turns = turns_from_labels(decided_spans(system, workspace, labels), labels)
+            scored[key] = scorer.score(turns).wrong
         errors.append(scored[key])
     return errors
 

@@ -21,7 +21,7 @@ from sscdiar.recipe.recordings import add_engine
 from sscdiar.recipe.stamps import Stage, read_json
 from sscdiar.recipe.step import Plan
 from sscdiar.recipe.tune_systems import CHOICES
-from sscdiar.systems import run_system
+from sscdiar.systems import decided_spans, run_system
 
 STAGE = Stage.CLUSTERING
 
@@ -63,7 +63,11 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
                 labels = kaldi_backend.plda_ahc(windows.embeddings, workspace.backend, options, limits, part)
             else:
                 labels = run_system(system, workspace, options, limits)
-            results[system, count][recording] = (windows.ids, windows.times, labels)
+            results[system, count][recording] = (
+                windows.ids,
+                decided_spans(system, workspace, labels),
+                labels,
+            )
     for (system, count), labelled in results.items():
         write_clustering(part / f"{system}.{count}", labelled)
 
