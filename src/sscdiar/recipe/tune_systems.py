@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 STAGE = Stage.TUNING
 CHOICES = "choices.json"
 ALL_FOLDS = "all"
+_PRINTED_WARNINGS = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,7 +78,7 @@ def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> No
     errors = dict(sorted(row for part in parts for row in read_json(part / "errors.json").items()))
     targets = {fold.name: fold.tuned_on for fold in experiment.corpus.folds}
     targets[ALL_FOLDS] = tuple(sorted({experiment.fold_of[recording] for recording in errors}))
-    choices = []
+    choices, warnings = [], []
     for (system, count), grid in _grids(arguments, experiment).items():
         for fold, sources in targets.items():
             rows = [row for recording, row in errors.items() if experiment.fold_of[recording] in sources]
@@ -93,6 +94,9 @@ def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> No
             if fold != ALL_FOLDS:
                 run = {"system": system, "count": count, "fold": fold, "tuned_on": tuned_on, "grid": grid}
                 choices.append(run | asdict(choice))
-                for warning in choice.warnings:
-                    log.warning("%s, count %s, on %s: %s", system, count, tuned_on, warning)
+                warnings += [f"{system}, count {count}, on {tuned_on}: {text}" for text in choice.warnings]
+    for warning in warnings[:_PRINTED_WARNINGS]:
+        log.warning("%s", warning)
+    if warnings[_PRINTED_WARNINGS:]:
+        log.warning("the report will list %d more of these", len(warnings) - _PRINTED_WARNINGS)
     write_json(result / CHOICES, choices)
