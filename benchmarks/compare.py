@@ -5,6 +5,7 @@ It prints the tables of docs/default-system.md. DER is md-eval's, with a collar 
 
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import compare_parts
 import compare_peers
@@ -178,7 +179,21 @@ def parts(sets: Sets, _: Path) -> None:
     )
 
 
-SECTIONS = {section.__name__: section for section in (systems, counts, parts)}
+def shortcuts(sets: Sets, _: Path) -> None:
+    """What the two approximations cost, on the recordings that they apply to."""
+    print_heading("Shortcuts", "Shortcut", "Set", "with it", "without", "its cost (95%)")
+    cases = (
+        ("dihard_dense", sets["dihard_dense"], compare_parts.NO_THINNING),
+        ("dihard joined, over 10 speakers", joined_recordings(sets["dihard"]), compare_parts.NO_BLOCKS),
+    )
+    for name, recordings, variant in cases:
+        ours = sweep(recordings)[0]
+        with patch.object(*variant.swap):
+            exact = sweep(recordings)[0]
+        print_row(variant.name, name, der(ours), der(exact), difference(ours, exact))
+
+
+SECTIONS = {section.__name__: section for section in (systems, counts, parts, shortcuts)}
 
 
 def main() -> None:

@@ -68,6 +68,8 @@ VARIANTS = (
     Variant("short windows at full weight", swap=(pic_hmm, "geometry_of", _full_weights)),
     Variant("changes midway between windows", swap=(changes, "place_changes", lambda _, times, __: times)),
 )
+NO_THINNING = Variant("thinning", swap=(pic_hmm, "half_overlapping", lambda times: np.arange(len(times))))
+NO_BLOCKS = Variant("blocks", swap=(Geometry, "blocks", lambda whole: [slice(0, len(whole.seconds))]))
 FACTORS = (0.8, 0.9, 1.0, 1.1, 1.25)
 
 _propose_by_paths = pic_hmm.propose_by_paths
