@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Puts the recipe's Python on PATH. Source it from this folder to run steps by hand: . ./path.sh
 
-# A compiled Kaldi, which only --engine kaldi needs.
+# A compiled Kaldi, or a conda environment with Kaldi. Only --engine kaldi needs it.
 export KALDI_ROOT=${KALDI_ROOT:-}
 
 # To use an environment of your own, set SSCDIAR_PYTHON to its Python. `sscdiar recipe` stores one in .python.

@@ -10,6 +10,7 @@ import runpy
 import subprocess
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import harness
@@ -75,10 +76,10 @@ def time_ssc(vectors: np.ndarray, backend: Backend, options: ClusterOptions, rep
 
 def time_kaldi(kaldi: Path, vectors: np.ndarray, backend: Backend, plda: Path) -> float:
     """PLDA scoring and AHC, as in Kaldi's recipe, on vectors that are already whitened."""
-    ids, programs = [f"w{index:06}" for index in range(len(vectors))], kaldi.resolve() / "src" / "ivectorbin"
+    ids, program = [f"w{index:06}" for index in range(len(vectors))], partial(harness.kaldi_program, kaldi)
     commands = [
-        [programs / "ivector-plda-scoring-dense", "--target-energy=0.1", plda.resolve(), "ark:ids", "ark:x", "ark:s"],
-        [programs / "agglomerative-cluster", "--reco2num-spk-rspecifier=ark:count", "ark:s", "ark:ids", "ark,t:labels"],
+        [program("ivector-plda-scoring-dense"), "--target-energy=0.1", plda.resolve(), "ark:ids", "ark:x", "ark:s"],
+        [program("agglomerative-cluster"), "--reco2num-spk-rspecifier=ark:count", "ark:s", "ark:ids", "ark,t:labels"],
     ]  # fmt: skip
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -57,12 +57,9 @@ def run_kaldi(kaldi, data, features, starts):
         (folder / "utt2spk").write_text("".join(f"{key} {key}\n" for key in features))
         (folder / "utt2num_frames").write_text("".join(f"{key} {len(x)}\n" for key, x in features.items()))
         write_rttm(folder / "start", starts)
-        for program, file in (
-            ("gmmbin/gmm-global-copy", "dubm"),
-            ("ivectorbin/ivector-extractor-copy", "ie"),
-        ):
+        for program, file in (("gmm-global-copy", "dubm"), ("ivector-extractor-copy", "ie")):
             command = [
-                kaldi / "src" / program,
+                harness.kaldi_program(kaldi, program),
                 "--binary=false",
                 data / MODEL / f"final.{file}",
                 folder / file,

@@ -44,6 +44,14 @@ def have_peer(name: str, path: Path | None) -> bool:
     return True
 
 
+def kaldi_program(kaldi: Path, name: str) -> Path:
+    """A binary of a compiled checkout, or of a conda environment."""
+    for pattern in (f"src/*bin/{name}", f"bin/{name}"):
+        for found in kaldi.resolve().glob(pattern):
+            return found
+    raise SystemExit(f"{kaldi} has no {name}; give --kaldi a compiled Kaldi")
+
+
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """The shortest wall time of `repeats` calls."""
     times = []

@@ -1,11 +1,16 @@
 """x-vectors from a network of m6's size, beside Kaldi's nnet3-xvector-compute and the matrix-multiply limit.
 
 The weights are random, which does not change the work. Both sides start from MFCCs in an archive, read
-the network, and write an archive. With more threads, Kaldi runs as that many jobs, as its recipe does.
+the network, and write an archive. With more threads, both run as that many jobs, as both recipes do.
+Ours is then also timed as one process with all the threads, as for a single recording.
 """
 
+import multiprocessing
+import os
 import subprocess
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import harness
@@ -21,6 +26,7 @@ from sscdiar.frontend.features import compute_mfcc, sliding_cmn
 from sscdiar.frontend.training_network import SpeakerClassifier
 from sscdiar.frontend.training_options import TrainingOptions
 from sscdiar.frontend.windows import WindowOptions, cut_windows, frame_ranges
+from sscdiar.jobs.balance import balance
 
 MFCC_CONF = Path(__file__).resolve().parents[1] / "conf" / "mfcc_8k.conf"
 REPEATS = 3
@@ -64,10 +70,10 @@ def run_kaldi(
     kaldi: Path, model: ModelDir, chunks: list[np.ndarray], jobs: int, scratch: Path
 ) -> tuple[float, np.ndarray]:
     """Kaldi's time for windows that are already normalised and cut, and its vectors."""
-    binaries, network = kaldi / "src/nnet3bin", scratch / "extract.raw"
-    copy = [binaries / "nnet3-copy", f"--nnet-config={model.folder}/extract.config", model.network, network]
+    program, network = partial(harness.kaldi_program, kaldi), scratch / "extract.raw"
+    copy = [program("nnet3-copy"), f"--nnet-config={model.folder}/extract.config", model.network, network]
     subprocess.run(copy, check=True, capture_output=True)
-    command = ["env", *(f"{name}=1" for name in harness.THREAD_VARIABLES), binaries / "nnet3-xvector-compute"]
+    command = ["env", *(f"{name}=1" for name in harness.THREAD_VARIABLES), program("nnet3-xvector-compute")]
     command += [f"--min-chunk-size={model.min_chunk}", f"--chunk-size={model.max_chunk}", network]
     for job in range(jobs):
         write_ark(scratch / f"in{job}", ((str(n), chunks[n]) for n in range(job, len(chunks), jobs)))
@@ -84,6 +90,26 @@ def run_kaldi(
     return taken, np.array([vectors[n] for n in range(len(chunks))])
 
 
+def embed(scratch: Path, name: str, windows: dict[str, np.ndarray]) -> None:
+    pieces = ((values, windows[key]) for key, values in read_ark(scratch / f"{name}.in"))
+    vectors = load_xvector_extractor(scratch).embed_features(pieces)
+    write_ark(scratch / f"{name}.out", zip(windows, vectors, strict=True))
+
+
+def run_jobs(
+    scratch: Path, features: dict[str, np.ndarray], windows: dict[str, np.ndarray], jobs: int
+) -> float:
+    """Our time as single-threaded processes that have started already."""
+    shares = balance({key: len(values) for key, values in features.items()}, jobs)
+    names = [f"job{number}" for number in range(len(shares))]
+    for name, share in zip(names, shares, strict=True):
+        write_ark(scratch / f"{name}.in", ((key, features[key]) for key in share))
+    parts = [{key: windows[key] for key in share} for share in shares]
+    os.environ.update(dict.fromkeys(harness.THREAD_VARIABLES, "1"))
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        return harness.seconds(lambda: list(pool.map(partial(embed, scratch), names, parts)), REPEATS + 1)
+
+
 def main(scratch: Path) -> None:
     parser = harness.make_parser(__doc__, "kaldi")
     parser.add_argument("--calls", type=int, default=6, help="how many calls of libricall to embed")
@@ -96,14 +122,11 @@ def main(scratch: Path) -> None:
     ]
     batch = torch.tensor(np.array([chunk for chunk in chunks if len(chunk) == 150][:32]))
     write_model(scratch, SpeakerClassifier(23, 2, TrainingOptions()).export([batch]), MFCC_CONF)
-    write_ark(scratch / "mfcc.ark", features.items())
-
-    def work() -> None:
-        pieces = ((values, windows[key]) for key, values in read_ark(scratch / "mfcc.ark"))
-        vectors = load_xvector_extractor(scratch).embed_features(pieces)
-        write_ark(scratch / "ours.ark", zip(features, vectors, strict=True))
-
-    ours, model = harness.seconds(work, REPEATS), find_model(scratch)
+    write_ark(scratch / "all.in", features.items())
+    ours = alone = harness.seconds(partial(embed, scratch, "all", windows), REPEATS)
+    if arguments.threads > 1:
+        ours = run_jobs(scratch, features, windows, arguments.threads)
+    model = find_model(scratch)
     speech = sum(map(len, features.values())) / 100
     title = f"{len(chunks)} x-vectors from {speech:.0f} s of speech, at {speech / ours:.0f} times real time"
     harness.report(title, ours)
@@ -112,9 +135,11 @@ def main(scratch: Path) -> None:
     print(
         f"matrix-multiply limit at {peak / 1e9:.0f} GFLOP/s: {limit:.3f} s; we reach {limit / ours:.0%} of it"
     )
+    if arguments.threads > 1:
+        harness.report(f"as one process, at {limit / alone:.0%} of the limit", alone)
     if harness.have_peer("kaldi", arguments.kaldi):
         theirs, wanted = run_kaldi(arguments.kaldi, model, chunks, arguments.threads, scratch)
-        found = np.concatenate([vectors for _, vectors in read_ark(scratch / "ours.ark")])
+        found = np.concatenate([vectors for _, vectors in read_ark(scratch / "all.out")])
         cosines = (
             (found * wanted).sum(axis=1) / np.linalg.norm(found, axis=1) / np.linalg.norm(wanted, axis=1)
         )

@@ -30,7 +30,16 @@ def shared():
 def kaldi_env():
     """An environment with Kaldi's binaries on PATH."""
     kaldi = Path(os.environ.get("KALDI_ROOT") or "/nonexistent")
-    if not (kaldi / "src/nnet3bin/nnet3-xvector-compute").exists():
-        pytest.skip("needs a compiled Kaldi in KALDI_ROOT")
-    folders = [str(folder) for folder in sorted(kaldi.glob("src/*bin"))]
-    return {**os.environ, "PATH": os.pathsep.join([*folders, os.environ["PATH"]]), "LC_ALL": "C"}
+    folders = [*sorted(kaldi.glob("src/*bin")), kaldi / "bin"]
+    if not any((folder / "nnet3-xvector-compute").exists() for folder in folders):
+        pytest.skip("needs Kaldi's binaries in KALDI_ROOT")
+    return {**os.environ, "PATH": os.pathsep.join([*map(str, folders), os.environ["PATH"]]), "LC_ALL": "C"}
+
+
+@pytest.fixture(scope="session")
+def kaldi_recipe():
+    """The folder with Kaldi's utils/, which conda-forge's package lacks."""
+    folder = Path(os.environ.get("KALDI_ROOT") or "/nonexistent", "egs/wsj/s5")
+    if not folder.is_dir():
+        pytest.skip("needs a checkout of Kaldi in KALDI_ROOT")
+    return folder

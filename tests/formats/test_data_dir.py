@@ -35,13 +35,13 @@ def test_round_trip_with_utterances_in_the_order_of_their_speakers(tmp_path_fact
     assert speakers == sorted(speakers)
 
 
-def test_kaldi_validates_our_folders(tmp_path, kaldi_env):
+def test_kaldi_validates_our_folders(tmp_path, kaldi_env, kaldi_recipe):
     data = folder_of(ODD_IDS)
     for name, folder in {"all": data, "part": data.subset(ODD_IDS[:2]), "bare": DataDir(data.audio)}.items():
         write_data_dir(tmp_path / name, folder)
         done = subprocess.run(
             ["utils/validate_data_dir.sh", "--no-feats", "--no-text", tmp_path / name],
-            cwd=Path(kaldi_env["KALDI_ROOT"], "egs/wsj/s5"),
+            cwd=kaldi_recipe,
             env=kaldi_env,
             capture_output=True,
             text=True,

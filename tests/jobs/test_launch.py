@@ -4,7 +4,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from support.launcher import SLEEP, Launcher, eventually, is_alive
@@ -185,13 +184,13 @@ def test_site_options_reach_the_scheduler(launcher):
 @pytest.mark.parametrize(
     ("launcher", "script"), [("slurm", "slurm.pl"), ("sge", "queue.pl")], indirect=["launcher"]
 )
-def test_kaldis_launchers_read_our_site_options(launcher, script, kaldi_env, root, tmp_path):
+def test_kaldis_launchers_read_our_site_options(launcher, script, kaldi_recipe, root, tmp_path):
     shutil.copy(root / f"conf/{launcher.kind}.conf", tmp_path / "site.conf")
     (tmp_path / "path.sh").touch()
     options = (
         "--config site.conf --mem 100M --num-threads 1 --gpu 0 --max-jobs-run 2 JOB=1:2 log/JOB.log echo JOB"
     )
-    program = Path(kaldi_env["KALDI_ROOT"], "egs/wsj/s5/utils/parallel", script)
+    program = kaldi_recipe / "utils/parallel" / script
     subprocess.run(
         [program, *options.split()], cwd=tmp_path, env=launcher.environment, check=True, timeout=120
     )

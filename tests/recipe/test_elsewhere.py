@@ -2,7 +2,6 @@
 
 import os
 import shutil
-from pathlib import Path
 
 import pytest
 from support.launcher import environment_for
@@ -39,9 +38,9 @@ def test_a_real_grid_gives_the_same_table(finished, calls, tmp_path, kind):
     assert recipe.table() == finished.table()
 
 
-def test_kaldis_own_launcher_gives_the_same_table(kaldi_env, finished, calls, tmp_path):
+def test_kaldis_own_launcher_gives_the_same_table(kaldi_recipe, finished, calls, tmp_path):
     recipe = calls(tmp_path / AWKWARD)
-    recipe.run("--cmd", Path(kaldi_env["KALDI_ROOT"], "egs/wsj/s5/utils/parallel/run.pl"))
+    recipe.run("--cmd", kaldi_recipe / "utils/parallel/run.pl")
     assert recipe.table() == finished.table()
 
 

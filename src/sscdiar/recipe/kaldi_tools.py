@@ -27,7 +27,9 @@ BINARIES = {
 
 def _environment() -> dict[str, str]:
     root = os.environ.get("KALDI_ROOT")
-    folders = [str(Path(root).absolute() / "src" / folder) for folder in BINARIES] if root else []
+    # A compiled checkout has a folder for each kind of binary. A conda environment has all in one.
+    places = [*(f"src/{kind}" for kind in BINARIES), "bin"]
+    folders = [str(Path(root).absolute() / place) for place in places] if root else []
     return {**os.environ, "PATH": os.pathsep.join([*folders, os.environ.get("PATH", "")]), "LC_ALL": "C"}
 
 
@@ -37,7 +39,7 @@ def check_binaries() -> None:
     if missing:
         raise SscdiarError(
             f"--engine kaldi cannot find {', '.join(missing)}; "
-            "set KALDI_ROOT in path.sh to a compiled Kaldi, or use --engine native"
+            "set KALDI_ROOT in path.sh to a compiled Kaldi or a conda environment with Kaldi, or use --engine native"
         )
 
 
