@@ -46,7 +46,8 @@ def read_rttm(path: Path) -> dict[str, list[Turn]]:
     text, turns = read_text(path), defaultdict(list)
     for recording, start, duration, speaker in plain_rows(text, _PLAIN_RTTM) or _checked_turns(text, path):
         begin = float(start)
-        turns[recording].append(Turn(begin, begin + float(duration), speaker))
+        # This skips Turn's own constructor, which is Python code and slow on long files.
+        turns[recording].append(tuple.__new__(Turn, (begin, begin + float(duration), speaker)))
     return {recording: sorted(turns[recording]) for recording in sorted(turns)}
 
 
@@ -85,12 +86,13 @@ def write_rttm(path: Path, turns: Mapping[str, Sequence[Turn]]) -> None:
 def read_uem(path: Path) -> dict[str, list[Span]]:
     """Each recording's regions to score, merged and in time order."""
     text, spans = read_text(path), defaultdict(list)
-    rows = [(name, float(start), float(end)) for name, start, end in plain_rows(text, _PLAIN_UEM)]
-    if not rows or any(end < start for _, start, end in rows):
-        lines = ((line, line.fields(4, 4, "recording channel start end")) for line in data_lines(text, path))
-        rows = [(fields[0], *line.span(fields[2], fields[3])) for line, fields in lines]
-    for recording, start, end in rows:
-        spans[recording].append((start, end))
+    for recording, start, end in plain_rows(text, _PLAIN_UEM):
+        spans[recording].append((float(start), float(end)))
+    if not spans or any(end < start for found in spans.values() for start, end in found):
+        spans.clear()
+        for line in data_lines(text, path):
+            recording, _, start, end = line.fields(4, 4, "recording channel start end")
+            spans[recording].append(line.span(start, end))
     return {recording: merge_spans(spans[recording]) for recording in sorted(spans)}
 
 
