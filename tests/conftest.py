@@ -12,6 +12,14 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).resolve().parents[1]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a costly fixture stay in one process, as do all that watch the schedulers' queues."""
+    for item in items:
+        on_grid = item.path.parent.name in ("jobs", "recipe")
+        item.add_marker(pytest.mark.xdist_group("grid" if on_grid else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def root():
     return ROOT
