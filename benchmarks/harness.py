@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+from sscdiar.recipe.kaldi_tools import binary_folders
+
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -45,10 +47,9 @@ def have_peer(name: str, path: Path | None) -> bool:
 
 
 def kaldi_program(kaldi: Path, name: str) -> Path:
-    """A binary of a compiled checkout, or of a conda environment."""
-    for pattern in (f"src/*bin/{name}", f"bin/{name}"):
-        for found in kaldi.resolve().glob(pattern):
-            return found
+    for folder in binary_folders(kaldi):
+        if (folder / name).exists():
+            return folder / name
     raise SystemExit(f"{kaldi} has no {name}; give --kaldi a compiled Kaldi")
 
 

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sscdiar.recipe.kaldi_tools import binary_folders
+
 os.environ["HF_HUB_OFFLINE"] = "1"
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
@@ -37,8 +39,7 @@ def shared():
 @pytest.fixture(scope="session")
 def kaldi_env():
     """An environment with Kaldi's binaries on PATH."""
-    kaldi = Path(os.environ.get("KALDI_ROOT") or "/nonexistent")
-    folders = [*sorted(kaldi.glob("src/*bin")), kaldi / "bin"]
+    folders = binary_folders(Path(os.environ.get("KALDI_ROOT") or "/nonexistent"))
     if not any((folder / "nnet3-xvector-compute").exists() for folder in folders):
         pytest.skip("needs Kaldi's binaries in KALDI_ROOT")
     return {**os.environ, "PATH": os.pathsep.join([*map(str, folders), os.environ["PATH"]]), "LC_ALL": "C"}

@@ -14,28 +14,29 @@ from pathlib import Path
 
 from sscdiar.errors import SscdiarError
 
-BINARIES = {
-    "featbin": ("extract-segments", "compute-mfcc-feats", "apply-cmvn-sliding"),
-    "nnet3bin": ("nnet3-copy", "nnet3-xvector-compute"),
-    "bin": ("est-pca", "transform-vec"),
-    "ivectorbin": (
-        *("ivector-mean", "ivector-subtract-global-mean", "ivector-normalize-length"),
-        *("ivector-compute-plda", "ivector-plda-scoring-dense", "agglomerative-cluster"),
-    ),
-}
+BINARIES = (
+    *("extract-segments", "compute-mfcc-feats", "apply-cmvn-sliding"),
+    *("nnet3-copy", "nnet3-xvector-compute", "est-pca", "transform-vec"),
+    *("ivector-mean", "ivector-subtract-global-mean", "ivector-normalize-length"),
+    *("ivector-compute-plda", "ivector-plda-scoring-dense", "agglomerative-cluster"),
+)
+
+
+def binary_folders(root: Path) -> list[Path]:
+    """A compiled checkout has a folder for each kind of binary. A conda environment has all in one."""
+    root = root.absolute()
+    return [*sorted(root.glob("src/*bin")), root / "bin"]
 
 
 def _environment() -> dict[str, str]:
     root = os.environ.get("KALDI_ROOT")
-    # A compiled checkout has a folder for each kind of binary. A conda environment has all in one.
-    places = [*(f"src/{kind}" for kind in BINARIES), "bin"]
-    folders = [str(Path(root).absolute() / place) for place in places] if root else []
+    folders = map(str, binary_folders(Path(root)) if root else [])
     return {**os.environ, "PATH": os.pathsep.join([*folders, os.environ.get("PATH", "")]), "LC_ALL": "C"}
 
 
 def check_binaries() -> None:
     path = _environment()["PATH"]
-    missing = [name for names in BINARIES.values() for name in names if not shutil.which(name, path=path)]
+    missing = [name for name in BINARIES if not shutil.which(name, path=path)]
     if missing:
         raise SscdiarError(
             f"--engine kaldi cannot find {', '.join(missing)}; "
