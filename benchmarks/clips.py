@@ -6,10 +6,10 @@ example: python benchmarks/clips.py --threads 2 --models ge2e campplus.onnx
 import harness
 
 from sscdiar import SscdiarError, diarize
-from sscdiar.api.models import NAMED_MODELS, resolve_model
+from sscdiar.annotations.rttm import read_rttm
+from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer, total
-from sscdiar.formats.rttm import read_rttm
-from sscdiar.systems import DEFAULT_SYSTEM
+from sscdiar.pipeline.models import NAMED_MODELS, resolve_model
 
 
 def measure(clips, model, system, given):

@@ -18,19 +18,19 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.metrics import adjusted_rand_score
 
+from sscdiar.annotations.rttm import read_rttm
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.graph import neighbour_graph
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.pic import path_integral_merges
+from sscdiar.clustering.pic.graph import neighbour_graph
+from sscdiar.clustering.pic.merging import path_integral_merges
 from sscdiar.clustering.space import Space
+from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.formats.ark import write_ark
-from sscdiar.formats.backend_dir import read_backend
-from sscdiar.formats.config import read_config
-from sscdiar.formats.rttm import read_rttm
-from sscdiar.formats.xvector_dir import XvectorDir
-from sscdiar.systems import run_system
+from sscdiar.core.config import read_config
+from sscdiar.kaldi.ark import write_ark
+from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.kaldi.xvector_dir import XvectorDir
 
 SYSTEM = "ssc-pic-temporal"
 WINDOWS, MANY_WINDOWS, SPEAKERS, SHIFT = 2_000, 20_000, 4, 0.75

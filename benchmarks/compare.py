@@ -14,11 +14,11 @@ import labelled
 import numpy as np
 from labelled import FOUND, TRUE, Recording, count_right, der, difference, print_heading, print_row, sweep
 
+from sscdiar.annotations.rttm import read_rttm
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.formats.config import read_config
-from sscdiar.formats.rttm import read_rttm
-from sscdiar.systems import DEFAULT_SYSTEM
+from sscdiar.clustering.systems import DEFAULT_SYSTEM
+from sscdiar.core.config import read_config
 
 Sets = dict[str, list[Recording]]
 

@@ -8,13 +8,14 @@ from unittest.mock import patch
 import labelled
 import numpy as np
 
-from sscdiar.clustering import pic_hmm, pic_hmm_merging
 from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.pic_hmm import changes
+from sscdiar.clustering.pic_hmm import merging as pic_hmm_merging
+from sscdiar.clustering.pic_hmm import system as pic_hmm
+from sscdiar.clustering.pic_hmm.geometry import Geometry, geometry_of
 from sscdiar.clustering.scores import cosine_scores
 from sscdiar.evaluation.tuning import grid_options
-from sscdiar.resegment import changes
-from sscdiar.resegment.window_geometry import Geometry, geometry_of
 
 
 class Variant(NamedTuple):

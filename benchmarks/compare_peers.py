@@ -11,8 +11,8 @@ from labelled import Recording
 from scipy.linalg import eigh
 
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.core.config import read_config
 from sscdiar.evaluation.tuning import grid_options
-from sscdiar.formats.config import read_config
 
 PAPER_PRESET = Path(__file__).resolve().parents[1] / "conf" / "callhome.conf"
 

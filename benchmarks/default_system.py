@@ -22,12 +22,12 @@ import harness
 import labelled
 import numpy as np
 
+from sscdiar.annotations.rttm import read_rttms
 from sscdiar.backend.plda import Plda
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.formats.backend_dir import read_plda, write_plda
-from sscdiar.formats.rttm import read_rttms
-from sscdiar.systems import DEFAULT_SYSTEM, run_system
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
+from sscdiar.kaldi.backend_dir import read_plda, write_plda
 
 VBX_NEEDS = ("fastcluster", "h5py", "kaldi_io")
 FEW, MANY, MOST = 2_000, 20_000, 100_000

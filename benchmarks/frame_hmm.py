@@ -14,18 +14,18 @@ import harness
 import kaldiio
 import numpy as np
 
+from sscdiar.annotations.rttm import read_rttm, read_rttms, write_rttm
+from sscdiar.audio.reading import stream_audio
+from sscdiar.core.timeline import Turn, merge_spans
+from sscdiar.embedding.mfcc import compute_mfcc
 from sscdiar.evaluation.der import PAPER_PROTOCOL, score_recordings, total
-from sscdiar.formats.audio import stream_audio
-from sscdiar.formats.gmm import read_speaker_model
-from sscdiar.formats.mfcc_conf import read_mfcc_conf
-from sscdiar.formats.rttm import read_rttm, read_rttms, write_rttm
-from sscdiar.frontend.features import compute_mfcc
-from sscdiar.resegment.frame_hmm import Resegmenter
-from sscdiar.resegment.frame_options import FrameHmmOptions, SpeakerModelOptions
-from sscdiar.resegment.ivector import SpeakerModel
-from sscdiar.resegment.ivector_training import train_speaker_model
-from sscdiar.resegment.ubm import Ubm
-from sscdiar.timeline import Turn, merge_spans
+from sscdiar.hmm.frames import Resegmenter
+from sscdiar.hmm.ivector import SpeakerModel
+from sscdiar.hmm.ivector_training import train_speaker_model
+from sscdiar.hmm.options import FrameHmmOptions, SpeakerModelOptions
+from sscdiar.hmm.ubm import Ubm
+from sscdiar.kaldi.gmm import read_speaker_model
+from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 
 MODEL = Path("kaldi_model/exp/extractor_diag")
 

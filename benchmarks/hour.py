@@ -17,9 +17,9 @@ import numpy as np
 import soundfile
 
 from sscdiar import SscdiarError
-from sscdiar.api.models import NAMED_MODELS, resolve_model
-from sscdiar.formats.audio import read_audio
-from sscdiar.formats.rttm import read_rttm
+from sscdiar.annotations.rttm import read_rttm
+from sscdiar.audio.reading import read_audio
+from sscdiar.pipeline.models import NAMED_MODELS, resolve_model
 
 RATE = 16000
 

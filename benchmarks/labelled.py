@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sscdiar.annotations.rttm import read_rttm, read_uem
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, decided_spans, run_system
 from sscdiar.clustering.workspace import Workspace
+from sscdiar.core.timeline import Span, Turn, merge_spans, turns_from_labels
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer
 from sscdiar.evaluation.statistics import paired_bootstrap
-from sscdiar.formats.backend_dir import read_backend
-from sscdiar.formats.rttm import read_rttm, read_uem
-from sscdiar.formats.tables import read_counts
-from sscdiar.formats.xvector_dir import XvectorDir
-from sscdiar.systems import DEFAULT_SYSTEM, decided_spans, run_system
-from sscdiar.timeline import Span, Turn, merge_spans, turns_from_labels
+from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.kaldi.tables import read_counts
+from sscdiar.kaldi.xvector_dir import XvectorDir
 
 BACKENDS = {
     "dihard": "resnet101",

@@ -4,8 +4,8 @@ import subprocess
 
 from harness import have_peer, make_parser, report, seconds, start
 
+from sscdiar.annotations.rttm import read_rttm, read_uem
 from sscdiar.evaluation.der import PAPER_PROTOCOL, score_recordings, total
-from sscdiar.formats.rttm import read_rttm, read_uem
 
 
 def main() -> None:

@@ -17,16 +17,17 @@ import harness
 import numpy as np
 import torch
 
-from sscdiar.formats.ark import read_ark, write_ark
-from sscdiar.formats.audio import read_spans
-from sscdiar.formats.mfcc_conf import read_mfcc_conf
-from sscdiar.formats.model_dir import ModelDir, find_model, load_xvector_extractor, read_tdnn, write_model
-from sscdiar.formats.tables import by_recording, read_segments
-from sscdiar.frontend.features import compute_mfcc, sliding_cmn
-from sscdiar.frontend.training_network import SpeakerClassifier
-from sscdiar.frontend.training_options import TrainingOptions
-from sscdiar.frontend.windows import WindowOptions, cut_windows, frame_ranges
+from sscdiar.audio.reading import read_spans
+from sscdiar.embedding.extractor import frame_ranges
+from sscdiar.embedding.mfcc import compute_mfcc, sliding_cmn
+from sscdiar.embedding.training.network import SpeakerClassifier
+from sscdiar.embedding.training.options import TrainingOptions
 from sscdiar.jobs.balance import balance
+from sscdiar.kaldi.ark import read_ark, write_ark
+from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
+from sscdiar.kaldi.model_dir import ModelDir, find_model, load_xvector_extractor, read_tdnn, write_model
+from sscdiar.kaldi.tables import by_recording, read_segments
+from sscdiar.speech.windows import WindowOptions, cut_windows
 
 MFCC_CONF = Path(__file__).resolve().parents[1] / "conf" / "mfcc_8k.conf"
 REPEATS = 3

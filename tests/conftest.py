@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from sscdiar.recipe.kaldi_tools import binary_folders
+from sscdiar.kaldi.binaries.running import binary_folders
 
 os.environ["HF_HUB_OFFLINE"] = "1"
 

@@ -3,18 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from sscdiar.api.cluster import cluster
-    from sscdiar.api.diarize import diarize
+    from sscdiar.pipeline.cluster import cluster
+    from sscdiar.pipeline.diarizer import diarize
 
-__version__ = "0.1.0"
 __all__ = ["SscdiarError", "cluster", "diarize"]
+
+_HOMES = {"cluster": "cluster", "diarize": "diarizer"}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `sscdiar --help` and `score` start at once.
-    if name in ("cluster", "diarize"):
-        return getattr(import_module(f"sscdiar.api.{name}"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"sscdiar.pipeline.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'sscdiar' has no attribute {name!r}")

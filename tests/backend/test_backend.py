@@ -9,10 +9,10 @@ from sscdiar.backend.pca import energy_keeping, recording_pca
 from sscdiar.backend.plda import Plda
 from sscdiar.backend.plda_training import train_plda
 from sscdiar.backend.whitening import Whitening, estimate_whitening, length_normalise
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.ark import read_ark
-from sscdiar.formats.backend_dir import read_backend, write_backend
-from sscdiar.formats.xvector_dir import XvectorDir
+from sscdiar.core.errors import SscdiarError
+from sscdiar.kaldi.ark import read_ark
+from sscdiar.kaldi.backend_dir import read_backend, write_backend
+from sscdiar.kaldi.xvector_dir import XvectorDir
 
 NNET = "kaldi_model/exp/xvector_nnet_1a"
 

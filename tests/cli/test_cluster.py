@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import sscdiar
+from sscdiar.annotations.rttm import read_rttm, write_rttm
 from sscdiar.cli.main import main
-from sscdiar.formats.ark import write_ark
-from sscdiar.formats.rttm import read_rttm, write_rttm
-from sscdiar.formats.tables import read_pairs, write_segments
-from sscdiar.timeline import Segment, turns_from_labels
+from sscdiar.core.timeline import Segment, turns_from_labels
+from sscdiar.kaldi.ark import write_ark
+from sscdiar.kaldi.tables import read_pairs, write_segments
 
 TRUTH = np.repeat([0, 1, 2, 0], 25)
 TIMES = np.add.outer(np.arange(len(TRUTH)) * 0.75, [0, 1.5])

@@ -9,9 +9,9 @@ import soundfile
 from matplotlib.image import imread
 from support.tiny_onnx import RATE, conversation, write_model
 
+from sscdiar.annotations.rttm import read_rttm, write_rttm
 from sscdiar.cli.main import main
-from sscdiar.formats.rttm import read_rttm, write_rttm
-from sscdiar.timeline import Turn, merge_spans
+from sscdiar.core.timeline import Turn, merge_spans
 
 MODEL = r"$\notmath$ 模型.onnx"
 
@@ -97,5 +97,5 @@ def test_help_loads_nothing_heavy(command):
     words = [sys.executable, "-X", "importtime", "-m", "sscdiar", command, "--help"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "sscdiar.api.models" in loaded
+    assert "sscdiar.pipeline.models" in loaded
     assert not loaded & {"torch", "numba", "scipy", "sklearn", "onnxruntime", "matplotlib", "av"}

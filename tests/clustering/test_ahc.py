@@ -8,12 +8,12 @@ from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.scores import Scores, cosine_scores, plda_scores
+from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.formats.ark import read_ark
-from sscdiar.formats.backend_dir import read_backend
-from sscdiar.formats.tables import read_counts, read_pairs
-from sscdiar.formats.xvector_dir import XvectorDir
-from sscdiar.systems import run_system
+from sscdiar.kaldi.ark import read_ark
+from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.kaldi.tables import read_counts, read_pairs
+from sscdiar.kaldi.xvector_dir import XvectorDir
 
 
 @pytest.mark.parametrize("windows", [2, 3, 50, 600])

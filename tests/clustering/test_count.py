@@ -4,8 +4,8 @@ from scipy.linalg import block_diag
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import force_count
-from sscdiar.clustering.pic import explained_count
-from sscdiar.errors import SscdiarError
+from sscdiar.clustering.pic.merging import explained_count
+from sscdiar.core.errors import SscdiarError
 
 
 def groups(*sizes):

@@ -1,10 +1,10 @@
 import pytest
 
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.formats.config import read_config
-from sscdiar.formats.grid import read_grids
-from sscdiar.options import flatten
-from sscdiar.systems import SYSTEMS
+from sscdiar.clustering.systems import SYSTEMS
+from sscdiar.core.config import read_config
+from sscdiar.core.options import flatten
+from sscdiar.evaluation.grid import read_grids
 
 BOTH = {
     "pic-neighbours": 30,

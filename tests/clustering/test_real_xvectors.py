@@ -1,8 +1,8 @@
 import pytest
 
+from sscdiar.annotations.rttm import read_rttm, read_uem
 from sscdiar.cli.main import main
 from sscdiar.evaluation.der import PAPER_PROTOCOL, score_recordings, total
-from sscdiar.formats.rttm import read_rttm, read_uem
 
 
 @pytest.mark.parametrize(

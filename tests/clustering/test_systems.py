@@ -10,9 +10,9 @@ from sscdiar.backend.model import Backend
 from sscdiar.clustering import spectral
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.errors import SscdiarError
-from sscdiar.options import override
-from sscdiar.systems import SYSTEMS, run_system
+from sscdiar.clustering.systems import SYSTEMS, run_system
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import override
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 every_system = pytest.mark.parametrize("system", SYSTEMS)

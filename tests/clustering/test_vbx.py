@@ -3,14 +3,14 @@ import pytest
 from support.measured import labelled
 from support.windows import conversation, workspace_of
 
+from sscdiar.annotations.rttm import read_rttm
 from sscdiar.clustering import vbx
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.hmm_options import VbxOptions
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.scores import cosine_scores
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.rttm import read_rttm
-from sscdiar.systems import run_system
+from sscdiar.clustering.systems import run_system
+from sscdiar.core.errors import SscdiarError
 
 TRUTH = np.repeat([0, 1, 2, 0, 2, 1], 25)
 

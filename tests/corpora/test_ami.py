@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from support.corpus_files import long_silence, serving, silence, tar_of, two_speakers, write
 
+from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora import ami
 from sscdiar.corpora.corpus import Fold
-from sscdiar.errors import SscdiarError
 
 PARTS = {"dev": ["ES2011a", "ES2011b", "TS3004a"], "test": ["EN2002a", "TS3003a"]}
 MEETINGS = PARTS["dev"] + PARTS["test"]

@@ -4,12 +4,12 @@ import subprocess
 import pytest
 from support.corpus_files import long_silence, serving, silence, tar_of, two_speakers, write
 
+from sscdiar.annotations.rttm import read_rttm
+from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora import callhome
 from sscdiar.corpora.corpus import Fold, read_corpus, write_corpus
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.data_dir import read_data_dir
-from sscdiar.formats.rttm import read_rttm
-from sscdiar.formats.tables import read_counts
+from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.tables import read_counts
 
 CALLS = ["iaaa", "iaab", "iaac", "iaad", "iaae", "iaaf"]
 KEY = {

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from support.corpus_files import silence, two_speakers, write
 
+from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora import custom
 from sscdiar.corpora.corpus import Fold, read_corpus, write_corpus
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.ark import write_ark
+from sscdiar.kaldi.ark import write_ark
 
 CROSS_TUNED = (Fold("custom1", ["a", "c"], ("custom2",)), Fold("custom2", ["b"], ("custom1",)))
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import soundfile
 
-from sscdiar.corpora import demo_espeak
-from sscdiar.corpora.demo import DemoOptions, prepare
-from sscdiar.corpora.demo_script import split_variants
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.data_dir import read_data_dir, write_data_dir
+from sscdiar.core.errors import SscdiarError
+from sscdiar.corpora.demo import espeak as demo_espeak
+from sscdiar.corpora.demo.corpus import DemoOptions, prepare
+from sscdiar.corpora.demo.script import split_variants
+from sscdiar.kaldi.data_dir import read_data_dir, write_data_dir
 
 espeakng_loader = pytest.importorskip("espeakng_loader")
 

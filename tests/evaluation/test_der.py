@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sscdiar.annotations.rttm import write_rttm, write_uem
 from sscdiar.cli.main import main
+from sscdiar.core.timeline import Turn, merge_spans
 from sscdiar.evaluation.der import Errors, Protocol, Scorer
-from sscdiar.formats.rttm import write_rttm, write_uem
-from sscdiar.timeline import Turn, merge_spans
 
 
 @pytest.fixture(scope="module")

@@ -11,11 +11,11 @@ from xml.etree import ElementTree
 
 import pytest
 
+from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.der import Protocol, Scorer
 from sscdiar.evaluation.published import published_der
-from sscdiar.evaluation.report import render_report
+from sscdiar.evaluation.report.page import render_report
 from sscdiar.evaluation.results import Curve, Results, Run, Scatter, Table, results_markdown, results_tsv
-from sscdiar.timeline import Turn
 
 AWKWARD = "</script><marquee a=\"'>&amp;$\\x$|é"
 REFERENCES = {"a": [Turn(0, 6, "ann"), Turn(6, 10, "bob")], "b": [Turn(0, 30, "cat")]}

@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.analyses import reference_speakers
+from sscdiar.evaluation.grid import read_grids
 from sscdiar.evaluation.tuning import choose, grid_options
-from sscdiar.formats.grid import read_grids
-from sscdiar.timeline import Turn
 
 PRESET = ClusterOptions()
 GRID = {"pic-neighbours": [5, 10, 30], "ahc-plda-threshold": [-1.0, 0.0, 1.0]}
@@ -73,7 +73,7 @@ def test_a_damaged_grid_is_read_or_refused_by_name(tmp_path_factory, at, byte, c
 
 
 def test_the_recipes_grids_cover_every_system_when_the_count_is_unknown(root):
-    from sscdiar.systems import SYSTEMS
+    from sscdiar.clustering.systems import SYSTEMS
 
     for preset in ("callhome", "ami"):
         grids = read_grids([root / f"conf/{preset}.grid", root / "conf/pic-hmm.grid"])

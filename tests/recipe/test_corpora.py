@@ -10,9 +10,9 @@ import soundfile
 import soxr
 from support.recipe import ROOT, Recipe, environment
 
-from sscdiar.formats.ark import ScpReader
-from sscdiar.formats.rttm import read_rttm, write_rttm
-from sscdiar.systems import SYSTEMS
+from sscdiar.annotations.rttm import read_rttm, write_rttm
+from sscdiar.clustering.systems import SYSTEMS
+from sscdiar.kaldi.ark import ScpReader
 
 
 def test_the_demo_runs_every_system_and_says_that_it_is_synthetic(demo):

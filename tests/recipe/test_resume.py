@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from support.recipe import Recipe, steps_run
 
-from sscdiar.formats.ark import ScpReader
+from sscdiar.kaldi.ark import ScpReader
 
 
 def test_a_second_run_of_a_moved_experiment_does_no_work(finished, copied):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
 
 
 def corrupted(data, count=150, seed=0):

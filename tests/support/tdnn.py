@@ -4,8 +4,8 @@ import subprocess
 
 import numpy as np
 
-from sscdiar.formats.model_dir import write_model
-from sscdiar.frontend.tdnn import Layer, NormalisedLayer, TrainedTdnn
+from sscdiar.embedding.tdnn.weights import Layer, NormalisedLayer, TrainedTdnn
+from sscdiar.kaldi.model_dir import write_model
 
 OFFSETS = ((-2, -1, 0, 1, 2), (-2, 0, 2), (-3, 0, 3), (0,), (0,))
 MFCC_CONF = "--sample-frequency=8000\n--high-freq=3700\n--num-ceps=23\n--snip-edges=false\n"
@@ -54,7 +54,7 @@ def run_kaldi(env, *command):
 
 def kaldi_xvectors(env, home, features, scratch):
     """What Kaldi's binaries make of the network in `home`, for normalised features by id."""
-    from sscdiar.formats.ark import read_ark, write_ark
+    from sscdiar.kaldi.ark import read_ark, write_ark
 
     write_ark(scratch / "feats.ark", features.items())
     network, output = scratch / "extract.raw", scratch / "xvector.ark"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sscdiar.resegment.ivector import SpeakerModel
-from sscdiar.resegment.ubm import Ubm
+from sscdiar.hmm.ivector import SpeakerModel
+from sscdiar.hmm.ubm import Ubm
 
 
 def random_model(gaussians=4, dimension=6, rank=5, seed=0):

@@ -6,7 +6,7 @@ import numpy as np
 
 from sscdiar.backend.plda import Plda
 from sscdiar.backend.whitening import Whitening, length_normalise
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sscdiar.backend.plda import Plda
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
 
 # Keeps the within-speaker covariance invertible when the data does not fill every dimension.
 VARIANCE_FLOOR = 1e-4

@@ -9,9 +9,9 @@ import logging
 from pathlib import Path
 
 from sscdiar.cli import xvector_input
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.labels import write_clustering
-from sscdiar.systems import decided_spans, run_system
+from sscdiar.clustering.systems import decided_spans, run_system
+from sscdiar.core.errors import SscdiarError
+from sscdiar.kaldi.labels import write_clustering
 
 log = logging.getLogger(__name__)
 

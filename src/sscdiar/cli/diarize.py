@@ -11,17 +11,17 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sscdiar.api.diarize_options import DiarizeOptions, FrontOptions
-from sscdiar.api.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, load_extractor, own_backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.errors import SscdiarError, some
-from sscdiar.formats.config import read_config
-from sscdiar.options import add_flags, given_flags, override
-from sscdiar.systems import DEFAULT_SYSTEM, SYSTEMS
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
+from sscdiar.core.config import read_config
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.options import add_flags, given_flags, override
+from sscdiar.pipeline.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, load_extractor, own_backend
+from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
 
 if TYPE_CHECKING:
-    from sscdiar.api.diarize_pipeline import Pipeline
-    from sscdiar.api.diarize_speech import SpeechFiles
+    from sscdiar.pipeline.given_speech import SpeechFiles
+    from sscdiar.pipeline.steps import Pipeline
 
 logger = logging.getLogger(__name__)
 
@@ -63,9 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _audio_files(given: list[Path]) -> dict[str, Path]:
-    from sscdiar.corpora.audio_files import files_below
-    from sscdiar.formats.audio import AUDIO_SUFFIXES
-    from sscdiar.formats.ids import ids_for_files
+    from sscdiar.audio.files import AUDIO_SUFFIXES, files_below
+    from sscdiar.core.ids import ids_for_files
 
     # A folder without audio stays in the list, and fails in its turn like any bad file.
     return ids_for_files(
@@ -88,7 +87,7 @@ def _diarize_file(
     speech: "SpeechFiles | None",
     arguments: argparse.Namespace,
 ) -> str:
-    from sscdiar.api.diarize_output import write_outputs
+    from sscdiar.annotations.outputs import write_outputs
 
     if audio.is_dir():
         raise SscdiarError(f"{audio}: has no audio or video files; name the files themselves")
@@ -106,8 +105,9 @@ def _diarize_file(
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sscdiar.api.diarize_pipeline import Pipeline, limited_threads, load_backend
-    from sscdiar.api.diarize_speech import SpeechFiles
+    from sscdiar.core.threads import limited_threads
+    from sscdiar.pipeline.given_speech import SpeechFiles
+    from sscdiar.pipeline.steps import Pipeline, load_backend
 
     if arguments.quiet:
         logging.getLogger("sscdiar").setLevel(logging.WARNING)

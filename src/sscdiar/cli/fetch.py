@@ -9,8 +9,8 @@ example: SSCDIAR_CACHE=/shared/models sscdiar fetch campplus
 import argparse
 import logging
 
-from sscdiar.api.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, fetch_model
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
+from sscdiar.pipeline.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, fetch_model
 
 logger = logging.getLogger(__name__)
 

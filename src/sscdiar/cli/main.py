@@ -4,9 +4,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from sscdiar import __version__
-from sscdiar.cli.parser import Parser, run_guarded
-from sscdiar.errors import suggest
+from sscdiar.core.command import Parser, run_guarded
+from sscdiar.core.errors import suggest
+from sscdiar.core.version import __version__
 
 COMMANDS = {
     "diarize": "find who spoke when in audio or video files",

@@ -8,8 +8,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from sscdiar.errors import SscdiarError, some
-from sscdiar.formats.atomic import write_bytes
+from sscdiar.core.atomic import write_bytes
+from sscdiar.core.errors import SscdiarError, some
 from sscdiar.recipe.files import RECIPE_FILES, recipe_root
 
 

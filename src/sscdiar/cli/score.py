@@ -11,11 +11,11 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from sscdiar.errors import SscdiarError, some
+from sscdiar.annotations.rttm import read_rttms, read_uem
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.text import read_lines
 from sscdiar.evaluation.der import Errors, Protocol, make_scorers, total
 from sscdiar.evaluation.results import markdown_table
-from sscdiar.formats.rttm import read_rttms, read_uem
-from sscdiar.formats.text import read_lines
 
 log = logging.getLogger(__name__)
 

@@ -11,15 +11,15 @@ from pathlib import Path
 
 import numpy as np
 
+from sscdiar.annotations.rttm import read_rttms, read_uem
 from sscdiar.cli import xvector_input
-from sscdiar.errors import SscdiarError
+from sscdiar.core.config import write_config
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import flatten, given_flags, override, show
 from sscdiar.evaluation.der import PAPER_PROTOCOL, make_scorers
+from sscdiar.evaluation.grid import read_grids
 from sscdiar.evaluation.tuning import choose, grid_options, sweep
-from sscdiar.formats.config import write_config
-from sscdiar.formats.data_dir import check_ids
-from sscdiar.formats.grid import read_grids
-from sscdiar.formats.rttm import read_rttms, read_uem
-from sscdiar.options import flatten, given_flags, override, show
+from sscdiar.kaldi.data_dir import check_ids
 from sscdiar.recipe.files import recipe_root
 
 log = logging.getLogger(__name__)

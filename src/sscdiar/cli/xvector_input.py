@@ -9,15 +9,15 @@ from pathlib import Path
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.errors import SscdiarError, some
-from sscdiar.formats.backend_dir import read_backend
-from sscdiar.formats.config import read_config
-from sscdiar.formats.pipes import FORBID_VARIABLE
-from sscdiar.formats.tables import read_counts
-from sscdiar.formats.xvector_dir import Windows, XvectorDir
-from sscdiar.options import add_flags, given_flags, override
-from sscdiar.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
+from sscdiar.core.config import read_config
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.options import add_flags, given_flags, override
+from sscdiar.core.pipes import FORBID_VARIABLE
+from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.kaldi.tables import read_counts
+from sscdiar.kaldi.xvector_dir import Windows, XvectorDir
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

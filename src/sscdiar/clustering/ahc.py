@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sscdiar.clustering.dendrogram import Dendrogram
-from sscdiar.clustering.kernels import kernel
 from sscdiar.clustering.labels import cluster_means
 from sscdiar.clustering.scores import Scores
+from sscdiar.core.kernels import kernel
 
 _TILE = 512
 

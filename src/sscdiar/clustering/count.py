@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
 
 
 @dataclass(frozen=True)

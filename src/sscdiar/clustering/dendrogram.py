@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.clustering.kernels import kernel
+from sscdiar.core.kernels import kernel
 
 
 @kernel

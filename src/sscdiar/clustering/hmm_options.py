@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sscdiar.options import option
+from sscdiar.core.options import option
 
 
 @dataclass(frozen=True)

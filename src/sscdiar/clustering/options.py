@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from sscdiar.clustering.hmm_options import PicHmmOptions, VbxOptions
-from sscdiar.options import option
+from sscdiar.core.options import option
 
 
 @dataclass(frozen=True)

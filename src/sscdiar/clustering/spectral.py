@@ -13,7 +13,7 @@ from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.scores import Scores, unit_vectors
 from sscdiar.clustering.space import Space
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
 
 MOST_WINDOWS = 12_000
 MOST_ESTIMATED = 20

@@ -9,8 +9,8 @@ from sscdiar.clustering.labels import force_count
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.scores import Scores, cosine_scores
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.errors import SscdiarError
-from sscdiar.resegment.window_hmm import forward_backward
+from sscdiar.core.errors import SscdiarError
+from sscdiar.hmm.forward_backward import forward_backward
 
 # The HMM holds a few arrays of windows x first clusters.
 MAX_CELLS = 50_000_000

@@ -11,15 +11,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from sscdiar.annotations.rttm import read_rttm, read_uem
+from sscdiar.core.errors import SscdiarError, some, suggest
+from sscdiar.core.text import read_lines
 from sscdiar.corpora.audio_files import audio_by_stem, with_durations, with_reference_speech
 from sscdiar.corpora.corpus import Corpus, Fold, count_speakers, cross_folds, is_real
-from sscdiar.corpora.download import download as download_file
-from sscdiar.corpora.download import download_archive
-from sscdiar.errors import SscdiarError, some, suggest
-from sscdiar.formats.data_dir import DataDir, check_ids
-from sscdiar.formats.rttm import read_rttm, read_uem
-from sscdiar.formats.text import read_lines
+from sscdiar.download.archives import download as download_file
+from sscdiar.download.archives import download_archive
 from sscdiar.jobs.balance import balance
+from sscdiar.kaldi.data_dir import DataDir, check_ids
 
 logger = logging.getLogger(__name__)
 

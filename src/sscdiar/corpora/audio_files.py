@@ -1,34 +1,16 @@
 """Finding a corpus's audio files, and fitting its segments to them."""
 
 import logging
-import os
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
-from sscdiar.errors import SscdiarError, some
-from sscdiar.formats.audio import AUDIO_SUFFIXES, MAX_OVERSHOOT, audio_info
-from sscdiar.formats.data_dir import DataDir
-from sscdiar.timeline import Segment
+from sscdiar.audio.files import AUDIO_SUFFIXES, files_below
+from sscdiar.audio.reading import MAX_OVERSHOOT, audio_info
+from sscdiar.core.errors import some
+from sscdiar.core.timeline import Segment
+from sscdiar.kaldi.data_dir import DataDir
 
 logger = logging.getLogger(__name__)
-
-
-def files_below(folder: Path, suffixes: Collection[str]) -> list[Path]:
-    """The files with one of `suffixes`, in any case and at any depth. Hidden ones are left out."""
-    if not folder.is_dir():
-        raise SscdiarError(f"{folder}: is not a folder; check the path")
-    found, visited = [], set()
-    for parent, folders, names in os.walk(folder.absolute(), followlinks=True):
-        # Corpora are often put together from links, which may form a loop.
-        real = os.path.realpath(parent)
-        if real in visited:
-            folders.clear()
-            continue
-        visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        found += [Path(parent, name) for name in names if not name.startswith(".")]
-    return sorted(path for path in found if path.suffix.lower() in suffixes)
 
 
 def audio_by_stem(folder: Path, preferred: str) -> dict[str, Path]:

@@ -10,14 +10,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from sscdiar.annotations.rttm import read_rttm
+from sscdiar.core.errors import SscdiarError, some
 from sscdiar.corpora.audio_files import audio_by_stem, cut_to_audio, with_durations
 from sscdiar.corpora.corpus import Corpus, cross_folds, is_real
-from sscdiar.corpora.download import download_archive
-from sscdiar.errors import SscdiarError, some
-from sscdiar.formats.data_dir import DataDir, check_ids
-from sscdiar.formats.rttm import read_rttm
-from sscdiar.formats.tables import read_counts, read_segments
-from sscdiar.formats.xvector_dir import xvector_dirs
+from sscdiar.download.archives import download_archive
+from sscdiar.kaldi.data_dir import DataDir, check_ids
+from sscdiar.kaldi.tables import read_counts, read_segments
+from sscdiar.kaldi.xvector_dir import xvector_dirs
 
 logger = logging.getLogger(__name__)
 

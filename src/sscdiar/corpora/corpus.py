@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.atomic import write_text
-from sscdiar.formats.data_dir import DataDir, check_ids, read_data_dir, write_data_dir
-from sscdiar.formats.text import read_text
-from sscdiar.timeline import Turn
+from sscdiar.core.atomic import write_text
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.text import read_text
+from sscdiar.core.timeline import Turn
+from sscdiar.kaldi.data_dir import DataDir, check_ids, read_data_dir, write_data_dir
 
 FORMAT_VERSION = 1
 

@@ -11,17 +11,17 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
-from sscdiar.corpora.audio_files import files_below, past_the_audio, with_durations, with_reference_speech
+from sscdiar.annotations.rttm import read_rttm, read_uem
+from sscdiar.audio.files import AUDIO_SUFFIXES, files_below
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.ids import ids_for_files
+from sscdiar.core.text import canonical_id
+from sscdiar.core.timeline import TOUCHING
+from sscdiar.corpora.audio_files import past_the_audio, with_durations, with_reference_speech
 from sscdiar.corpora.corpus import Corpus, Fold, count_speakers, cross_folds
-from sscdiar.errors import SscdiarError, some
-from sscdiar.formats.audio import AUDIO_SUFFIXES
-from sscdiar.formats.data_dir import DataDir, read_data_dir
-from sscdiar.formats.ids import ids_for_files
-from sscdiar.formats.rttm import read_rttm, read_uem
-from sscdiar.formats.tables import by_recording, read_counts, read_segments
-from sscdiar.formats.text import canonical_id
-from sscdiar.formats.xvector_dir import XvectorDir
-from sscdiar.timeline import TOUCHING
+from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.tables import by_recording, read_counts, read_segments
+from sscdiar.kaldi.xvector_dir import XvectorDir
 
 logger = logging.getLogger(__name__)
 

@@ -4,11 +4,10 @@ import os
 import re
 from pathlib import Path
 
-from sscdiar.corpora.audio_files import files_below
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.audio import AUDIO_SUFFIXES
-from sscdiar.formats.data_dir import DataDir
-from sscdiar.formats.ids import ids_for_files
+from sscdiar.audio.files import AUDIO_SUFFIXES, files_below
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.ids import ids_for_files
+from sscdiar.kaldi.data_dir import DataDir
 
 
 def _speaker(path: Path) -> str:

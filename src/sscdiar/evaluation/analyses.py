@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.results import Curve, Table
 from sscdiar.evaluation.tuning import Grid
-from sscdiar.timeline import Turn
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from itertools import chain
 
 import numpy as np
 
-from sscdiar.timeline import Span, Turn
+from sscdiar.core.timeline import Span, Turn
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Literal
 
+from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.der import Errors, total
 from sscdiar.evaluation.published import CITATION, published_der
-from sscdiar.timeline import Turn
 
 COUNTS = ("known", "unknown")
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.systems import decided_spans, run_system
 from sscdiar.clustering.workspace import Workspace
+from sscdiar.core.options import flatten, limits, override, show
+from sscdiar.core.timeline import turns_from_labels
 from sscdiar.evaluation.der import Scorer
-from sscdiar.options import flatten, limits, override, show
-from sscdiar.systems import decided_spans, run_system
-from sscdiar.timeline import turns_from_labels
 
 Grid = Mapping[str, Sequence[Any]]
 

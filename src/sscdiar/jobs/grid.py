@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
 from sscdiar.jobs.array import JobArray, describe_status, tail
 from sscdiar.jobs.lifeline import Lifeline, afterwards
 from sscdiar.jobs.scheduler import FAILED, OUT_OF_MEMORY, Scheduler, State, ask

@@ -23,8 +23,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from sscdiar.cli.parser import run_guarded
-from sscdiar.errors import SscdiarError, suggest
+from sscdiar.core.command import run_guarded
+from sscdiar.core.errors import SscdiarError, suggest
 from sscdiar.jobs.array import JobArray
 from sscdiar.jobs.grid import run_on_grid
 from sscdiar.jobs.lifeline import Lifeline, Stopped

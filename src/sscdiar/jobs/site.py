@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.text import read_lines
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.text import read_lines
 
 _LAYOUT = "'command WORDS', 'option NAME=VALUE WORDS' or 'default NAME=VALUE'"
 

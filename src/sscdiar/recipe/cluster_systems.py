@@ -10,18 +10,18 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.labels import write_clustering
-from sscdiar.options import override
+from sscdiar.clustering.systems import decided_spans, run_system
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import override
+from sscdiar.kaldi.binaries import backend as kaldi_backend
+from sscdiar.kaldi.labels import write_clustering
 from sscdiar.recipe import experiment as shared
-from sscdiar.recipe import kaldi_backend
 from sscdiar.recipe.experiment import Experiment
 from sscdiar.recipe.parts import join_tables
 from sscdiar.recipe.recordings import add_engine
 from sscdiar.recipe.stamps import Stage, read_json
 from sscdiar.recipe.step import Plan
 from sscdiar.recipe.tune_systems import CHOICES
-from sscdiar.systems import decided_spans, run_system
 
 STAGE = Stage.CLUSTERING
 

@@ -13,22 +13,22 @@ from pathlib import Path
 
 import numpy as np
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.ark import write_ark
-from sscdiar.formats.atomic import write_text
-from sscdiar.formats.audio import audio_info
-from sscdiar.formats.data_dir import DataDir, read_data_dir
-from sscdiar.formats.mfcc_conf import read_mfcc_conf
-from sscdiar.formats.tables import by_recording, read_rows, read_segments, write_segments, write_table
-from sscdiar.frontend.features import compute_mfcc
-from sscdiar.options import flatten
-from sscdiar.recipe import kaldi_frontend
+from sscdiar.audio.reading import audio_info
+from sscdiar.core.atomic import write_text
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import flatten
+from sscdiar.core.timeline import Segment
+from sscdiar.embedding.mfcc import compute_mfcc
+from sscdiar.kaldi.ark import write_ark
+from sscdiar.kaldi.binaries import frontend as kaldi_frontend
+from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
+from sscdiar.kaldi.tables import by_recording, read_rows, read_segments, write_segments, write_table
 from sscdiar.recipe.model_choice import Model, choose_model
 from sscdiar.recipe.parts import link_or_copy
 from sscdiar.recipe.recordings import add_channel, add_engine, plan_audio, segment_samples, weights
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan
-from sscdiar.timeline import Segment
 
 STAGE = Stage.FEATURES
 

@@ -21,10 +21,10 @@ from sscdiar.backend.model import Backend
 from sscdiar.backend.plda_training import train_plda
 from sscdiar.backend.whitening import Whitening, estimate_whitening
 from sscdiar.corpora.corpus import Fold
-from sscdiar.formats.backend_dir import BACKEND_FILES, read_backend, write_backend
-from sscdiar.formats.tables import read_pairs
-from sscdiar.formats.xvector_dir import XvectorDir, read_vectors, stack_vectors
-from sscdiar.recipe import kaldi_backend
+from sscdiar.kaldi.backend_dir import BACKEND_FILES, read_backend, write_backend
+from sscdiar.kaldi.binaries import backend as kaldi_backend
+from sscdiar.kaldi.tables import read_pairs
+from sscdiar.kaldi.xvector_dir import XvectorDir, read_vectors, stack_vectors
 from sscdiar.recipe.model_choice import choose_model
 from sscdiar.recipe.parts import gather
 from sscdiar.recipe.recordings import add_engine

@@ -9,17 +9,17 @@ from pathlib import Path
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.errors import SscdiarError, some
+from sscdiar.core.config import read_config
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.options import flatten
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer, make_scorers
-from sscdiar.formats.backend_dir import read_backend
-from sscdiar.formats.config import read_config
-from sscdiar.formats.xvector_dir import Windows, XvectorDir
-from sscdiar.options import flatten
+from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.kaldi.xvector_dir import Windows, XvectorDir
 from sscdiar.recipe.recordings import weights
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, prepared_corpus
-from sscdiar.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
 
 log = logging.getLogger(__name__)
 

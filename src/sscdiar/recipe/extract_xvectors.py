@@ -11,20 +11,20 @@ from pathlib import Path
 
 import numpy as np
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.ark import ScpReader, read_ark, write_ark
-from sscdiar.formats.data_dir import read_data_dir
-from sscdiar.formats.mfcc_conf import read_mfcc_conf
-from sscdiar.formats.model_dir import load_xvector_extractor
-from sscdiar.formats.tables import by_recording, read_segments, write_segments, write_table
-from sscdiar.frontend.windows import WindowOptions, cut_windows, split_segment
-from sscdiar.options import add_flags, flatten, given_flags, override
-from sscdiar.recipe import kaldi_frontend
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import add_flags, flatten, given_flags, override
+from sscdiar.core.timeline import Segment
+from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
+from sscdiar.kaldi.binaries import frontend as kaldi_frontend
+from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
+from sscdiar.kaldi.model_dir import load_xvector_extractor
+from sscdiar.kaldi.tables import by_recording, read_segments, write_segments, write_table
 from sscdiar.recipe.model_choice import Model, choose_model
 from sscdiar.recipe.recordings import add_channel, add_engine, plan_audio, segment_samples, weights
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan
-from sscdiar.timeline import Segment
+from sscdiar.speech.windows import WindowOptions, cut_windows, split_segment
 
 STAGE = Stage.XVECTORS
 
@@ -86,7 +86,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 def _embed(arguments: argparse.Namespace, model: Model, segments: list[Segment]) -> Iterator[np.ndarray]:
     """Each segment's x-vectors. A call has one recording, so batches do not depend on the jobs."""
-    from sscdiar.api.models import load_extractor
+    from sscdiar.pipeline.models import load_extractor
 
     options, folder = _window_options(arguments), arguments.feature_dir
     if model.kaldi:

@@ -2,12 +2,10 @@
 
 from pathlib import Path
 
-import sscdiar
-
 # pyproject.toml puts the same files into the wheel.
 RECIPE_FILES = ("run.sh", "path.sh", "cmd.sh", "conf", "local", "steps_ssc", "utils")
 
 
 def recipe_root() -> Path:
-    package = Path(sscdiar.__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     return package / "recipe_files" if (package / "recipe_files").is_dir() else package.parents[1]

@@ -8,9 +8,9 @@ import argparse
 import logging
 from pathlib import Path
 
-from sscdiar.formats.audio import stream_audio
-from sscdiar.formats.data_dir import DataDir, read_data_dir
-from sscdiar.formats.tables import read_segments, write_segments
+from sscdiar.audio.reading import stream_audio
+from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.tables import read_segments, write_segments
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, prepared_corpus
@@ -36,7 +36,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
-    from sscdiar.frontend.speech import SAMPLE_RATE, detect_speech
+    from sscdiar.speech.silero import SAMPLE_RATE, detect_speech
 
     audio = read_data_dir(arguments.data_dir).audio
     speech = {

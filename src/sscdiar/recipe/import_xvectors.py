@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from sscdiar.errors import SscdiarError, some
-from sscdiar.formats.xvector_dir import xvector_dirs
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.timeline import Segment
+from sscdiar.kaldi.xvector_dir import xvector_dirs
 from sscdiar.recipe.extract_xvectors import write_xvectors
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, prepared_corpus
-from sscdiar.timeline import Segment
 
 STAGE = Stage.XVECTORS
 

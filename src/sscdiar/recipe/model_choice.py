@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.model_dir import ModelDir, find_model
+from sscdiar.core.errors import SscdiarError
+from sscdiar.kaldi.model_dir import ModelDir, find_model
 from sscdiar.recipe.stamps import STAMP, Stage, read_json, relative, require, write_json
 from sscdiar.recipe.step import MODEL_RECORD, Plan
 
@@ -34,7 +34,7 @@ class Model:
 
 def choose_model(given: str | None, recorded_in: Path | None = None) -> Model:
     """The model that the user gave, else the one that `recorded_in` was made for, else the default."""
-    from sscdiar.api.models import NAMED_MODELS, resolve_model
+    from sscdiar.pipeline.models import NAMED_MODELS, resolve_model
 
     if given is None and recorded_in is not None:
         record = read_json(recorded_in / MODEL_RECORD)

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from sscdiar.formats.atomic import write_text
+from sscdiar.core.atomic import write_text
 
 
 def link_or_copy(source: Path, target: Path) -> None:

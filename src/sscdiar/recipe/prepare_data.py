@@ -9,12 +9,12 @@ import logging
 import tempfile
 from pathlib import Path
 
+from sscdiar.core.config import read_config
+from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora import ami, callhome, custom
 from sscdiar.corpora.corpus import Corpus, write_corpus
-from sscdiar.corpora.demo_options import DemoOptions
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.config import read_config
-from sscdiar.formats.data_dir import DataDir, write_data_dir
+from sscdiar.corpora.demo.options import DemoOptions
+from sscdiar.kaldi.data_dir import DataDir, write_data_dir
 from sscdiar.recipe.locks import changing_data
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ def _prepare(arguments: argparse.Namespace) -> tuple[Corpus, DataDir | None]:
     """The corpus, and for the demo its training data."""
     audio, key, downloads = arguments.audio_dir, arguments.key_dir, arguments.data_root / "downloads"
     if arguments.corpus == "demo":
-        from sscdiar.corpora import demo
+        from sscdiar.corpora.demo import corpus as demo
 
         if audio:
             raise SscdiarError("the demo makes its own audio; with --audio-dir, also give --corpus")

@@ -12,7 +12,7 @@ import logging
 from pathlib import Path
 
 from sscdiar.corpora.speaker_folder import read_speaker_folder
-from sscdiar.formats.data_dir import write_data_dir
+from sscdiar.kaldi.data_dir import write_data_dir
 
 logger = logging.getLogger(__name__)
 

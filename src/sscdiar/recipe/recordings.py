@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sscdiar.formats.audio import read_spans
-from sscdiar.formats.data_dir import DataDir
-from sscdiar.formats.pipes import Pipe
+from sscdiar.audio.reading import read_spans
+from sscdiar.core.pipes import Pipe
+from sscdiar.core.timeline import Segment
+from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.recipe.step import Plan
-from sscdiar.timeline import Segment
 
 
 def add_channel(parser: argparse.ArgumentParser) -> None:

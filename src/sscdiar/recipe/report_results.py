@@ -13,21 +13,21 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from sscdiar import __version__
+from sscdiar.annotations.rttm import read_rttm, write_rttm
+from sscdiar.clustering.systems import DEFAULT_SYSTEM
+from sscdiar.core.atomic import write_text
+from sscdiar.core.options import show
+from sscdiar.core.timeline import Turn
+from sscdiar.core.version import __version__
 from sscdiar.corpora.corpus import Corpus
 from sscdiar.evaluation.der import PAPER_PROTOCOL, make_scorers
+from sscdiar.evaluation.dscore import dscore_der
 from sscdiar.evaluation.results import Curve, Results, Run, Scatter, Table, results_markdown, results_tsv
 from sscdiar.evaluation.statistics import paired_t_test
-from sscdiar.formats.atomic import write_text
-from sscdiar.formats.rttm import read_rttm, write_rttm
-from sscdiar.options import show
-from sscdiar.recipe.dscore import dscore_der
 from sscdiar.recipe.run_analyses import ANALYSES
 from sscdiar.recipe.stamps import FORMAT_VERSION, Stage, read_json, require, write_json
 from sscdiar.recipe.step import MODEL_RECORD, prepared_corpus
 from sscdiar.recipe.tune_systems import CHOICES
-from sscdiar.systems import DEFAULT_SYSTEM
-from sscdiar.timeline import Turn
 
 LIBRARIES = ("numpy", "scipy", "numba", "torch", "onnxruntime", "kaldi-native-fbank")
 RESULT_FILES = ("results.tsv", "results.md", "report.html")
@@ -150,7 +150,7 @@ def _write_unscored(corpus: Corpus, outputs: Outputs, folder: Path) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from sscdiar.evaluation.report import render_report
+    from sscdiar.evaluation.report.page import render_report
 
     corpus, outputs = prepared_corpus(arguments.data_dir), _read_outputs(arguments)
     # The tuning to show is the one that the clustering used, if any.

@@ -11,19 +11,19 @@ import logging
 from functools import cache
 from pathlib import Path
 
-from sscdiar.formats.audio import stream_audio
-from sscdiar.formats.gmm import read_speaker_model
-from sscdiar.formats.mfcc_conf import read_mfcc_conf
-from sscdiar.formats.rttm import read_rttm, write_rttm
-from sscdiar.frontend.features import compute_mfcc
-from sscdiar.options import flatten
+from sscdiar.annotations.rttm import read_rttm, write_rttm
+from sscdiar.audio.reading import stream_audio
+from sscdiar.clustering.systems import DEFAULT_SYSTEM
+from sscdiar.core.options import flatten
+from sscdiar.core.timeline import Turn
+from sscdiar.embedding.mfcc import compute_mfcc
+from sscdiar.kaldi.gmm import read_speaker_model
+from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.recipe.parts import join_tables
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights
 from sscdiar.recipe.stamps import Stage, require
 from sscdiar.recipe.step import Plan, prepared_corpus
 from sscdiar.recipe.train_ubm import EVERY_FOLD, FILES, add_config, read_options
-from sscdiar.systems import DEFAULT_SYSTEM
-from sscdiar.timeline import Turn
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
-    from sscdiar.resegment.frame_hmm import Resegmenter
+    from sscdiar.hmm.frames import Resegmenter
 
     corpus, mfcc = prepared_corpus(arguments.data_dir), read_mfcc_conf(arguments.ubm_dir / "mfcc.conf")
     starts = {

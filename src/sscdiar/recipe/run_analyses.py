@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError
 from sscdiar.evaluation.analyses import SWEEPS, describe_sweep, project_plane, reference_speakers
 from sscdiar.evaluation.results import Curve, Scatter, Table
 from sscdiar.evaluation.statistics import f_ratio
@@ -25,7 +26,6 @@ from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.experiment import Experiment
 from sscdiar.recipe.stamps import Stage, read_json, write_json
 from sscdiar.recipe.step import Plan
-from sscdiar.systems import run_system
 
 STAGE = Stage.ANALYSES
 ANALYSES = "analyses.json"
@@ -70,7 +70,7 @@ def _seconds(system: str, experiment: Experiment, recording: str, warm: Workspac
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
-    from sscdiar.clustering.ssc import learnt_embeddings
+    from sscdiar.clustering.ssc.loop import learnt_embeddings
 
     experiment, measured = Experiment(arguments), {}
     options, example = experiment.options, _example(experiment)

@@ -22,8 +22,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
 
-from sscdiar.cli.parser import Parser, run_guarded
-from sscdiar.errors import SscdiarError
+from sscdiar.core.command import Parser, run_guarded
+from sscdiar.core.errors import SscdiarError
 from sscdiar.jobs.balance import balance
 from sscdiar.jobs.launch import FILE_WAIT_SECONDS
 from sscdiar.recipe.stamps import Stamp, describe_inputs, read_json, read_stamp, relative, write_json

@@ -9,10 +9,10 @@ from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.ark import STAMP
-from sscdiar.formats.atomic import write_text
-from sscdiar.formats.text import read_text
+from sscdiar.core.atomic import write_text
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.text import read_text
+from sscdiar.kaldi.ark import STAMP
 
 FORMAT_VERSION = 1
 

@@ -5,11 +5,11 @@ import os
 from pathlib import Path
 
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.formats.config import read_config
-from sscdiar.formats.grid import read_grids
-from sscdiar.recipe.dscore import find_script
+from sscdiar.core.config import read_config
+from sscdiar.evaluation.dscore import find_script
+from sscdiar.evaluation.grid import read_grids
+from sscdiar.kaldi.binaries.running import check_binaries
 from sscdiar.recipe.experiment import parse_systems
-from sscdiar.recipe.kaldi_tools import check_binaries
 from sscdiar.recipe.locks import DATA_LOCK_VARIABLE, lock
 from sscdiar.recipe.recordings import add_engine
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.pipes import Pipe
 from sscdiar.corpora.corpus import Corpus, read_corpus
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.pipes import Pipe
 from sscdiar.recipe.stamps import Stage, Stamp, require
 
 MODEL_RECORD = "model.json"

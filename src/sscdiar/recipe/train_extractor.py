@@ -7,11 +7,11 @@ example:
 import argparse
 from pathlib import Path
 
-from sscdiar.formats.config import read_config
-from sscdiar.formats.data_dir import read_data_dir
-from sscdiar.formats.mfcc_conf import read_mfcc_conf
-from sscdiar.frontend.training_options import TrainingOptions
-from sscdiar.options import flatten
+from sscdiar.core.config import read_config
+from sscdiar.core.options import flatten
+from sscdiar.embedding.training.options import TrainingOptions
+from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.recipe.parts import gather
 from sscdiar.recipe.recordings import plan_audio
 from sscdiar.recipe.stamps import Stage

@@ -18,25 +18,25 @@ from typing import Any
 
 import numpy as np
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.atomic import write_text
-from sscdiar.formats.audio import read_spans, stream_audio
-from sscdiar.formats.config import read_config
-from sscdiar.formats.data_dir import DataDir, read_data_dir
-from sscdiar.formats.gmm import read_speaker_model, write_speaker_model
-from sscdiar.formats.mfcc_conf import read_mfcc_conf
-from sscdiar.formats.model_dir import ModelDir
-from sscdiar.formats.tables import by_recording, read_segments
-from sscdiar.frontend.features import MfccOptions, compute_mfcc
-from sscdiar.options import flatten
-from sscdiar.recipe.kaldi_frontend import mfcc_flags
+from sscdiar.audio.reading import read_spans, stream_audio
+from sscdiar.core.atomic import write_text
+from sscdiar.core.config import read_config
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import flatten
+from sscdiar.core.timeline import merge_spans
+from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc
+from sscdiar.hmm.options import ResegmentOptions
+from sscdiar.kaldi.binaries.frontend import mfcc_flags
+from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.gmm import read_speaker_model, write_speaker_model
+from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
+from sscdiar.kaldi.model_dir import ModelDir
+from sscdiar.kaldi.tables import by_recording, read_segments
 from sscdiar.recipe.model_choice import choose_model
 from sscdiar.recipe.parts import gather
 from sscdiar.recipe.recordings import add_channel, plan_audio
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import MODEL_RECORD, Plan, prepared_corpus
-from sscdiar.resegment.frame_options import ResegmentOptions
-from sscdiar.timeline import merge_spans
 
 log = logging.getLogger(__name__)
 
@@ -141,7 +141,7 @@ class _SpeechFeatures(Sequence[np.ndarray]):
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
-    from sscdiar.resegment.ivector_training import train_speaker_model
+    from sscdiar.hmm.ivector_training import train_speaker_model
 
     sets, channel = _training_sets(arguments), None if arguments.train_dir else arguments.channel
     for name in items:

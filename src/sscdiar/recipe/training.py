@@ -11,19 +11,19 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sscdiar.errors import SscdiarError
-from sscdiar.formats.audio import read_audio, read_spans
-from sscdiar.formats.data_dir import DataDir, read_data_dir
-from sscdiar.formats.mfcc_conf import read_mfcc_conf
-from sscdiar.formats.model_dir import write_model
-from sscdiar.formats.pipes import Pipe
-from sscdiar.formats.tables import by_recording
-from sscdiar.formats.training_files import read_arrays, read_shard, write_arrays, write_shard
-from sscdiar.frontend.features import MfccOptions
-from sscdiar.frontend.tdnn_device import torch_device
-from sscdiar.frontend.training import Trainer
-from sscdiar.frontend.training_examples import Chunks, Example, make_examples, speeds
-from sscdiar.frontend.training_options import TrainingOptions
+from sscdiar.audio.reading import read_audio, read_spans
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.pipes import Pipe
+from sscdiar.embedding.device import torch_device
+from sscdiar.embedding.mfcc import MfccOptions
+from sscdiar.embedding.training.examples import Chunks, Example, make_examples, speeds
+from sscdiar.embedding.training.files import read_arrays, read_shard, write_arrays, write_shard
+from sscdiar.embedding.training.loop import Trainer
+from sscdiar.embedding.training.options import TrainingOptions
+from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
+from sscdiar.kaldi.model_dir import write_model
+from sscdiar.kaldi.tables import by_recording
 
 logger = logging.getLogger(__name__)
 

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
+from sscdiar.core.config import write_config
+from sscdiar.core.options import flatten, override
+from sscdiar.evaluation.grid import Grid, read_grids
 from sscdiar.evaluation.tuning import choose, grid_options, sweep
-from sscdiar.formats.config import write_config
-from sscdiar.formats.grid import Grid, read_grids
-from sscdiar.options import flatten, override
 from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.experiment import Experiment
 from sscdiar.recipe.stamps import Stage, read_json, write_json

@@ -1,0 +1,1 @@
+"""Labelled time: a result, and the files that hold turns and words."""

@@ -1,1 +1,0 @@
-"""The public Python functions, which the commands also call."""

@@ -1,0 +1,1 @@
+"""Decoding: from any sound or video file to mono samples."""

@@ -1,0 +1,82 @@
+"""NIST SPHERE audio, as LDC ships it: PCM, mu-law or A-law, plain or compressed with shorten."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from sscdiar.audio.g711 import a_law_table, mu_law_table
+from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, cut_short, damaged
+from sscdiar.core.errors import SscdiarError
+
+MAGIC = b"NIST_1A"
+_MAX_HEADER_BYTES = 1 << 20
+_FIELD = re.compile(r"^(\w+)[ \t]+-(?:i|r|s\d+)[ \t]+(.*?)\s*$", re.MULTILINE)
+
+
+_COMPANDED = {"ulaw": mu_law_table, "mu-law": mu_law_table, "alaw": a_law_table}
+
+
+def _read_header(file: BinaryIO, name: object) -> dict[str, str]:
+    """The header's fields as text, whatever their declared type: writers disagree on those."""
+    start = re.match(rb"NIST_1A\s+(\d{1,7})\s", file.read(32))
+    if start is None or int(start[1]) > _MAX_HEADER_BYTES:
+        raise damaged(name, "its SPHERE header has no valid size")
+    file.seek(0)
+    header = file.read(int(start[1]))
+    text, end, _ = header.decode("latin-1").partition("\nend_head")
+    if len(header) < int(start[1]) or not end:
+        raise damaged(name, "its SPHERE header does not end")
+    return dict(_FIELD.findall(text))
+
+
+def _whole_number(fields: dict[str, str], key: str, name: object, default: str = "") -> int:
+    match = re.fullmatch(r"([0-9]{1,30})(\.0*)?", fields.get(key, default))
+    if match is None:
+        raise damaged(name, f"its SPHERE header has no valid {key}")
+    return int(match[1])
+
+
+def _pcm(data: bytes, width: int, big_endian: bool) -> np.ndarray:
+    octets = np.frombuffer(data, np.uint8).reshape(-1, width)
+    words = np.zeros((len(octets), 4), np.uint8)
+    words[:, 4 - width :] = octets[:, ::-1] if big_endian else octets
+    return words.view("<i4").astype(np.float32) / np.float32(1 << 31)
+
+
+def open_sphere(file: BinaryIO, name: object, piped: bool) -> Track:
+    """The audio of a SPHERE file. The sample count in a `piped` one may be a guess."""
+    fields = _read_header(file, name)
+    coding, _, compression = fields.get("sample_coding", "pcm").lower().partition(",")
+    if coding not in ("pcm", *_COMPANDED) or not re.fullmatch("(embedded-shorten.*)?", compression):
+        raise SscdiarError(
+            f"{name}: SPHERE coding {fields['sample_coding'][:60]!r} is not supported; convert it to WAV"
+        )
+    rate = _whole_number(fields, "sample_rate", name)
+    channels = _whole_number(fields, "channel_count", name, "1")
+    frames = _whole_number(fields, "sample_count", name, "" if compression else "0")
+    check_limits(name, rate, channels, 0 if piped and not compression else frames)
+    if compression:
+        from sscdiar.audio.shorten import decode_shorten  # Loads numba.
+
+        return Track(rate, channels, frames, True, decode_shorten(file, name, channels, frames))
+
+    width = _whole_number(fields, "sample_n_bytes", name, "2") if coding == "pcm" else 1
+    if not 1 <= width <= 4:
+        raise damaged(name, f"its SPHERE header claims {width} bytes for a sample")
+    present = (os.fstat(file.fileno()).st_size - file.tell()) // (width * channels)
+    if frames > present and not piped:
+        raise cut_short(name, present / rate, frames / rate)
+    frames = min(frames, present) or present
+    big_endian = fields.get("sample_byte_format", "01").startswith(("1", "2", "3"))
+    table = None if coding == "pcm" else (_COMPANDED[coding]() / 32768).astype(np.float32)
+
+    def blocks() -> Iterator[np.ndarray]:
+        for done in range(0, frames, BLOCK_FRAMES):
+            data = file.read(min(BLOCK_FRAMES, frames - done) * width * channels)
+            values = _pcm(data, width, big_endian) if table is None else table[np.frombuffer(data, np.uint8)]
+            yield values.reshape(-1, channels)
+
+    return Track(rate, channels, frames, True, blocks())

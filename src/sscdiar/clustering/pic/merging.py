@@ -1,0 +1,182 @@
+"""Path integral clustering (section III-C): merge the pair with the highest affinity, again and again.
+
+The merges are exactly those of equation 6, but few affinities are ever computed. Only clusters with high
+keys (pic_keys.py) are looked at, and only until one pair is known to lead.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from sscdiar.clustering.ahc import average_linkage
+from sscdiar.clustering.dendrogram import Dendrogram, join
+from sscdiar.clustering.pic.bounds import Survey, survey_for
+from sscdiar.clustering.pic.graph import Graph
+from sscdiar.clustering.pic.keys import Keys, first_keys, merge, tighten
+from sscdiar.clustering.pic.paths import (
+    NEGLIGIBLE,
+    TOLERANCE,
+    Clusters,
+    Scratch,
+    Walk,
+    clusters_of,
+    gain,
+    scratch_for,
+    solve,
+    walk_on,
+)
+from sscdiar.clustering.scores import Scores
+from sscdiar.core.kernels import kernel
+
+
+class _Contest(NamedTuple):
+    """The pairs that may have the highest affinity. Each half of each has bounds from so many `steps`."""
+
+    pairs: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    steps: np.ndarray
+
+
+@kernel
+def _gather(
+    walk: Walk, clusters: Clusters, names: np.ndarray, keys: Keys, survey: Survey, scratch: Scratch
+) -> _Contest:
+    """Every pair whose upper bound reaches the best lower bound."""
+    value, size = keys.value, clusters.size
+    top, highest = names[0], 0.0
+    for other in names:
+        if value[other] > highest and not keys.stale[other]:
+            top, highest = other, value[other]
+    # The best fresh key goes first: the floor that it sets keeps most clusters out of the queue.
+    found, floor, queue = [], NEGLIGIBLE, [(-np.inf, top)]
+    while len(queue) > 0:
+        priority, name = heapq.heappop(queue)
+        if -priority < floor:
+            break
+        closely = name == top or not keys.stale[name]
+        partners = tighten(walk, clusters, name, closely, keys, survey, scratch)
+        if not closely:
+            heapq.heappush(queue, (-value[name], name))
+            continue
+        for row in range(partners):
+            partner = survey.partners[row]
+            own, theirs = 1 / size[name] ** 2, 1 / size[partner] ** 2
+            low = survey.own_low[row] * own, survey.their_low[row] * theirs
+            high = survey.own_high[row] * own, survey.their_high[row] * theirs
+            floor = max(floor, (low[0] + low[1]) * (1 - TOLERANCE))
+            if high[0] + high[1] >= floor and (size[partner], partner) > (size[name], name):
+                found.append((name, partner, low, high))
+        if name == top:
+            for other in names:
+                if value[other] >= floor and other != top:
+                    heapq.heappush(queue, (-value[other], other))
+    shape = len(found), 2
+    contest = _Contest(np.empty(shape, np.int64), np.empty(shape), np.empty(shape), np.empty(shape, np.int64))
+    for index, (smaller, larger, lows, highs) in enumerate(found):
+        contest.pairs[index, 0], contest.pairs[index, 1] = smaller, larger
+        for half in range(2):
+            contest.low[index, half], contest.high[index, half] = lows[half], highs[half]
+            contest.steps[index, half] = 1
+    return contest
+
+
+@kernel(allocates=False)
+def _winner(walk: Walk, clusters: Clusters, contest: _Contest, scratch: Scratch) -> int:
+    """The pair with the highest affinity, or -1 if all are zero. The loosest bound of the best two is tightened."""
+    pairs, low, high, steps = contest
+    while True:
+        leader, rival, first, second = -1, -1, NEGLIGIBLE, NEGLIGIBLE
+        for row in range(len(pairs)):
+            bound = high[row, 0] + high[row, 1]
+            if bound > first:
+                leader, rival, first, second = row, leader, bound, first
+            elif bound > second:
+                rival, second = row, bound
+        if leader < 0 or low[leader, 0] + low[leader, 1] >= second:
+            return leader
+        row, half, widest = -1, 0, max(10 * TOLERANCE * first, NEGLIGIBLE)
+        for contender in (leader, leader if rival < 0 else rival):
+            for side in range(2):
+                if high[contender, side] - low[contender, side] > widest:
+                    row, half, widest = contender, side, high[contender, side] - low[contender, side]
+        if row < 0:
+            return leader
+        steps[row, half] += max(1, steps[row, half] // 2)
+        a, b = pairs[row, half], pairs[row, 1 - half]
+        lower, upper = gain(walk, clusters, a, b, steps[row, half], scratch)
+        low[row, half], high[row, half] = lower / clusters.size[a] ** 2, upper / clusters.size[a] ** 2
+
+
+@kernel
+def _merge_all(
+    walk: Walk, clusters: Clusters, names: np.ndarray, keys: Keys, survey: Survey, scratch: Scratch
+) -> np.ndarray:
+    """The merges of the clusters in `names`, in order, until no pair has a positive affinity."""
+    for name in names:
+        solve(walk, clusters, name, scratch)
+    merges = np.empty((len(names) - 1, 2), dtype=np.int64)
+    for step in range(len(merges)):
+        alive = names[: len(names) - step]
+        contest = _gather(walk, clusters, alive, keys, survey, scratch)
+        row = _winner(walk, clusters, contest, scratch)
+        if row < 0:
+            return merges[:step]
+        merges[step, 0], merges[step, 1] = small, large = contest.pairs[row, 0], contest.pairs[row, 1]
+        merge(walk, clusters, small, large, keys, survey, scratch)
+        for index in range(len(alive)):
+            if alive[index] == small:
+                alive[index] = alive[-1]
+                break
+    return merges
+
+
+def _first_links(graph: Graph) -> np.ndarray:
+    """The merges that put each window with its nearest neighbour, closest first."""
+    windows = np.argsort(-graph.scores[:, 0], kind="stable")
+    links = np.column_stack([windows, graph.neighbours[windows, 0]])
+    return links[join(len(windows), links)[1]]
+
+
+def first_count(graph: Graph) -> int:
+    """The number of clusters that PIC starts from."""
+    return len(graph.neighbours) - len(_first_links(graph))
+
+
+def path_integral_merges(graph: Graph, scores: Scores, path_weight: float) -> Dendrogram:
+    """The whole history of PIC, from single windows to one cluster.
+
+    Clusters that no closed path joins have zero affinity, so those that remain at the end are merged by
+    average linkage on `scores`.
+    """
+    windows, links = len(graph.neighbours), _first_links(graph)
+    clusters = clusters_of(join(windows, links)[0])
+    walk, scratch = walk_on(graph, path_weight), scratch_for(windows)
+    keys = first_keys(walk, clusters, scratch)
+    by_paths = _merge_all(walk, clusters, np.flatnonzero(clusters.size), keys, survey_for(windows), scratch)
+    merges = np.concatenate([links, by_paths])
+    if len(merges) < windows - 1:
+        merges = np.concatenate([merges, average_linkage(scores, join(windows, merges)[0]).dendrogram.merges])
+    return Dendrogram(merges)
+
+
+def affinity_matrix(graph: Graph, labels: np.ndarray, path_weight: float) -> np.ndarray:
+    """Equation 6 for each pair of a few clusters, with a zero diagonal."""
+    walk, clusters, scratch = walk_on(graph, path_weight), clusters_of(labels), scratch_for(len(labels))
+    names = np.unique(labels, return_index=True)[1].tolist()
+    halves = np.zeros((len(names), len(names)))
+    for row, a in enumerate(names):
+        for column, b in enumerate(names):
+            if a != b:
+                halves[row, column] = gain(walk, clusters, a, b, 1000, scratch)[0] / clusters.size[a] ** 2
+    return path_weight**2 * (halves + halves.T)
+
+
+def explained_count(affinities: np.ndarray, explained_variance: float) -> int:
+    """Algorithm 2: the most eigenvalues that explain no more than phi of their sum, and at least two."""
+    if not affinities.any():
+        return len(affinities)
+    eigenvalues = np.linalg.eigvalsh(affinities / affinities.max() + np.eye(len(affinities)))[::-1]
+    passed = np.cumsum(eigenvalues) > (explained_variance + 1e-9) * eigenvalues.sum()
+    return max(2, int(passed.argmax())) if passed.any() else len(affinities)

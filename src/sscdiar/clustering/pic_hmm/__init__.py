@@ -1,0 +1,1 @@
+"""The default system: path integrals, then a self-trained HMM."""

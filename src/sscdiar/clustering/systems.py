@@ -1,0 +1,92 @@
+"""The table of systems that the command line, the recipe and the report all read."""
+
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.core.errors import SscdiarError, suggest
+
+if TYPE_CHECKING:
+    from sscdiar.clustering.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class System:
+    """A way from embeddings to labels. `function` is in sscdiar.clustering, and is imported on first use."""
+
+    name: str
+    summary: str
+    function: str
+    needs_plda: bool = False
+    from_paper: bool = True
+    places_changes: bool = False
+
+
+_ROWS = (
+    System("cosine-ahc", "average-linkage AHC on cosine scores", "baselines:cosine_ahc"),
+    System("cosine-spectral", "spectral clustering on cosine scores", "spectral:cluster"),
+    System("plda-ahc", "AHC on PLDA scores: Kaldi's baseline", "baselines:plda_ahc", needs_plda=True),
+    System("cosine-pic", "path integral clustering on cosine scores", "baselines:cosine_pic"),
+    System("plda-pic", "path integral clustering on PLDA scores", "baselines:plda_pic", needs_plda=True),
+    System("ssc-ahc", "self-supervised embeddings with AHC", "ssc.loop:ssc_ahc"),
+    System(
+        "ssc-plda-ahc",
+        "self-supervised embeddings and PLDA with AHC",
+        "ssc.loop:ssc_plda_ahc",
+        needs_plda=True,
+    ),
+    System("ssc-pic", "self-supervised embeddings with path integral clustering", "ssc.loop:ssc_pic"),
+    System(
+        "ssc-pic-temporal", "ssc-pic with temporal continuity: the paper's best", "ssc.loop:ssc_pic_temporal"
+    ),
+    System("vbx", "VBx (Landini et al. 2022)", "vbx:cluster", needs_plda=True, from_paper=False),
+    System(
+        "pic-hmm",
+        "path integral clustering, then a self-trained HMM",
+        "pic_hmm.system:cluster",
+        places_changes=True,
+        from_paper=False,
+    ),
+)
+SYSTEMS = {system.name: system for system in _ROWS}
+DEFAULT_SYSTEM = "pic-hmm"
+
+
+def find_system(name: str) -> System:
+    if name not in SYSTEMS:
+        raise SscdiarError(f"unknown system {name}; {suggest(name, SYSTEMS)}")
+    return SYSTEMS[name]
+
+
+def run_system(name: str, workspace: "Workspace", options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+    """Each window's speaker, numbered from 0 by first appearance. `count` holds as far as there are windows."""
+    from sscdiar.clustering.labels import by_first_appearance, force_count
+
+    system, windows = find_system(name), len(workspace)
+    if system.needs_plda and workspace.backend.plda is None:
+        raise SscdiarError(
+            f"system {name} needs a PLDA; give a back end folder that has the file plda, or use {DEFAULT_SYSTEM}"
+        )
+    if windows == 0:
+        return np.zeros(0, dtype=np.int64)
+    vectors, count = workspace.prepared, count.at_most(windows)
+    if count.low == windows:
+        return np.arange(windows)
+    if count.high == 1 or workspace.memo("identical", lambda: not np.ptp(workspace.embeddings, axis=0).any()):
+        return np.arange(windows) * count.low // windows
+    labels = resolve_name(f"sscdiar.clustering.{system.function}")(workspace, options, count)
+    return by_first_appearance(force_count(labels, vectors, count))
+
+
+def decided_spans(name: str, workspace: "Workspace", labels: np.ndarray) -> np.ndarray:
+    """The times to make turns from. Most systems keep the windows' own, and so change speaker midway."""
+    if not find_system(name).places_changes or len(labels) == 0:
+        return workspace.times
+    from sscdiar.clustering.pic_hmm.changes import place_changes
+    from sscdiar.clustering.scores import unit_vectors
+
+    return place_changes(unit_vectors(workspace.prepared), workspace.times, labels)

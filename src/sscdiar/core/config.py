@@ -1,0 +1,35 @@
+"""Config files in Kaldi's form: one `--name=value` on a line, and `#` before comments."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sscdiar.core.atomic import write_text
+from sscdiar.core.options import Options, override, show
+from sscdiar.core.text import Line, read_lines
+
+_SETTING = re.compile(r"(?:--)?([\w.][\w.-]*)(?:(?:\s*=\s*|\s+)(.*))?")
+
+
+def parse_setting(line: Line) -> tuple[str, str]:
+    """The name and value on a line. A name alone means true, as in Kaldi. Quotes are dropped."""
+    match = _SETTING.fullmatch(line.text.split("#")[0].strip())
+    if match is None:
+        raise line.error("not a setting; write it as --name=value")
+    value = "true" if match[2] is None else match[2]
+    quoted = re.fullmatch(r"""(["'])(.*)\1""", value)
+    return match[1].replace("_", "-"), quoted[2] if quoted else value
+
+
+def read_config(path: Path, defaults: Options) -> Options:
+    """`defaults` with the file's settings applied. A later line overrides an earlier one."""
+    for line in read_lines(path):
+        name, value = parse_setting(line)
+        defaults = override(defaults, {name: value}, f"{path}:{line.number}")
+    return defaults
+
+
+def write_config(path: Path, values: Mapping[str, Any], comment: str = "") -> None:
+    header = "".join(f"# {line}\n" for line in comment.splitlines())
+    write_text(path, header + "".join(f"--{name}={show(value)}\n" for name, value in values.items()))

@@ -1,0 +1,136 @@
+"""The one way in for text files: encodings, line ends, comments, ids and numbers."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from sscdiar.core.errors import SscdiarError
+
+MAX_TEXT_BYTES = 1 << 30
+MAX_SECONDS = 1e6
+GZIP_MARK = b"\x1f\x8b\x08"
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CLEAR_DECIMAL_COMMA = re.compile(r"(?![+-]?[1-9]\d{0,2},\d{3}$)[+-]?\d+,\d+")
+
+
+def _read_stream(file: BinaryIO, limit: int) -> bytes:
+    """A pipe or a device has no size to check beforehand, so it is read until it passes the limit."""
+    data = bytearray()
+    while len(data) <= limit and (block := file.read(1 << 20)):
+        data += block
+    return bytes(data)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A whole file of at most `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            too_large = path.stat().st_size > limit
+            data = b"" if too_large else file.read() if path.is_file() else _read_stream(file, limit)
+    except OSError as error:
+        raise SscdiarError(f"{path}: {error.strerror}; check the path") from None
+    if too_large or len(data) > limit:
+        raise SscdiarError(f"{path}: larger than the limit of {limit >> 20} MiB; is it the right file?")
+    return data
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """Text with Unix line ends and no byte-order marks, also where files were joined with `cat`."""
+    if data.startswith(GZIP_MARK):
+        raise SscdiarError(f"{path}: is compressed with gzip; unpack it first")
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SscdiarError(f"{path}:{line}: not valid {encoding.upper()} text; save it as UTF-8") from None
+    if "\0" in text:
+        raise SscdiarError(f"{path}: holds binary data where text is expected; is it the right file?")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    """A text file in UTF-8, UTF-16 or UTF-32."""
+    return decode_text(read_bytes(path, MAX_TEXT_BYTES), path)
+
+
+def canonical_id(name: str) -> str:
+    """One spelling for accents, which macOS and editors store in different ways."""
+    return name if name.isascii() else unicodedata.normalize("NFC", name)
+
+
+class Line(NamedTuple):
+    """A line that is neither blank nor a comment, with its place for error messages."""
+
+    path: Path
+    number: int
+    text: str
+
+    def error(self, message: str) -> SscdiarError:
+        return SscdiarError(f"{self.path}:{self.number}: {message}")
+
+    def fields(self, least: int, most: int, layout: str) -> list[str]:
+        """The line split at white space. `layout` tells the user what was expected."""
+        fields = canonical_id(self.text).split()
+        if not least <= len(fields) <= most:
+            raise self.error(f"found {len(fields)} fields; write the line as '{layout}'")
+        return fields
+
+    def seconds(self, field: str) -> float:
+        """A time or a duration. A decimal comma is read unless it could separate thousands."""
+        if "," in field:
+            if not _CLEAR_DECIMAL_COMMA.fullmatch(field):
+                raise self.error(f"the comma in {field!r} may be a decimal comma; use a decimal point")
+            field = field.replace(",", ".")
+        try:
+            value = float(field.replace("_", "?"))
+        except ValueError:
+            raise self.error(f"{field[:40]!r} is not a time; give seconds, such as 12.5") from None
+        if not 0 <= value <= MAX_SECONDS:
+            fault = "is negative" if value < 0 else "is out of range"
+            raise self.error(f"time {field} {fault}; give seconds from 0 to {MAX_SECONDS:.0f}")
+        return abs(value)  # not -0.0
+
+    def span(self, start_field: str, end_field: str) -> tuple[float, float]:
+        start, end = self.seconds(start_field), self.seconds(end_field)
+        if end < start:
+            raise self.error(f"ends at {end_field}, before its start at {start_field}; correct the times")
+        return start, end
+
+
+def data_lines(text: str, path: Path) -> Iterator[Line]:
+    """The lines that hold data. Comments start with `#`, or with `;` as in NIST's files."""
+    for number, raw in enumerate(text.split("\n"), start=1):
+        stripped = raw.strip()
+        if stripped and stripped[0] not in "#;":
+            yield Line(path, number, stripped)
+
+
+def read_lines(path: Path) -> Iterator[Line]:
+    return data_lines(read_text(path), path)
+
+
+def plain_rows(text: str, pattern: re.Pattern[str]) -> list[tuple[str, ...]]:
+    """The groups of every line if all lines match, else nothing: the quick way through a program's output."""
+    rows = pattern.findall(text) if text.isascii() else []
+    return rows if len(rows) == text.rstrip("\n").count("\n") + 1 else []

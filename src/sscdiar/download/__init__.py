@@ -1,0 +1,1 @@
+"""Fetching models and corpora, pinned and cached."""

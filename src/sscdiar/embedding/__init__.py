@@ -1,0 +1,1 @@
+"""From samples to speaker embeddings: features, extractors and their training."""

@@ -1,0 +1,25 @@
+"""What every embedding extractor offers."""
+
+from collections.abc import Iterable, Iterator
+from typing import Protocol
+
+import numpy as np
+
+# One speech segment: mono float32 samples in [-1, 1], and its windows as n x 2 seconds from its start.
+Piece = tuple[np.ndarray, np.ndarray]
+
+
+class Extractor(Protocol):
+    name: str
+    sample_rate: int
+
+    def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
+        """For each piece, in order, an n x D float32 matrix with one embedding for each window."""
+        ...
+
+
+def frame_ranges(windows: np.ndarray, frame_shift: float, frame_count: int) -> np.ndarray:
+    """n x 2 (first frame, one past the last) of each window: within the features, and never empty."""
+    ranges = (np.asarray(windows, dtype=np.float64).reshape(-1, 2) / frame_shift + 0.5).astype(np.int64)
+    first = ranges[:, 0].clip(0, frame_count - 1)
+    return np.stack([first, ranges[:, 1].clip(first + 1, frame_count)], axis=1)

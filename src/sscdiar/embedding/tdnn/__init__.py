@@ -1,0 +1,1 @@
+"""Kaldi's x-vector network."""

@@ -1,0 +1,1 @@
+"""The recipe's HTML report."""

@@ -1,1 +1,0 @@
-"""Readers and writers of every file that comes in or goes out."""

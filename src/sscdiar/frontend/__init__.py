@@ -1,1 +1,0 @@
-"""From audio to one embedding per window."""

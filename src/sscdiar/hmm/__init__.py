@@ -1,0 +1,1 @@
+"""Hidden Markov models of who speaks: forward-backward, and frame-level resegmentation."""

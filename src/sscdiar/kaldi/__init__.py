@@ -1,0 +1,1 @@
+"""Kaldi's objects, models, data folders and binaries."""

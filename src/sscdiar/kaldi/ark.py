@@ -1,0 +1,146 @@
+"""Kaldi archives of vectors and matrices, and the scp files that index them."""
+
+import codecs
+import mmap
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.core.atomic import atomic_file, write_text
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.pipes import Pipe
+from sscdiar.core.text import GZIP_MARK, Line, canonical_id, read_bytes, read_text
+from sscdiar.kaldi.stream import MAX_MODEL_BYTES, KaldiReader
+from sscdiar.kaldi.tables import read_rows
+
+_RANGES = re.compile(r"\[(?:(\d{1,9}):(\d{1,9})|:)(?:,(?:(\d{1,9}):(\d{1,9})|:))?\]$")
+_OPEN_ARCHIVES = 32
+# Marks a folder that a step of the recipe wrote.
+STAMP = "step.json"
+
+
+def _map_file(path: Path) -> bytes | mmap.mmap:
+    try:
+        if path.stat().st_size == 0:  # empty, or a pipe
+            return read_bytes(path, MAX_MODEL_BYTES)
+        with path.open("rb") as file:
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except OSError as error:
+        raise SscdiarError(f"{path}: {error.strerror}; check the path") from None
+
+
+def read_ark(path: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """Every id and array in an archive: binary, compressed or text."""
+    data = _map_file(path)
+    if data[:3].startswith((GZIP_MARK, codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = read_text(path).encode()
+    name = str(path)
+    reader = KaldiReader(data, name)
+    while reader.peek():
+        key = canonical_id(reader.token())
+        reader.name = f"{name}, id {key[:80]}"
+        if "\ufffd" in key:
+            raise reader.error("the id is not valid UTF-8", "save the archive as UTF-8, or copy it again")
+        yield key, reader.entry()
+
+
+def find_moved(written: str, index: Path) -> Path | None:
+    """The file that `index` lists as `written`: where it says, or where it went with the index's folder.
+
+    A relative path is tried from the working folder, as in Kaldi. After that, ever shorter endings
+    of the path are tried below the index's folder and its parents.
+    """
+    path = Path(written)
+    parts = path.parts[1:] if path.is_absolute() else path.parts
+    folder = index.absolute().parent
+    candidates = [path, folder / path]
+    for first in range(len(parts)):
+        # A bare name in a parent folder is too weak a match: it may be another experiment's.
+        bases = [folder, *folder.parents[:3]] if first < len(parts) - 1 else [folder]
+        candidates += [base.joinpath(*parts[first:]) for base in bases]
+    for candidate in candidates:
+        try:
+            if candidate.is_file():
+                return candidate
+        except OSError:
+            continue
+    return None
+
+
+class ScpReader(Mapping[str, np.ndarray]):
+    """The arrays that an scp file lists, each read when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._rows = {key: (location, line) for key, location, line in read_rows(path)}
+        self._open: dict[str, tuple[str, bytes | mmap.mmap]] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._rows
+
+    def _archive(self, written: str, line: Line) -> tuple[str, bytes | mmap.mmap]:
+        if written not in self._open:
+            # A step's archives are beside its index. After a move, another run's may be at the old path.
+            beside = self.path.parent / Path(written).name
+            own = (self.path.parent / STAMP).exists() and beside.is_file()
+            path = beside if own else find_moved(written, self.path)
+            if path is None:
+                raise line.error(
+                    f"{written} does not exist; correct the path, or put the file beside this one"
+                )
+            # Each mapping holds a file descriptor.
+            if len(self._open) == _OPEN_ARCHIVES:
+                del self._open[next(iter(self._open))]
+            self._open[written] = (str(path), _map_file(path))
+        return self._open[written]
+
+    def __getitem__(self, key: str) -> np.ndarray:
+        location, line = self._rows[key]
+        if location.endswith("|"):
+            pipe = Pipe.listed(location, self.path, line.number)
+            with tempfile.TemporaryFile() as output:
+                pipe.run_into(output)
+                reader = KaldiReader(output.read(), pipe.origin)
+            return reader.entry()
+        ranges = _RANGES.search(location) if location.endswith("]") else None
+        place = location[: ranges.start()] if ranges else location
+        written, _, offset = place.rpartition(":")
+        if not (written and offset.isdecimal() and len(offset) < 19):
+            written, offset = place, "0"
+        name, data = self._archive(written, line)
+        reader = KaldiReader(data, f"{name}, id {key}")
+        reader.position = int(offset)
+        if reader.position >= len(data):
+            raise reader.error(f"truncated: {self.path} points past its end")
+        values = reader.entry()
+        for axis, (first, last) in enumerate((ranges.group(1, 2), ranges.group(3, 4)) if ranges else ()):
+            if first is not None:
+                if values.ndim != 2 or not int(first) <= min(int(last), values.shape[axis] - 1):
+                    raise line.error(f"the range does not fit an array of shape {values.shape}; correct it")
+                values = values.take(range(int(first), min(int(last) + 1, values.shape[axis])), axis)
+        return values
+
+
+def write_ark(path: Path, arrays: Iterable[tuple[str, np.ndarray]], scp: Path | None = None) -> None:
+    """Write a binary archive, and then its index if `scp` is given."""
+    from kaldiio import save_mat
+
+    rows = []
+    with atomic_file(path) as file:
+        for key, values in arrays:
+            file.write(f"{key} ".encode())
+            rows.append((key, file.tell()))
+            # Kaldi has no matrix with columns but no rows.
+            save_mat(file, values if values.size else values.reshape((0,) * values.ndim))
+    if scp is not None:
+        where = path.absolute()
+        write_text(scp, "".join(f"{key} {where}:{offset}\n" for key, offset in sorted(rows)))

@@ -1,0 +1,82 @@
+"""A back end folder: Kaldi's `mean.vec`, `transform.mat` and, for systems that need it, `plda`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.backend.model import Backend
+from sscdiar.backend.plda import Plda
+from sscdiar.backend.whitening import Whitening
+from sscdiar.core.errors import SscdiarError
+from sscdiar.kaldi.stream import KaldiReader, KaldiWriter
+
+BACKEND_FILES = ("mean.vec", "transform.mat", "plda")
+
+
+def read_plda(path: Path) -> Plda:
+    reader = KaldiReader.open(path)
+    reader.expect("<Plda>")
+    mean, transform, psi = (
+        np.asarray(part, float) for part in (reader.vector(), reader.matrix(), reader.vector())
+    )
+    reader.expect("</Plda>")
+    if not transform.shape == (len(mean), len(mean)) == (len(psi), len(psi)) or not len(psi):
+        raise reader.error("damaged: its mean, transform and psi differ in size")
+    if psi.min() < 0 or np.linalg.slogdet(transform)[0] == 0:
+        raise reader.error("damaged: it has a negative variance or a singular transform")
+    return Plda(mean, transform, psi)
+
+
+def write_plda(path: Path, plda: Plda) -> None:
+    writer = KaldiWriter()
+    writer.token("<Plda>")
+    for part in (plda.mean, plda.transform, plda.psi):
+        writer.array(part.astype(np.float64))
+    writer.token("</Plda>")
+    writer.save(path)
+
+
+def _read_whitening(folder: Path) -> Whitening:
+    mean = KaldiReader.open(folder / "mean.vec").vector().astype(float)
+    transform = KaldiReader.open(folder / "transform.mat").matrix().astype(float)
+    if transform.shape[1] == len(mean) + 1:
+        # The last column is added after the product. A shifted mean does the same.
+        transform, offset = transform[:, :-1], transform[:, -1]
+        shift = np.linalg.lstsq(transform, offset)[0]
+        if not np.allclose(transform @ shift, offset, atol=1e-4 * np.abs(offset).max(initial=0)):
+            raise SscdiarError(
+                f"{folder / 'transform.mat'}: its rows depend on each other; estimate it again"
+            )
+        mean = mean - shift
+    if transform.shape[1] != len(mean) or not transform.any():
+        raise SscdiarError(
+            f"{folder / 'transform.mat'}: is zero, or its {transform.shape[1]} columns do not fit the "
+            f"{len(mean)} values of mean.vec; use files that were estimated together"
+        )
+    return Whitening(mean, transform)
+
+
+def read_backend(folder: Path) -> Backend:
+    if not folder.is_dir():
+        raise SscdiarError(f"{folder}: is not a folder; give one with {', '.join(BACKEND_FILES)}")
+    whitening = _read_whitening(folder)
+    plda = read_plda(folder / "plda") if (folder / "plda").exists() else None
+    if plda is not None and len(plda.mean) != len(whitening.transform):
+        raise SscdiarError(
+            f"{folder / 'plda'}: is for {len(plda.mean)} dimensions and transform.mat gives "
+            f"{len(whitening.transform)}; use files that were estimated together"
+        )
+    return Backend(whitening, plda, f"the back end {folder}")
+
+
+def write_backend(folder: Path, backend: Backend) -> None:
+    if backend.whitening is not None:
+        for name, values in (
+            ("mean.vec", backend.whitening.mean),
+            ("transform.mat", backend.whitening.transform),
+        ):
+            writer = KaldiWriter()
+            writer.array(values.astype(np.float32))
+            writer.save(folder / name)
+    if backend.plda is not None:
+        write_plda(folder / "plda", backend.plda)

@@ -1,0 +1,1 @@
+"""The steps that Kaldi's own programs can run."""

@@ -1,0 +1,186 @@
+"""Kaldi data folders: which recordings there are, where their speech is, and what is known of them."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeVar
+
+from sscdiar.annotations.rttm import read_rttm, read_uem, write_rttm, write_uem
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.pipes import Pipe
+from sscdiar.core.timeline import Segment, Span, Turn, merge_spans
+from sscdiar.kaldi.ark import find_moved
+from sscdiar.kaldi.tables import (
+    read_counts,
+    read_pairs,
+    read_rows,
+    read_segments,
+    write_segments,
+    write_table,
+)
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class DataDir:
+    """The tables of a data folder. Any may be empty, and `audio` is where there are only x-vectors.
+
+    `speakers` is `utt2spk`. Its keys are segments, or recordings when there are no segments. Left
+    empty, it is written as for diarization: each recording stands for its speakers.
+    """
+
+    audio: dict[str, Path | Pipe]
+    segments: list[Segment] = field(default_factory=list)
+    speakers: dict[str, str] = field(default_factory=dict)
+    durations: dict[str, float] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+    references: dict[str, list[Turn]] = field(default_factory=dict)
+    uem: dict[str, list[Span]] = field(default_factory=dict)
+
+    @property
+    def recordings(self) -> list[str]:
+        """The recordings' ids, sorted."""
+        return sorted(self.audio or {row.recording for row in self.segments})
+
+    def subset(self, recordings: Iterable[str]) -> "DataDir":
+        wanted = set(recordings)
+        segments = [row for row in self.segments if row.recording in wanted]
+        utterances = {row.id for row in segments} if self.segments else wanted
+
+        def only(table: dict[str, T], keys: set[str] = wanted) -> dict[str, T]:
+            return {key: value for key, value in table.items() if key in keys}
+
+        return DataDir(
+            only(self.audio),
+            segments,
+            only(self.speakers, utterances),
+            only(self.durations),
+            only(self.counts),
+            only(self.references),
+            only(self.uem),
+        )
+
+    def with_speech(self, speech: Mapping[str, Iterable[Span]]) -> "DataDir":
+        """A copy whose segments are the union of each recording's spans."""
+        segments = []
+        for recording in sorted(speech):
+            spans = merge_spans((round(start, 3), round(end, 3)) for start, end in speech[recording])
+            for start, end in spans:
+                name = f"{recording}-{round(start * 1000):09d}-{round(end * 1000):09d}"
+                segments.append(Segment(name, recording, start, end))
+        return self.with_segments(segments)
+
+    def with_segments(self, segments: Iterable[Segment]) -> "DataDir":
+        """A copy with these segments, in a form that Kaldi accepts for diarization.
+
+        Empty segments are dropped. Kaldi needs ids to sort as their recordings do; where they do
+        not, as with the recordings `a` and `a+b`, each id gets its recording's rank in front.
+        """
+        kept = [row for row in segments if round(row.end, 3) > round(row.start, 3)]
+        owners = [row.recording for row in sorted(kept)]
+        if owners != sorted(owners):
+            rank = {recording: index for index, recording in enumerate(sorted(set(owners)))}
+            kept = [row._replace(id=f"{rank[row.recording]:07d}-{row.id}") for row in kept]
+        return replace(self, segments=kept, speakers={})
+
+
+def check_ids(path: Path, found: Iterable[str], known: Collection[str], source: str) -> None:
+    """Refuse ids in the file `path` that are not among those that `source` has."""
+    if unknown := set(found).difference(known):
+        raise SscdiarError(
+            f"{path}: names {some(unknown)}, which {source} lacks (it has {some(known) or 'nothing'}); "
+            "make the ids agree, or remove those lines"
+        )
+
+
+def _read_audio_table(path: Path) -> dict[str, Path | Pipe]:
+    audio: dict[str, Path | Pipe] = {}
+    for recording, location, line in read_rows(path):
+        if location.endswith("|"):
+            audio[recording] = Pipe.listed(location, path, line.number)
+        else:
+            # A missing file is reported when it is opened: the later stages need no audio.
+            audio[recording] = (find_moved(location, path) or Path(location)).absolute()
+    return dict(sorted(audio.items()))
+
+
+def _read_durations(path: Path) -> dict[str, float]:
+    return {recording: line.seconds(value) for recording, value, line in read_rows(path)}
+
+
+def read_data_dir(folder: Path) -> DataDir:
+    """A data folder of ours or of Kaldi's, with its ids checked against each other."""
+    wav_scp, segments_path, utt2spk = folder / "wav.scp", folder / "segments", folder / "utt2spk"
+    data = DataDir(
+        _read_audio_table(wav_scp) if wav_scp.exists() else {},
+        read_segments(segments_path) if segments_path.exists() else [],
+        read_pairs(utt2spk) if utt2spk.exists() else {},
+    )
+    recordings, source = set(data.recordings), "wav.scp" if data.audio else "segments"
+    if not recordings:
+        raise SscdiarError(f"{folder}: has no wav.scp that lists recordings; give a Kaldi data folder")
+    check_ids(segments_path, (row.recording for row in data.segments), recordings, source)
+    if data.speakers:
+        listing = segments_path if data.segments else wav_scp
+        utterances = {row.id for row in data.segments} or recordings
+        check_ids(utt2spk, data.speakers, utterances, listing.name)
+        check_ids(listing, utterances, data.speakers, "utt2spk")
+
+    def table(read: Callable[[Path], dict[str, T]], *names: str) -> dict[str, T]:
+        for path in (folder / name for name in names):
+            if path.exists():
+                rows = read(path)
+                check_ids(path, rows, recordings, source)
+                return rows
+        return {}
+
+    return replace(
+        data,
+        durations=table(_read_durations, "reco2dur"),
+        counts=table(read_counts, "reco2num_spk"),
+        references=table(read_rttm, "ref.rttm", "rttm"),
+        uem=table(read_uem, "uem"),
+    )
+
+
+def _location(source: Path | Pipe) -> str:
+    if isinstance(source, Pipe):
+        return f"{source.command} |"
+    text = str(source.absolute())
+    unwritable = any(letter in "\r\n\ufeff" or "\ud800" <= letter <= "\udfff" for letter in text)
+    # A name that ends with a bar would be read back as a command.
+    if unwritable or text.endswith("|") or text != text.strip():
+        raise SscdiarError(f"{text!r}: wav.scp cannot hold this path; rename the file or its folder")
+    return text
+
+
+def _write_utterances(path: Path, speakers: Mapping[str, str]) -> None:
+    utterances: dict[str, list[str]] = {}
+    for utterance in sorted(speakers):
+        utterances.setdefault(speakers[utterance], []).append(utterance)
+    write_table(path, {speaker: " ".join(names) for speaker, names in utterances.items()})
+
+
+def write_data_dir(folder: Path, data: DataDir) -> None:
+    """Write the tables that have rows, and remove what an earlier run left of the others."""
+    speakers = (
+        data.speakers
+        or {row.id: row.recording for row in data.segments}
+        or {recording: recording for recording in data.audio}
+    )
+
+    def save(name: str, write: Callable[[Path, T], None], rows: T) -> None:
+        if rows:
+            write(folder / name, rows)
+        else:
+            (folder / name).unlink(missing_ok=True)
+
+    save("wav.scp", write_table, {recording: _location(source) for recording, source in data.audio.items()})
+    save("segments", write_segments, data.segments)
+    save("utt2spk", write_table, speakers)
+    save("spk2utt", _write_utterances, speakers)
+    save("reco2dur", write_table, data.durations)
+    save("reco2num_spk", write_table, data.counts)
+    save("ref.rttm", write_rttm, data.references)
+    save("uem", write_uem, data.uem)

@@ -1,0 +1,78 @@
+"""Kaldi's text tables: `segments`, `reco2num_spk`, `utt2spk` and their kind."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from operator import gt, itemgetter
+from pathlib import Path
+
+from sscdiar.core.atomic import write_text
+from sscdiar.core.text import MAX_SECONDS, Line, canonical_id, read_lines, read_text
+from sscdiar.core.timeline import Segment
+
+_PLAIN_SEGMENTS = re.compile(r"(?:\w[!-~]*+ [!-~]++ \d++\.?+\d*+ \d++\.?+\d*+\n)++", re.ASCII)
+
+
+def read_rows(path: Path) -> Iterator[tuple[str, str, Line]]:
+    """Each line's id, the rest of it as written, and the line. An id may appear once."""
+    seen: dict[str, int] = {}
+    for line in read_lines(path):
+        first, *rest = line.text.split(None, 1)
+        key = canonical_id(first)
+        if not rest:
+            raise line.error(f"nothing follows the id {key[:80]!r}; complete the line or remove it")
+        if seen.setdefault(key, line.number) != line.number:
+            raise line.error(f"duplicate id {key}, first on line {seen[key]}; ids must be unique")
+        yield key, rest[0], line
+
+
+def read_pairs(path: Path) -> dict[str, str]:
+    """A table of two ids on each line, such as `utt2spk`."""
+    return {key: line.fields(2, 2, "id value")[1] for key, _, line in read_rows(path)}
+
+
+def write_table(path: Path, rows: Mapping[str, object]) -> None:
+    """Write `id value` lines in the order of `LC_ALL=C sort`, which Kaldi requires."""
+    write_text(path, "".join(f"{key} {rows[key]}\n" for key in sorted(rows)))
+
+
+def read_counts(path: Path) -> dict[str, int]:
+    """`reco2num_spk`: the number of speakers in each recording."""
+    counts = {}
+    for recording, value, line in read_rows(path):
+        if not (value.isascii() and value.isdigit() and len(value) < 7 and int(value) > 0):
+            raise line.error(f"{value[:40]!r} is not a number of speakers; give a whole number from 1")
+        counts[recording] = int(value)
+    return counts
+
+
+def _plain_segments(text: str) -> list[Segment] | None:
+    """The rows of a file in which nothing needs a second look, several times faster than line by line."""
+    if _PLAIN_SEGMENTS.fullmatch(text) is None:
+        return None
+    fields = text.split()
+    ids, starts, ends = fields[0::4], list(map(float, fields[2::4])), list(map(float, fields[3::4]))
+    if len(set(ids)) < len(ids) or max(ends) > MAX_SECONDS or any(map(gt, starts, ends)):
+        return None
+    return list(map(Segment, ids, fields[1::4], starts, ends))
+
+
+def read_segments(path: Path) -> list[Segment]:
+    """The segments, ordered by recording and time."""
+    segments = _plain_segments(read_text(path)) if path.is_file() else None
+    if segments is None:
+        segments = []
+        for key, _, line in read_rows(path):
+            _, recording, start, end = line.fields(4, 4, "id recording start end")
+            segments.append(Segment(key, recording, *line.span(start, end)))
+    return sorted(segments, key=itemgetter(1, 2, 3, 0))
+
+
+def write_segments(path: Path, segments: Iterable[Segment]) -> None:
+    write_table(path, {row.id: f"{row.recording} {row.start:.3f} {row.end:.3f}" for row in segments})
+
+
+def by_recording(segments: Iterable[Segment]) -> dict[str, list[Segment]]:
+    grouped: dict[str, list[Segment]] = {}
+    for segment in segments:
+        grouped.setdefault(segment.recording, []).append(segment)
+    return grouped

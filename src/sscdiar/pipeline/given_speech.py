@@ -1,0 +1,101 @@
+"""Speech regions that the user gives: an RTTM, a lab file, a folder of those, or pairs of seconds."""
+
+import os
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+from sscdiar.annotations.rttm import read_lab, read_rttm
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.ids import ids_for_files
+from sscdiar.core.text import MAX_SECONDS, canonical_id, read_lines
+from sscdiar.core.timeline import Span, Turn, merge_spans
+
+_SUFFIXES = (".rttm", ".lab")
+
+
+def _union(turns: Iterable[Turn]) -> list[Span]:
+    # Speakers' names and boundaries are dropped, so a reference tells no more than where speech is.
+    return merge_spans((turn.start, turn.end) for turn in turns)
+
+
+def _names(audio: Path, recording: str) -> list[str]:
+    """The id, and the file's own name unless other files in the batch share it."""
+    return (
+        [recording, canonical_id(audio.stem), audio.stem]
+        if recording in ids_for_files([audio])
+        else [recording]
+    )
+
+
+class SpeechFiles:
+    """The speech of each audio file, from one file or a folder."""
+
+    def __init__(self, path: Path) -> None:
+        if not path.exists():
+            raise SscdiarError(f"{path}: no such file or folder of speech regions; check the path")
+        self.path = path
+
+    @cached_property
+    def is_lab(self) -> bool:
+        """Whether this is a file that starts with a time. Kaldi's RTTMs have no suffix to go by."""
+        first = None if self.path.is_dir() else next(read_lines(self.path), None)
+        return first is not None and not first.text[0].isalpha()
+
+    @cached_property
+    def _recordings(self) -> dict[str, list[Turn]]:
+        return read_rttm(self.path)
+
+    def file_for(self, audio: Path, recording: str) -> Path:
+        if not self.path.is_dir():
+            return self.path
+        for name in _names(audio, recording):
+            for suffix in _SUFFIXES:
+                if (file := self.path / (name + suffix)).is_file():
+                    return file
+        raise SscdiarError(f"{self.path}: has no {recording}.rttm or {recording}.lab for {audio}; add one")
+
+    def spans(self, names: list[str] | None) -> list[Span]:
+        """The speech of the recording with one of `names`. None stands for the file's only recording."""
+        if self.is_lab:
+            return read_lab(self.path)
+        recordings = self._recordings
+        for name in names or ():
+            if name in recordings:
+                return _union(recordings[name])
+        if not recordings or (len(recordings) == 1 and names is None):
+            return _union(next(iter(recordings.values()), []))
+        if names is None:
+            raise SscdiarError(f"{self.path}: has several recordings ({some(recordings)}); keep one")
+        raise SscdiarError(
+            f"{self.path}: has lines for {some(recordings)} but none for {names[0]}; "
+            "give the audio file and its lines the same name"
+        )
+
+    def spans_for(self, audio: Path, recording: str) -> list[Span]:
+        file = self.file_for(audio, recording)
+        if file == self.path:
+            return self.spans(_names(audio, recording))
+        own = SpeechFiles(file)  # Named after the audio, so the id inside it matters only among several.
+        return own.spans(None if own.is_lab or len(own._recordings) < 2 else _names(audio, recording))
+
+
+def given_speech(speech: str | os.PathLike[str] | Iterable[Span], audio: Path | None) -> list[Span]:
+    """The `speech` argument of `diarize` as merged spans. `audio` is None for an array."""
+    if isinstance(speech, str | os.PathLike):
+        files = SpeechFiles(Path(speech))
+        if audio is not None:
+            return files.spans_for(audio, *ids_for_files([audio]))
+        if files.path.is_dir():
+            raise SscdiarError(f"{speech}: is a folder, and an array has no name to look for; give one file")
+        return files.spans(None)
+    try:
+        spans = [(float(start), float(end)) for start, end in speech]
+    except (TypeError, ValueError):
+        raise SscdiarError("speech must be a path, or (start, end) pairs in seconds") from None
+    for start, end in spans:
+        if not 0 <= start <= end <= MAX_SECONDS:
+            raise SscdiarError(
+                f"speech from {start:g} to {end:g} s is negative or reversed; correct the times"
+            )
+    return merge_spans(spans)

@@ -1,0 +1,117 @@
+"""Speech detection with Silero VAD."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import option
+from sscdiar.core.timeline import Span
+
+SAMPLE_RATE = 16000
+FRAME_SAMPLES = 512
+_CONTEXT_SAMPLES = 64
+_BLOCK_FRAMES = 512
+_STATE_SHAPE = (1, 1, 128)
+# Silero misses much of the speech in quiet recordings, and hears background voices in amplified ones.
+_LOWEST_LEVEL = 10 ** (-35 / 20)
+_MAX_GAIN = 100.0
+_BLOCKS_AHEAD = 20
+
+
+@dataclass(frozen=True)
+class SpeechOptions:
+    onset: float = option(0.5, "speech must reach this probability", low=0, high=1)
+    offset: float = option(0.35, "and extends both ways while it is above this one", low=0, high=1)
+    min_pause: float = option(0.75, "a shorter pause, in seconds, counts as speech", low=0, high=60)
+    min_duration: float = option(0.2, "shorter speech, in seconds, is dropped", low=0, high=60)
+    padding: float = option(0.15, "seconds added on each side of speech", low=0, high=60)
+
+
+@cache
+def _session() -> Any:
+    from sscdiar.core.onnx_session import open_session
+
+    # Found without importing the package, which would load torch and limit it to one thread.
+    package = find_spec("silero_vad")
+    path = package and package.origin and Path(package.origin).parent / "data/silero_vad_16k_sequence.onnx"
+    if not path or not path.is_file():
+        raise SscdiarError("the speech detector is missing; run: pip install 'silero-vad>=6.3,<7'")
+    return open_session(path)
+
+
+def _even_blocks(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
+    """The same samples in blocks of `size`, and a last one that is shorter."""
+    rest = np.zeros(0, np.float32)
+    for block in blocks:
+        rest = np.concatenate([rest, block], dtype=np.float32)
+        while len(rest) >= size:
+            yield rest[:size]
+            rest = rest[size:]
+    if len(rest):
+        yield rest
+
+
+def _raised(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Quiet audio, amplified. The level is the highest up to some minutes ahead, so pauses are not made loud."""
+    level, waiting = _LOWEST_LEVEL / _MAX_GAIN, deque[np.ndarray]()
+
+    def release(keep: int) -> Iterator[np.ndarray]:
+        while len(waiting) > keep:
+            yield waiting.popleft() * np.float32(max(_LOWEST_LEVEL / level, 1))
+
+    for block in blocks:
+        frames = np.resize(block, (-(-len(block) // FRAME_SAMPLES), FRAME_SAMPLES))
+        level = max(level, float(np.percentile(frames.std(axis=1), 95)))
+        waiting.append(block)
+        yield from release(_BLOCKS_AHEAD)
+    yield from release(0)
+
+
+def speech_probabilities(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
+    """The probability of speech in each 32 ms frame of mono audio at 16 kHz, and the audio's seconds."""
+    hidden = cell = np.zeros(_STATE_SHAPE, np.float32)
+    context, found, samples = np.zeros(_CONTEXT_SAMPLES, np.float32), [np.zeros(0, np.float32)], 0
+    for block in _raised(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
+        samples += len(block)
+        joined = np.concatenate([context, block, np.zeros(-len(block) % FRAME_SAMPLES, np.float32)])
+        frames = np.lib.stride_tricks.sliding_window_view(joined, _CONTEXT_SAMPLES + FRAME_SAMPLES)
+        feed = {"input": np.ascontiguousarray(frames[::FRAME_SAMPLES]), "h": hidden, "c": cell}
+        probabilities, hidden, cell = _session().run(["speech_probs", "hn", "cn"], feed)
+        found.append(probabilities.ravel())
+        context = joined[-_CONTEXT_SAMPLES:]
+    return np.concatenate(found), samples / SAMPLE_RATE
+
+
+def _bridge(spans: Iterable[Span], pause: float) -> list[Span]:
+    joined: list[Span] = []
+    for start, end in spans:
+        if joined and start - joined[-1][1] <= pause:
+            start = joined.pop()[0]
+        joined.append((start, end))
+    return joined
+
+
+def speech_spans(probabilities: np.ndarray, duration: float, options: SpeechOptions) -> list[Span]:
+    """Stretches above the offset that reach the onset, joined over pauses and padded, in whole milliseconds."""
+    above = probabilities >= min(options.offset, options.onset)
+    edges = np.flatnonzero(np.diff(above, prepend=False, append=False)).reshape(-1, 2).tolist()
+    step = FRAME_SAMPLES / SAMPLE_RATE
+    runs = ((a * step, b * step) for a, b in edges if probabilities[a:b].max() >= options.onset)
+    kept = (span for span in _bridge(runs, options.min_pause) if span[1] - span[0] >= options.min_duration)
+    padded = (
+        (round(max(start - options.padding, 0.0), 3), round(min(end + options.padding, duration), 3))
+        for start, end in kept
+    )
+    return [(start, end) for start, end in _bridge(padded, 0) if end > start]
+
+
+def detect_speech(blocks: Iterable[np.ndarray], options: SpeechOptions | None = None) -> list[Span]:
+    """The speech in mono audio at 16 kHz, given in blocks of any size."""
+    return speech_spans(*speech_probabilities(blocks), options or SpeechOptions())

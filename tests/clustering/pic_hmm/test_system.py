@@ -1,0 +1,155 @@
+"""The default system on simulated embeddings, and then on real ones."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from support.measured import labelled
+from support.windows import conversation
+
+import sscdiar
+from sscdiar.annotations.rttm import read_rttm
+from sscdiar.backend.model import Backend
+from sscdiar.clustering.labels import by_first_appearance
+from sscdiar.clustering.pic_hmm.outliers import add_outliers
+from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.kaldi.xvector_dir import XvectorDir
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+der, sweep = labelled.der, labelled.sweep
+
+
+def turns(speakers, rounds=3, windows=12):
+    """Everyone speaks once a round, in a seeded order."""
+    rng = np.random.default_rng(speakers)
+    order = np.concatenate([rng.permutation(speakers) for _ in range(rounds)])
+    return by_first_appearance(np.repeat(order, windows))
+
+
+def voices(truth, noise=1.0, dimension=128):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(truth.max() + 1, dimension))[truth] + noise * rng.normal(
+        size=(len(truth), dimension)
+    )
+
+
+@pytest.mark.parametrize("speakers", [1, 2, 5, 14, 22])
+@pytest.mark.parametrize("noise", [0.5, 1.5])
+def test_speakers_are_counted_at_any_scale_of_cosines(speakers, noise):
+    truth = turns(speakers)
+    assert sscdiar.cluster(voices(truth, noise)).tolist() == truth.tolist()
+
+
+@pytest.mark.parametrize("speakers", [1, 4])
+def test_embeddings_with_a_common_offset_need_no_setting(speakers):
+    truth = turns(speakers)
+    embeddings = voices(truth) + 4
+    assert sscdiar.cluster(embeddings).tolist() == truth.tolist()
+    assert sscdiar.cluster(embeddings, hmm_centred="true").max() == 0
+
+
+def test_a_denser_shift_changes_nothing():
+    truth = turns(3, windows=36)
+    times = np.add.outer(np.arange(len(truth)) * 0.25, [0, 1.5])
+    assert sscdiar.cluster(voices(truth, 0.5), times).tolist() == truth.tolist()
+
+
+@pytest.mark.parametrize("count", [1, 2, 4, 7, 50])
+def test_a_given_count_holds(count):
+    assert len(set(sscdiar.cluster(voices(turns(4)), num_speakers=count))) == count
+
+
+def test_too_high_a_count_costs_one_window_for_each_missing_speaker():
+    truth = turns(3, windows=30)
+    sizes = np.bincount(sscdiar.cluster(voices(truth), num_speakers=5))
+    assert sorted(sizes)[:2] == [1, 1]
+
+
+def test_a_given_count_keeps_similar_voices_apart():
+    truth = turns(2, windows=15)
+    shared_part = np.random.default_rng(1).normal(size=128)
+    ever_closer = (voices(truth, 0.5) + weight * shared_part for weight in np.geomspace(2, 6, 60))
+    embeddings = next(one for one in ever_closer if sscdiar.cluster(one, hmm_centred="true").max() == 0)
+    assert sscdiar.cluster(embeddings, hmm_centred="true", num_speakers=2).tolist() == truth.tolist()
+
+
+def test_missing_speakers_get_odd_or_short_windows_and_no_speaker_is_emptied():
+    vectors = np.array([[1, 0], [1, 0], [0.6, 0.8], [1, 0], [0, 1]])
+    labels, seconds = np.array([0, 0, 0, 0, 1]), np.array([1, 0.5, 1, 1, 0.01])
+    assert add_outliers(labels, vectors, seconds, 4).tolist() == [0, 3, 2, 0, 1]
+
+
+def test_speakers_keep_their_labels_across_the_blocks_of_a_long_recording():
+    # The last two speakers first appear after an hour.
+    truth = np.r_[turns(6, rounds=40, windows=20), turns(8, rounds=5, windows=20)]
+    embeddings = conversation(truth)
+    sscdiar.cluster(embeddings[:100])  # Imports and compilation are not counted.
+    tracemalloc.start()
+    try:
+        labels = sscdiar.cluster(embeddings)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert labels.tolist() == by_first_appearance(truth).tolist()
+    assert peak < len(truth) ** 2  # One byte for each pair.
+
+
+@pytest.fixture(scope="module")
+def dihard(shared):
+    return labelled.read_set(shared, "dihard")
+
+
+@pytest.fixture(scope="module")
+def unknown(dihard):
+    return sweep(dihard)[0]
+
+
+def test_dihard_is_a_tenth_below_vbx(unknown):
+    assert der(unknown) <= 3.05
+
+
+def test_dihard_is_counted(unknown):
+    assert np.mean(unknown[:, labelled.FOUND] == unknown[:, labelled.TRUE]) >= 0.75
+    assert der(unknown[unknown[:, labelled.TRUE] == 1]) < 0.5
+
+
+def test_dihard_needs_no_back_end(dihard):
+    assert der(sweep(one._replace(backend=Backend()) for one in dihard)[0]) <= 4
+
+
+def test_dihard_is_no_worse_with_the_count_given(dihard, unknown):
+    (known,) = sweep(dihard, count_given=True)
+    assert known[:, labelled.FOUND].tolist() == [one.speakers for one in dihard]
+    assert der(known) <= der(unknown)
+
+
+def test_dense_windows_are_no_worse(shared, dihard, unknown):
+    dense = labelled.read_set(shared, "dihard_dense")
+    same = np.isin([one.name for one in dihard], [one.name for one in dense])
+    assert der(sweep(dense)[0]) <= der(unknown[same])
+
+
+def test_joined_recordings_have_more_than_ten_speakers(dihard):
+    # Many of the recordings share their speakers. These three do not.
+    parts = [one for one in dihard if one.name[-4:] in ("0001", "0009", "0253")]
+    (whole,), (alone,) = sweep([labelled.joined(parts)]), sweep(parts)
+    assert whole[0, labelled.FOUND] > 10
+    assert der(whole) < der(alone) + 1
+
+
+def test_the_ami_meeting_is_below_vbx(shared):
+    meeting = labelled.read_set(shared, "ami_es2005a")
+    assert der(sweep(meeting)[0]) < der(sweep(meeting, "vbx")[0])
+
+
+def test_weak_x_vectors_of_simulated_calls(shared):
+    references, calls = read_rttm(shared / "libricall" / "sre2000-key" / "fullref.rttm"), []
+    for fold, other in ((1, 2), (2, 1)):
+        backend = read_backend(
+            shared / "kaldi_model" / "exp" / "xvector_nnet_1a" / f"xvectors_callhome{other}"
+        )
+        for name, (_, times, vectors) in XvectorDir(shared / "kaldi_outputs" / f"callhome{fold}").items():
+            speakers = len({turn.speaker for turn in references[name]})
+            calls.append(labelled.Recording(name, vectors, times, backend, references[name], None, speakers))
+    known, unknown = (der(sweep(calls, count_given=given)[0]) for given in (True, False))
+    assert known <= unknown < der(sweep(calls, "ssc-pic-temporal", count_given=True)[0])

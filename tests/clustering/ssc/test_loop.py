@@ -1,0 +1,119 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import torch
+from support.windows import conversation, workspace_of
+
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.options import ClusterOptions, PcaOptions, TrainingOptions
+from sscdiar.clustering.projection import centred_inputs
+from sscdiar.clustering.space import Space
+from sscdiar.clustering.ssc import loop as ssc
+from sscdiar.clustering.ssc.network import Network, split_windows, train
+from sscdiar.clustering.systems import run_system
+from sscdiar.core.options import override
+
+TRUTH = np.repeat([0, 1, 2, 0, 2, 1], 25)
+NOISY = conversation(TRUTH, noise=1.5)
+THREE = SpeakerCount.of(3)
+
+
+def trained(space, **options):
+    inputs = centred_inputs(space.workspace)
+    return train(space.projection, inputs, space.scores(), TRUTH, TrainingOptions(**options), 0)
+
+
+def margin(projection, space):
+    """The mean score within a speaker, less that between speakers."""
+    left, right = projection.scores(centred_inputs(space.workspace))
+    matrix, same = left @ right.T, TRUTH[:, None] == TRUTH
+    return matrix[same].mean() - matrix[~same].mean()
+
+
+@pytest.fixture(params=[Space.cosine, Space.plda], ids=["cosine", "plda"])
+def space(request):
+    return request.param(workspace_of(NOISY), PcaOptions(plda_dimension=6))
+
+
+@pytest.fixture
+def trainings(monkeypatch):
+    """The starting projection, the labels and the result of each training."""
+    calls = []
+
+    def recorded(start, inputs, scores, labels, *rest):
+        calls.append((start, labels, train(start, inputs, scores, labels, *rest)))
+        return calls[-1][-1]
+
+    monkeypatch.setattr(ssc, "train", recorded)
+    return calls
+
+
+def test_the_network_starts_with_the_baselines_scores(space):
+    left, right = Network(space.projection)(torch.from_numpy(centred_inputs(space.workspace)))
+    expected = space.scores().left @ space.scores().right.T
+    np.testing.assert_allclose((left @ right.T).detach(), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"sampling": "random"}, {"batch_size": 40, "validation": 0.2, "annealing": 0.1}], ids=str
+)
+def test_training_moves_speakers_apart(space, options):
+    assert margin(trained(space, **options), space) > 1.02 * margin(space.projection, space)
+
+
+def test_training_stops_once_the_loss_has_fallen_to_eta():
+    space = Space.cosine(workspace_of(NOISY), PcaOptions())
+    early, patient, full = (
+        trained(space, stop_ratio=eta, epochs=epochs).first for eta, epochs in ((0.8, 50), (0.8, 99), (0, 50))
+    )
+    assert np.array_equal(early, patient)
+    assert not np.allclose(early, full)
+
+
+def test_each_minibatch_and_the_validation_set_have_every_cluster():
+    options = TrainingOptions(batch_size=40, validation=0.2)
+    batches, held = split_windows(TRUTH, options, np.random.default_rng(0))
+    assert sorted(np.concatenate([*batches, held])) == list(range(150))
+    assert np.bincount(TRUTH[held]).tolist() == [10, 10, 10]
+    assert [(len(batch), len(set(TRUTH[batch]))) for batch in batches] == [(40, 3)] * 3
+
+
+def test_ssc_plda_ahc_learns_every_plda_parameter(trainings):
+    run_system("ssc-plda-ahc", workspace_of(NOISY), ClusterOptions(), THREE)
+    before, after = trainings[0][0].plda, trainings[-1][-1].plda
+    for name in ("mean", "transform", "psi"):
+        assert abs(getattr(after, name) - getattr(before, name)).max() > 1e-3, name
+
+
+def test_each_training_goes_on_from_the_last_with_no_more_clusters(trainings):
+    settings = {"ssc-iterations": 3, "ssc-start-threshold": 0.4, "pic-explained-variance": 0.9}
+    labels = run_system("ssc-pic", workspace_of(NOISY), override(ClusterOptions(), settings), SpeakerCount())
+    counts = [len(set(labels)) for _, labels, _ in trainings]
+    assert len(counts) == 4 and counts[0] > counts[-1] == len(set(labels))
+    assert counts == sorted(counts, reverse=True)
+    assert all(later[0] is earlier[-1] for earlier, later in pairwise(trainings))
+
+
+def test_the_seed_decides_the_sampled_training(trainings):
+    runs = []
+    for seed in (1, 1, 2):
+        options = override(
+            ClusterOptions(), {"seed": seed, "train-sampling": "random", "train-batch-size": 60}
+        )
+        labels = run_system("ssc-pic-temporal", workspace_of(NOISY), options, THREE)
+        runs.append((labels.tobytes(), trainings[-1][-1].first.tobytes()))
+    assert runs[0] == runs[1]
+    assert runs[0][1] != runs[2][1]
+
+
+def test_temporal_continuity_gives_fewer_turns_and_is_off_at_beta_1():
+    workspace = workspace_of(conversation(TRUTH, noise=2))
+
+    def labels(system, decay):
+        options = override(ClusterOptions(), {"temporal-decay": decay, "temporal-reach": 4})
+        return run_system(system, workspace, options, THREE)
+
+    plain = labels("ssc-pic", 0.7)
+    assert np.array_equal(labels("ssc-pic-temporal", 1), plain)
+    assert np.count_nonzero(np.diff(labels("ssc-pic-temporal", 0.7))) < 0.8 * np.count_nonzero(np.diff(plain))

@@ -1,0 +1,34 @@
+from pathlib import Path
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sscdiar.core.ids import ids_for_files
+from sscdiar.kaldi.tables import read_pairs, write_table
+
+
+def test_plain_names_are_kept_and_others_made_valid():
+    names = ["a.b-c.wav", "cafe\u0301.mp3", "会議.m4a", "my 'talk' $(x);.wav", "#1.wav", "-v.wav", "???.wav"]
+    assert list(ids_for_files(map(Path, names))) == ["a.b-c", "café", "会議", "my_talk_x", "1", "v", "audio"]
+
+
+def test_shared_names_are_numbered_by_path_and_a_repeated_file_counts_once():
+    paths = [Path(name) for name in ("b/x.wav", "a/x.wav", "x-1.wav", "c/X.mp3", "a/x.wav")]
+    assert ids_for_files(paths) == {"x-3": paths[0], "x-2": paths[1], "x-1": paths[2], "X-4": paths[3]}
+
+
+@given(
+    st.sets(
+        st.text("aA1-. _#;/é\u0301\n\u3000\udcff", min_size=1, max_size=4) | st.text(min_size=70), max_size=8
+    )
+)
+def test_ids_are_unique_file_names_that_survive_a_table(tmp_path_factory, names):
+    paths = sorted({Path(f"/in/{name}.wav") for name in names})
+    ids = ids_for_files(paths)
+    assert list(ids.values()) == paths and ids == ids_for_files(paths[::-1])
+    assert len({name.casefold() for name in ids}) == len(paths)
+    folder = tmp_path_factory.mktemp("ids")
+    write_table(folder / "table", {name: name for name in ids})
+    assert read_pairs(folder / "table") == {name: name for name in ids}
+    for name in ids:
+        (folder / f"{name}.rttm").touch(exist_ok=False)

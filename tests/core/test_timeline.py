@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sscdiar.annotations.rttm import read_rttm
+from sscdiar.core.timeline import merge_spans, turns_from_labels
+from sscdiar.kaldi.tables import by_recording, read_pairs, read_segments
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 40), st.integers(1, 12), st.integers(0, 2)), min_size=1, max_size=20)
+)
+def test_turns_cover_the_windows_time_exactly_once(rows):
+    rows = sorted((start, start + length, label) for start, length, label in rows)
+    times = np.array([row[:2] for row in rows], dtype=float)
+    turns = turns_from_labels(times, np.array([row[2] for row in rows]))
+    covered = merge_spans(map(tuple, times.tolist()))
+    assert merge_spans(turn[:2] for turn in turns) == covered
+    assert sum(turn.end - turn.start for turn in turns) == sum(end - start for start, end in covered)
+
+
+def test_turns_from_kaldis_labels_equal_kaldis_rttm(shared):
+    folder = shared / "kaldi_outputs/callhome1"
+    labels, expected = read_pairs(folder / "labels_known"), read_rttm(folder / "known.rttm")
+    for recording, rows in by_recording(read_segments(folder / "segments")).items():
+        turns = turns_from_labels(
+            np.array([row[2:] for row in rows]), np.array([int(labels[row.id]) - 1 for row in rows])
+        )
+        assert [turn.speaker for turn in turns] == [turn.speaker for turn in expected[recording]]
+        assert [turn.end for turn in turns] == pytest.approx(
+            [turn.end for turn in expected[recording]], abs=2e-3
+        )

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+import torch
+from support.tiny_onnx import conversation
+
+from sscdiar.audio.reading import read_audio
+from sscdiar.download.weights import cached_path
+from sscdiar.embedding.ge2e.checkpoint import read_ge2e_tensors
+from sscdiar.embedding.ge2e.extractor import Ge2eExtractor, _window_features, mel_powers
+from sscdiar.pipeline.models import NAMED_MODELS, load_extractor
+
+SAMPLES = conversation([0, 2], seconds=2)
+
+
+@pytest.fixture(scope="module")
+def extractor():
+    weights = np.random.default_rng(0).normal(0, 0.1, 1_500_000).astype("<f4")
+    # The storages start 3 bytes past a multiple of 4.
+    return Ge2eExtractor(read_ge2e_tensors(bytes(3) + weights.tobytes()), torch.device("cpu"))
+
+
+def test_mel_powers_match_librosa():
+    samples = np.random.default_rng(0).normal(0, 0.1, 1000).astype(np.float32)
+    powers = mel_powers(samples, 40)
+    # From librosa.feature.melspectrogram(y=samples, sr=16000, n_fft=400, hop_length=160, n_mels=40).
+    wanted = [0.0185446, 0.0274241, 0.0440226, 0.0223454]
+    assert powers.shape == (7, 40)
+    assert np.allclose(powers[[0, 2, 3, 6], [0, 13, 25, 39]], wanted, rtol=1e-4)
+
+
+def test_a_window_does_not_depend_on_its_batch_or_on_a_quiet_level(extractor):
+    windows = np.array([[0, 1.5], [2, 2.3], [2.5, 4]])
+    (together,) = extractor.embed([(SAMPLES / 10, windows)])
+    alone = np.concatenate(list(extractor.embed((SAMPLES / 100, row[None]) for row in windows)))
+    assert together.shape == (3, 256) and not np.allclose(together[0], together[2], atol=1e-3)
+    assert np.allclose(together, alone, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rms", "hum", "raised_to"), [(0.001, 0, 10**-1.5), (0.001, 0.01, 10**-1.5), (0.2, 0, 0.2)]
+)
+def test_quiet_windows_are_raised_to_minus_30_dbfs_whatever_their_hum(rms, hum, raised_to):
+    voice, mains = (2**0.5 * np.sin(2 * np.pi * hertz * np.arange(32000) / 16000) for hertz in (1000, 50))
+    (features,) = _window_features((rms * voice + hum * mains).astype(np.float32), np.array([[0.5, 1.5]]), 40)
+    assert features[:, 5:].sum() == pytest.approx(mel_powers(raised_to * voice, 40)[50:150].sum(), rel=0.02)
+
+
+def test_silent_and_empty_pieces_give_unit_vectors(extractor):
+    pieces = [(np.zeros(size, np.float32), np.array([[0, 0.5]])) for size in (0, 8000)]
+    assert np.allclose(np.linalg.norm(np.concatenate(list(extractor.embed(pieces))), axis=1), 1)
+
+
+def test_the_real_weights_tell_speakers_apart(shared):
+    if not cached_path(NAMED_MODELS["ge2e"]).exists():
+        pytest.skip("needs `sscdiar fetch ge2e`")
+    files = sorted(shared.glob("libritrain/*.opus"))[:8]
+    pieces = [(read_audio(file, 16000), np.array([[0, 3], [3, 6]])) for file in files]
+    first, second = np.stack(list(load_extractor("ge2e").embed(pieces)), axis=1)
+    assert (first @ second.T).argmax(axis=1).tolist() == list(range(8))
