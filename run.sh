@@ -123,8 +123,8 @@ if at_stage 4 "back end"; then
 fi
 
 tuning=
-$tune && tuning=$exp/tuning
-if $tune && at_stage 5 "tuning"; then
+[[ $tune == true ]] && tuning=$exp/tuning
+if [[ $tuning ]] && at_stage 5 "tuning"; then
   run_step tune_systems "${grids[@]}" "${experiment[@]}" "$tuning"
 fi
 
@@ -132,7 +132,7 @@ if at_stage 6 "clustering"; then
   run_step cluster_systems --engine "$engine" ${tuning:+--tuning "$tuning"} "${experiment[@]}" "$exp/clusters"
 fi
 
-if $vb && at_stage 7 "VB-HMM resegmentation"; then
+if [[ $vb == true ]] && at_stage 7 "VB-HMM resegmentation"; then
   run_step train_ubm --config "$vb_config" --mfcc-config "$mfcc_config" ${model:+--model "$model"} \
     ${vb_dir:+--vb-dir "$vb_dir"} ${train_dir:+--train-dir "$train_data"} ${channel:+--channel "$channel"} \
     "$data" "$exp/xvectors" "$exp/ubm"
@@ -140,13 +140,13 @@ if $vb && at_stage 7 "VB-HMM resegmentation"; then
     "$data" "$exp/ubm" "$exp/clusters" "$exp/resegmented"
 fi
 
-if $analyses && at_stage 8 "analyses"; then
+if [[ $analyses == true ]] && at_stage 8 "analyses"; then
   run_step run_analyses "${experiment[@]}" "$exp/analyses"
 fi
 
 if at_stage 9 "scores and report"; then
   extras=(--command "$invocation")
-  $vb && extras+=(--resegmented "$exp/resegmented")
-  $analyses && extras+=(--analyses "$exp/analyses")
+  [[ $vb == true ]] && extras+=(--resegmented "$exp/resegmented")
+  [[ $analyses == true ]] && extras+=(--analyses "$exp/analyses")
   steps_ssc/report_results.py "${extras[@]}" ${dscore_dir:+--dscore-dir "$dscore_dir"} "$data" "$exp" "$exp/clusters"
 fi

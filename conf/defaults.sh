@@ -45,5 +45,5 @@ complete_options() {
 
   cuda='' forbid_pipes=${SSCDIAR_FORBID_PIPES:-false}
   [[ $device != cuda ]] || cuda=1
-  $allow_pipes || forbid_pipes=true
+  [[ $allow_pipes == true ]] || forbid_pipes=true
 }

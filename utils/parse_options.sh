@@ -57,7 +57,8 @@ parse_options() {
         ;;
       DIR | FILE) [[ $value == /* || -z $value ]] || value=$PWD/$value ;;
       NAME\|PATH) [[ $value == /* || ! -e $value ]] || value=$PWD/$value ;;
-      *[A-Z]*) ;;
+      # Not [A-Z], which bash before 5 takes in the locale's order: aAbB...
+      *[[:upper:]]*) ;;
       *) [[ $value != *\|* && "|$kind|" == *"|$value|"* ]] || fail "$flag must be ${kind//|/ or }, not '$value'" ;;
     esac
     flag=${flag#--}
