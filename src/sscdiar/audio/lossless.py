@@ -1,13 +1,12 @@
 """WAV, FLAC and AIFF through libsndfile."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
+from sscdiar.audio.source import Window
 from sscdiar.audio.track import BLOCK_FRAMES, Track, cut_short, damaged
 
 MAGICS = (b"RIFF", b"RIFX", b"RF64", b"FORM", b"fLaC")
@@ -26,12 +25,11 @@ def _blocks(sound: soundfile.SoundFile, name: object) -> Iterator[np.ndarray]:
 
 
 @contextmanager
-def open_lossless(file: BinaryIO, name: object) -> Iterator[Track | None]:
+def open_lossless(file: Window, name: object) -> Iterator[Track | None]:
     """The file's audio, or None if its coding is better left to FFmpeg."""
     file.seek(0)
     try:
-        # By descriptor, since soundfile would take a name that ends in .raw for a format.
-        sound = soundfile.SoundFile(os.dup(file.fileno()))
+        sound = soundfile.SoundFile(file)
     except soundfile.SoundFileError:
         sound = None
     with nullcontext() if sound is None else sound:

@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, BinaryIO
+from typing import Any
 
 import av
 import numpy as np
 
+from sscdiar.audio.source import Window
 from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, cut_short, damaged
 from sscdiar.core.errors import SscdiarError
 
@@ -24,7 +25,7 @@ _DURATION_SLACK = 0.3
 _MIN_GAP, _MAX_GAP = 0.1, 600.0
 
 
-def _counts_mp3_frames(file: BinaryIO) -> bool:
+def _counts_mp3_frames(file: Window) -> bool:
     """Whether the first MP3 frame, after any ID3 tag, is a header with the number of frames."""
     file.seek(0)
     head = file.read(10)
@@ -111,7 +112,7 @@ def _joined(pieces: Iterator[np.ndarray], name: object) -> Iterator[np.ndarray]:
 
 
 @contextmanager
-def open_media(file: BinaryIO, name: object, ignore_wav_length: bool = False) -> Iterator[Track]:
+def open_media(file: Window, name: object, ignore_wav_length: bool = False) -> Iterator[Track]:
     """The first audio stream of a media file."""
     counted_mp3 = _counts_mp3_frames(file)
     file.seek(0)
@@ -138,7 +139,7 @@ def open_media(file: BinaryIO, name: object, ignore_wav_length: bool = False) ->
 class _Nameless:
     """A file without its name, so that FFmpeg judges it by its content and knows no path."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: Window) -> None:
         self.read, self.tell, self._file = file.read, file.tell, file
 
     def seek(self, offset: int, whence: int) -> int:

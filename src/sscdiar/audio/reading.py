@@ -3,17 +3,12 @@
 Full scale is 1, so that 16-bit samples times 32768 are exactly the numbers that Kaldi reads.
 """
 
-import logging
 import shutil
-import stat
 import struct
 import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import lru_cache
-from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -21,30 +16,20 @@ import soxr
 
 from sscdiar.audio import lossless, sphere
 from sscdiar.audio.sizes import has_true_length
+from sscdiar.audio.source import Archived, Audio, AudioSource, OpenFile, Samples, open_bytes
 from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, damaged
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Span
 
-logger = logging.getLogger(__name__)
+__all__ = ["Archived", "Audio", "AudioSource", "OpenFile", "Samples"]
 
-AudioSource = Path | Pipe
+Readable = Audio | AudioSource | Samples | OpenFile
 
 # How far a span may end past the audio, in seconds: the default of Kaldi's extract-segments.
 MAX_OVERSHOOT = 0.5
 # Float files are sometimes scaled like 16-bit or 32-bit integers, but nothing sane is beyond that.
 _MAX_SAMPLE = 2.0**32
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """Audio that is already in memory: frames x channels, float32."""
-
-    values: np.ndarray
-    sample_rate: int
-
-    def __str__(self) -> str:
-        return "the audio array"
 
 
 class AudioInfo(NamedTuple):
@@ -53,26 +38,17 @@ class AudioInfo(NamedTuple):
     duration: float
 
 
-def _open_file(source: AudioSource, stack: ExitStack) -> BinaryIO:
-    # Unbuffered, since libsndfile moves the descriptor's position too.
-    if isinstance(source, Pipe):
-        file = stack.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
-        source.run_into(file)
-        return file
-    try:
-        if not stat.S_ISREG(source.stat().st_mode):
-            raise SscdiarError(f"{source}: is not a regular file; give the path of an audio file")
-        return stack.enter_context(source.open("rb", buffering=0))
-    except OSError as error:
-        raise SscdiarError(f"{source}: {error.strerror}; check the path") from None
+def _audio(source: Readable) -> Audio:
+    return source if isinstance(source, Audio) else Audio(source)
 
 
-def _decode(source: AudioSource | Samples, stack: ExitStack) -> Track:
+def _decode(audio: Audio, stack: ExitStack) -> Track:
+    source = audio.source
     if isinstance(source, Samples):
         frames, channels = source.values.shape
         blocks = (source.values[start : start + BLOCK_FRAMES] for start in range(0, frames, BLOCK_FRAMES))
         return Track(source.sample_rate, channels, frames, True, blocks)
-    file, piped = _open_file(source, stack), isinstance(source, Pipe)
+    file, piped = stack.enter_context(open_bytes(source)), isinstance(source, Pipe)
     head = file.read(12)
     file.seek(0)
     if not head:
@@ -90,36 +66,26 @@ def _decode(source: AudioSource | Samples, stack: ExitStack) -> Track:
 
 
 @contextmanager
-def _open(source: AudioSource | Samples) -> Iterator[Track]:
+def _open(source: Readable) -> Iterator[Track]:
     with ExitStack() as stack:
-        track = _decode(source, stack)
+        track = _decode(_audio(source), stack)
         check_limits(source, track.sample_rate, track.channels, track.frames if track.exact else 0)
         yield track
 
 
-def audio_info(source: AudioSource | Samples, estimate: bool = False) -> AudioInfo:
+def audio_info(source: Readable, estimate: bool = False) -> AudioInfo:
     """The rate, channels and seconds. Lossy formats are decoded to count them, unless an `estimate` will do."""
     with _open(source) as track:
         frames = track.frames if track.exact or estimate else sum(len(block) for block in track.blocks)
         return AudioInfo(track.sample_rate, track.channels, frames / track.sample_rate)
 
 
-@lru_cache(maxsize=1)  # Several passes over one recording say it once.
-def _announce_mixing(name: str, channels: int) -> None:
-    logger.warning("%s: mixing its %d channels into one; choose a channel to use it alone", name, channels)
-
-
-@lru_cache(maxsize=1)
-def _announce_cancelling(name: str) -> None:
-    logger.warning("%s: its channels have opposite phase, and cancel when mixed; choose one channel", name)
-
-
-def _mono(track: Track, source: object, channel: int | None) -> Iterator[np.ndarray]:
+def _mono(track: Track, source: Audio, channel: int | None) -> Iterator[np.ndarray]:
     if channel is not None and not 1 <= channel <= track.channels:
         raise SscdiarError(f"{source}: has no channel {channel}; choose from 1 to {track.channels}")
     mixing = channel is None and track.channels > 1
     if mixing:
-        _announce_mixing(str(source), track.channels)
+        source.warn(f"mixing its {track.channels} channels into one; choose a channel to use it alone")
     done, energy, mixed_energy = 0, 0.0, 0.0
     for block in track.blocks:
         used = block if mixing else block[:, (channel or 1) - 1]
@@ -135,15 +101,13 @@ def _mono(track: Track, source: object, channel: int | None) -> Iterator[np.ndar
         yield np.ascontiguousarray(used)
     # The sum of unrelated channels has the energy of them all.
     if mixed_energy < energy / 10:
-        _announce_cancelling(str(source))
+        source.warn("its channels have opposite phase, and cancel when mixed; choose one channel")
 
 
-def stream_audio(
-    source: AudioSource | Samples, rate: int, channel: int | None = None
-) -> Iterator[np.ndarray]:
+def stream_audio(source: Readable, rate: int, channel: int | None = None) -> Iterator[np.ndarray]:
     """The recording at `rate`, in mono float32 blocks. Channels count from 1, and None averages them."""
     with _open(source) as track:
-        blocks = _mono(track, source, channel)
+        blocks = _mono(track, _audio(source), channel)
         if track.sample_rate == rate:
             yield from blocks
             return
@@ -153,7 +117,19 @@ def stream_audio(
         yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def read_audio(source: AudioSource | Samples, rate: int, channel: int | None = None) -> np.ndarray:
+def stream_channels(source: Readable, rate: int) -> Iterator[np.ndarray]:
+    """The recording at `rate`, in float32 blocks of frames x channels."""
+    with _open(source) as track:
+        if track.sample_rate == rate:
+            yield from track.blocks
+            return
+        resampler = soxr.ResampleStream(track.sample_rate, rate, track.channels, dtype="float32")
+        for block in track.blocks:
+            yield resampler.resample_chunk(np.ascontiguousarray(block))
+        yield resampler.resample_chunk(np.zeros((0, track.channels), np.float32), last=True)
+
+
+def read_audio(source: Readable, rate: int, channel: int | None = None) -> np.ndarray:
     """All of `stream_audio` in one array."""
     return np.concatenate([np.zeros(0, np.float32), *stream_audio(source, rate, channel)])
 
@@ -167,7 +143,7 @@ def check_overshoot(source: object, span: Span, duration: float) -> None:
 
 
 def read_spans(
-    source: AudioSource | Samples, spans: Iterable[Span], rate: int, channel: int | None = None
+    source: Readable, spans: Iterable[Span], rate: int, channel: int | None = None
 ) -> Iterator[np.ndarray]:
     """The samples of each span, in one pass. Spans are sorted by start, and may overlap.
 
@@ -193,7 +169,7 @@ def read_spans(
         yield np.concatenate([np.zeros(0, np.float32), *parts])
 
 
-def write_wav(stream: BinaryIO, source: AudioSource | Samples, rate: int, channel: int | None = None) -> None:
+def write_wav(stream: BinaryIO, source: Readable, rate: int, channel: int | None = None) -> None:
     """Write the recording as 16-bit mono WAV with true sizes, or nothing if it does not decode."""
     with tempfile.TemporaryFile() as samples:
         for block in stream_audio(source, rate, channel):

@@ -4,13 +4,12 @@ FFmpeg decodes only its linear form, while telephone corpora such as CALLHOME us
 A stream is a list of commands. Most give one channel's next block as Rice-coded prediction errors.
 """
 
-import mmap
 from collections.abc import Iterator
-from typing import BinaryIO
 
 import numpy as np
 
 from sscdiar.audio.g711 import mu_law_table
+from sscdiar.audio.source import Window
 from sscdiar.audio.track import BLOCK_FRAMES, damaged
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.kernels import kernel
@@ -165,13 +164,13 @@ def mu_law_levels() -> np.ndarray:
     return levels
 
 
-def decode_shorten(file: BinaryIO, name: object, channels: int, frames: int) -> Iterator[np.ndarray]:
+def decode_shorten(file: Window, name: object, channels: int, frames: int) -> Iterator[np.ndarray]:
     """Blocks of frames x channels from the stream at the file's position, `frames` in all."""
     head = file.read(5)
     if head not in (b"ajkg\1", b"ajkg\2"):
         raise damaged(name, "no shorten stream of version 1 or 2 follows its header")
-    data = np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
-    state = np.array([8 * file.tell(), 0, 0, _RUNNING])
+    data = np.frombuffer(file.read(), np.uint8)
+    state = np.array([0, 0, 0, _RUNNING])
     kind, coded_channels, size, order, mean_count, skipped = (_number(data, state) for _ in range(6))
     sane = 0 < size <= _MAX_BLOCK and order <= _MAX_ORDER and mean_count <= _MAX_MEANS and not skipped
     if not sane or coded_channels != channels or state[_STATUS] == _BROKEN:

@@ -1,9 +1,9 @@
 """The sizes that containers state. libsndfile and FFmpeg both read a truncated file without complaint."""
 
-import os
 from collections.abc import Callable
-from typing import BinaryIO, Literal
+from typing import Literal
 
+from sscdiar.audio.source import Window
 from sscdiar.audio.track import damaged
 
 # What FFmpeg, SoX, LAME and arecord write in place of a size when they cannot seek back.
@@ -16,12 +16,8 @@ _MAX_OGG_PAGE = 65_307
 class _Bytes:
     """Random access to a file. What lies past its end reads as nothing, or as zero."""
 
-    def __init__(self, file: BinaryIO) -> None:
-        self._descriptor = file.fileno()
-        self.size = os.fstat(self._descriptor).st_size
-
-    def at(self, start: int, count: int) -> bytes:
-        return os.pread(self._descriptor, count, min(start, self.size))
+    def __init__(self, file: Window) -> None:
+        self.size, self.at = file.size, file.at
 
     def number(self, start: int, count: int, order: Literal["big", "little"] = "big") -> int:
         return int.from_bytes(self.at(start, count), order)
@@ -110,7 +106,7 @@ _BY_MAGIC: dict[bytes, Callable[[_Bytes], int | None]] = {
 }
 
 
-def has_true_length(file: BinaryIO, name: object, piped: bool) -> bool:
+def has_true_length(file: Window, name: object, piped: bool) -> bool:
     """Whether a known container states its length. False for one that was written as a stream.
 
     A file that is shorter than it claims is an error. If it was `piped`, the claim was a guess.

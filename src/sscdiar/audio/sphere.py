@@ -1,13 +1,12 @@
 """NIST SPHERE audio, as LDC ships it: PCM, mu-law or A-law, plain or compressed with shorten."""
 
-import os
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
 
 import numpy as np
 
 from sscdiar.audio.g711 import a_law_table, mu_law_table
+from sscdiar.audio.source import Window
 from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, cut_short, damaged
 from sscdiar.core.errors import SscdiarError
 
@@ -19,7 +18,7 @@ _FIELD = re.compile(r"^(\w+)[ \t]+-(?:i|r|s\d+)[ \t]+(.*?)\s*$", re.MULTILINE)
 _COMPANDED = {"ulaw": mu_law_table, "mu-law": mu_law_table, "alaw": a_law_table}
 
 
-def _read_header(file: BinaryIO, name: object) -> dict[str, str]:
+def _read_header(file: Window, name: object) -> dict[str, str]:
     """The header's fields as text, whatever their declared type: writers disagree on those."""
     start = re.match(rb"NIST_1A\s+(\d{1,7})\s", file.read(32))
     if start is None or int(start[1]) > _MAX_HEADER_BYTES:
@@ -46,7 +45,7 @@ def _pcm(data: bytes, width: int, big_endian: bool) -> np.ndarray:
     return words.view("<i4").astype(np.float32) / np.float32(1 << 31)
 
 
-def open_sphere(file: BinaryIO, name: object, piped: bool) -> Track:
+def open_sphere(file: Window, name: object, piped: bool) -> Track:
     """The audio of a SPHERE file. The sample count in a `piped` one may be a guess."""
     fields = _read_header(file, name)
     coding, _, compression = fields.get("sample_coding", "pcm").lower().partition(",")
@@ -66,7 +65,7 @@ def open_sphere(file: BinaryIO, name: object, piped: bool) -> Track:
     width = _whole_number(fields, "sample_n_bytes", name, "2") if coding == "pcm" else 1
     if not 1 <= width <= 4:
         raise damaged(name, f"its SPHERE header claims {width} bytes for a sample")
-    present = (os.fstat(file.fileno()).st_size - file.tell()) // (width * channels)
+    present = (file.size - file.tell()) // (width * channels)
     if frames > present and not piped:
         raise cut_short(name, present / rate, frames / rate)
     frames = min(frames, present) or present

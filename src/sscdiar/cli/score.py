@@ -1,7 +1,7 @@
 """Score RTTMs against references: DER as NIST md-eval computes it, and JER.
 
 example:
-  sscdiar score -r ref.rttm -s out/rttm --collar 0.25 --ignore_overlaps
+  sscdiar score -r ref.rttm -s out/rttm --protocol paper
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 from sscdiar.annotations.rttm import read_rttms, read_uem
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.text import read_lines
-from sscdiar.evaluation.der import Errors, Protocol, make_scorers, total
+from sscdiar.evaluation.der import PROTOCOLS, Errors, Protocol, make_scorers, total
 from sscdiar.evaluation.results import markdown_table
 
 log = logging.getLogger(__name__)
@@ -45,8 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-u", "--uem", type=Path, help="the regions to score (default: the span of both files)"
     )
     parser.add_argument(
-        "--collar", type=float, default=Protocol.collar, metavar="S", help="seconds on each side (default: 0)"
+        "--protocol",
+        choices=PROTOCOLS,
+        help="; ".join(f"{name}: {rules}" for name, rules in PROTOCOLS.items()) + " (default: full)",
     )
+    parser.add_argument("--collar", type=float, metavar="S", help="seconds on each side (default: 0)")
     parser.add_argument(
         "--ignore_overlaps", "--ignore-overlaps", action="store_true", help="do not score overlap"
     )
@@ -115,15 +118,24 @@ def _table(rows: list[tuple[str, dict[str, float]]], digits: int, style: str) ->
     return "\n".join("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in cells)
 
 
+def _protocol(arguments: argparse.Namespace) -> Protocol:
+    if arguments.protocol:
+        if arguments.collar is not None or arguments.ignore_overlaps:
+            raise SscdiarError("--protocol sets --collar and --ignore_overlaps; give either it or those")
+        return PROTOCOLS[arguments.protocol]
+    collar = Protocol.collar if arguments.collar is None else arguments.collar
+    if not 0 <= collar < math.inf:
+        raise SscdiarError(f"--collar must be 0 or more seconds, not {collar}")
+    return Protocol(collar, arguments.ignore_overlaps)
+
+
 def run(arguments: argparse.Namespace) -> None:
-    if not 0 <= arguments.collar < math.inf:
-        raise SscdiarError(f"--collar must be 0 or more seconds, not {arguments.collar}")
+    protocol = _protocol(arguments)
     references = read_rttms(_paths(arguments.reference, arguments.reference_list))
     outputs = read_rttms(_paths(arguments.system, arguments.system_list))
     uem = read_uem(arguments.uem) if arguments.uem else None
     _check_ids(set(references), set(outputs), uem, arguments)
 
-    protocol = Protocol(arguments.collar, arguments.ignore_overlaps)
     scorers = make_scorers(references, uem, protocol)
     errors = {name: scorer.score(outputs.get(name, [])) for name, scorer in scorers.items()}
     jaccard = {

@@ -25,7 +25,9 @@ class Protocol:
         return f"collar {self.collar:g} s on each side, overlap {'ignored' if self.ignore_overlaps else 'scored'}"
 
 
-PAPER_PROTOCOL = Protocol(collar=0.25, ignore_overlaps=True)
+# The paper forgives boundaries and overlap. Today's literature counts every error.
+PROTOCOLS = {"paper": Protocol(collar=0.25, ignore_overlaps=True), "full": Protocol()}
+PAPER_PROTOCOL = PROTOCOLS["paper"]
 
 
 @dataclass(frozen=True)
