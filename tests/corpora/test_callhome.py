@@ -56,11 +56,15 @@ def test_libricall_has_kaldis_folds(shared, tmp_path):
 def test_only_the_real_complete_corpus_is_published(shared, tmp_path):
     shutil.copytree(shared / "callhome_key", tmp_path / "key", copy_function=shutil.copyfile)
     references = read_rttm(tmp_path / "key/fullref.rttm")
-    write(tmp_path / "key/segments", "".join(f"{call}_0 {call} 0 1\n" for call in references))
-    for call, turns in references.items():
-        long_silence(tmp_path / f"LDC 97/{call}.wav", turns[-1].end + 60)
+    calls = read_counts(tmp_path / "key/reco2num")
+    write(tmp_path / "key/segments", "".join(f"{call}_0 {call} 0 1\n" for call in calls))
+    for call in calls:
+        long_silence(
+            tmp_path / f"LDC 97/{call}.wav", 60 + (references[call][-1].end if call in references else 0)
+        )
     corpus = prepare(tmp_path)
     assert corpus.published == "callhome"
+    assert corpus.note == "499 of 500 calls are scored and tuned on; the key has no reference for iaeu."
     for name in ("callhome1", "callhome2"):
         assert corpus.sets[name] == (shared / f"callhome_key/{name}.list").read_text().split()
     long_silence(tmp_path / "LDC 97/iaaa.wav", 2)
@@ -119,5 +123,5 @@ def test_wrong_folders_and_ids(tree):
     with pytest.raises(SscdiarError, match=r"has no fullref\.rttm"):
         callhome.prepare(tree / "LDC 97", tree, tree)
     write(tree / "key/reco2num", KEY["reco2num"] + "zzzz 2\n")
-    with pytest.raises(SscdiarError, match=r"reco2num: names zzzz, which fullref\.rttm lacks"):
+    with pytest.raises(SscdiarError, match="segments: has no speech for zzzz; unpack the key again"):
         prepare(tree)

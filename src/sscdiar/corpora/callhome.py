@@ -1,7 +1,8 @@
 """CALLHOME: the 500 calls of NIST SRE 2000 (LDC2001S97), in Kaldi's two folds.
 
 LDC's release has the audio only. The references, speaker counts and speech segments are in the
-`sre2000-key` archive at OpenSLR.
+`sre2000-key` archive at OpenSLR. The key lists 500 calls and has references for 499: `iaeu` takes part
+in the split and is diarized, but is neither scored nor tuned on, as in Kaldi.
 """
 
 import logging
@@ -25,6 +26,7 @@ KEY_URL = "http://www.openslr.org/resources/10/sre2000-key.tar.gz"
 KEY_URL_VARIABLE = "SSCDIAR_CALLHOME_KEY_URL"
 
 _KEY_FILES = ("fullref.rttm", "reco2num", "segments")
+_UNLABELLED = {"iaeu"}
 _REAL_IDS_DIGEST = "fd93a8fc1340c780bd18ea3cc552957b8f56e02719fecbb5add9cf3431057956"
 
 
@@ -54,23 +56,33 @@ def _read_key(folder: Path | None, download_dir: Path) -> DataDir:
     rttm_path, counts_path, segments_path = (folder / name for name in _KEY_FILES)
     counts, references = read_counts(counts_path), read_rttm(rttm_path)
     key = DataDir({}, counts=counts, references=references).with_segments(read_segments(segments_path))
-    for path, recordings in ((rttm_path, list(references)), (segments_path, key.recordings)):
-        check_ids(path, recordings, counts, counts_path.name)
-        check_ids(counts_path, counts, recordings, path.name)
+    check_ids(rttm_path, references, counts, counts_path.name)
+    check_ids(segments_path, key.recordings, counts, counts_path.name)
+    if silent := set(counts) - set(key.recordings):
+        # Removing a call from reco2num would move others to the wrong fold, so that is not the advice.
+        raise SscdiarError(f"{segments_path}: has no speech for {some(silent)}; unpack the key again")
     return key
 
 
 def _corpus(data: DataDir, calls: list[str], source: Path, what: str) -> Corpus:
     """`data` has those of the key's `calls` that `source` has `what` for."""
-    note, present = "", set(data.recordings)
+    notes, present = [], set(data.recordings)
     if missing := set(calls) - present:
-        note = f"{len(missing)} of {len(calls)} calls have no {what} and are left out: {some(missing)}."
-        logger.warning("%s: %s", source, note)
+        notes.append(
+            f"{len(missing)} of {len(calls)} calls have no {what} and are left out: {some(missing)}."
+        )
+        logger.warning("%s: %s", source, notes[0])
+    if unlabelled := present - set(data.references):
+        notes.append(
+            f"{len(present) - len(unlabelled)} of {len(present)} calls are scored and tuned on; "
+            f"the key has no reference for {some(unlabelled)}."
+        )
     # The whole key is split, so that a missing call moves no other into the wrong fold.
     first, second = ([call for call in half if call in present] for half in kaldi_halves(calls))
     folds = cross_folds("callhome", first, second)
     sets = {"callhome": data.recordings, **{fold.name: fold.recordings for fold in folds}}
-    return Corpus("callhome", data, folds, sets, "callhome" if is_real(data, _REAL_IDS_DIGEST) else "", note)
+    real = is_real(data, _REAL_IDS_DIGEST) and set(data.recordings) - set(data.references) <= _UNLABELLED
+    return Corpus("callhome", data, folds, sets, "callhome" if real else "", " ".join(notes))
 
 
 def prepare(audio_dir: Path, key_dir: Path | None, download_dir: Path) -> Corpus:
