@@ -8,11 +8,11 @@ from sscdiar.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sscdiar.pipeline.cluster import cluster
-    from sscdiar.pipeline.diarizer import diarize
+    from sscdiar.pipeline.diarizer import Diarizer, diarize
 
-__all__ = ["SscdiarError", "cluster", "diarize"]
+__all__ = ["Diarizer", "SscdiarError", "cluster", "diarize"]
 
-_HOMES = {"cluster": "cluster", "diarize": "diarizer"}
+_HOMES = {"Diarizer": "diarizer", "cluster": "cluster", "diarize": "diarizer"}
 
 
 def __getattr__(name: str) -> Any:

@@ -51,7 +51,7 @@ def test_silent_and_empty_pieces_give_unit_vectors(extractor):
 
 
 def test_the_real_weights_tell_speakers_apart(shared):
-    if not cached_path(NAMED_MODELS["ge2e"]).exists():
+    if not cached_path(NAMED_MODELS["ge2e"].weights).exists():
         pytest.skip("needs `sscdiar fetch ge2e`")
     files = sorted(shared.glob("libritrain/*.opus"))[:8]
     pieces = [(read_audio(file, 16000), np.array([[0, 3], [3, 6]])) for file in files]

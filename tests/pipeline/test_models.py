@@ -15,7 +15,7 @@ from sscdiar.download import sources as weights_download
 from sscdiar.download.pins import HubFile, WheelFile
 from sscdiar.download.weights import CACHE_VARIABLE
 from sscdiar.pipeline import models
-from sscdiar.pipeline.models import NAMED_MODELS, fetch_model, load_extractor, resolve_model
+from sscdiar.pipeline.models import NAMED_MODELS, NamedModel, fetch_model, load_extractor, resolve_model
 
 
 def sha256(data):
@@ -65,8 +65,12 @@ def hub(tmp_path, monkeypatch, cache):
     monkeypatch.delenv("HF_HUB_OFFLINE")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("HF_ENDPOINT", f"http://127.0.0.1:{server.server_port}/")
-    monkeypatch.setitem(NAMED_MODELS, "campplus", HubFile("own/repo", "abc", "m.onnx", sha256(server.model)))
-    monkeypatch.setitem(NAMED_MODELS, "ge2e", WheelFile("standin==1", "", "g.pt", sha256(b"weights")))
+    monkeypatch.setitem(
+        NAMED_MODELS, "campplus", NamedModel(HubFile("own/repo", "abc", "m.onnx", sha256(server.model)))
+    )
+    monkeypatch.setitem(
+        NAMED_MODELS, "ge2e", NamedModel(WheelFile("standin==1", "", "g.pt", sha256(b"weights")))
+    )
     cache.mkdir()
     (cache / "g.pt").write_bytes(b"weights")
     yield server
@@ -88,7 +92,7 @@ def index(tmp_path, monkeypatch, cache):
     monkeypatch.setenv("PIP_NO_INDEX", "1")
     monkeypatch.setenv("PIP_FIND_LINKS", str(tmp_path))
     source = WheelFile("standin==1", sha256(wheel.read_bytes()), "standin/g.pt", sha256(b"weights"))
-    monkeypatch.setitem(NAMED_MODELS, "ge2e", source)
+    monkeypatch.setitem(NAMED_MODELS, "ge2e", NamedModel(source))
     return wheel
 
 

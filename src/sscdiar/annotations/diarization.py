@@ -1,18 +1,29 @@
 """What `diarize` returns."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from sscdiar.annotations.rttm import format_rttm
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.timeline import Turn
+from sscdiar.core.timeline import Turn, Word
+
+
+class Voice(NamedTuple):
+    """One speaker of a recording. `embedding` has length 1, and `score` is that of the match that named them."""
+
+    seconds: float
+    embedding: tuple[float, ...]
+    score: float | None = None
 
 
 @dataclass(frozen=True)
 class Diarization:
     """Who spoke when in one recording.
 
-    `turns` are (start, end, speaker) in seconds and in time order, and do not overlap. `model` is the
-    extractor that ran, `system` the clustering, and `duration` the audio's seconds.
+    `turns` are (start, end, speaker) in seconds and in time order, and do not overlap. `all_turns` has
+    everyone who speaks, also at once. `model` is the extractor that ran, `segmentation` the network
+    that found the speech, `system` the clustering, and `duration` the audio's seconds.
     """
 
     recording: str
@@ -20,15 +31,38 @@ class Diarization:
     duration: float
     model: str
     system: str
+    all_turns: tuple[Turn, ...] = ()
+    segmentation: str | None = None
+    voices: Mapping[str, Voice] = field(default_factory=dict, repr=False, compare=False)
+    words: tuple[Word, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if not self.all_turns:
+            object.__setattr__(self, "all_turns", self.turns)
 
     @property
     def speakers(self) -> tuple[str, ...]:
-        """The speakers "1", "2" and so on, in the order in which they first speak."""
-        return tuple(dict.fromkeys(turn.speaker for turn in self.turns))
+        """The speakers in the order in which they first speak: "1", "2" and so on, or their names."""
+        return tuple(dict.fromkeys(turn.speaker for turn in (*self.turns, *self.all_turns)))
+
+    def renamed(self, names: Mapping[str, str]) -> "Diarization":
+        """A copy in which the speakers that `names` has are called by their new names."""
+        new = {speaker: names.get(speaker, speaker) for speaker in self.speakers}
+        if len(set(new.values())) < len(new):
+            raise SscdiarError("two speakers would have one name; give each their own")
+        turns, all_turns = (
+            tuple(sorted(turn._replace(speaker=new[turn.speaker]) for turn in given))
+            for given in (self.turns, self.all_turns)
+        )
+        words = self.words and tuple(
+            word._replace(speaker=new.get(word.speaker, word.speaker)) for word in self.words
+        )
+        voices = {new[speaker]: voice for speaker, voice in self.voices.items()}
+        return replace(self, turns=turns, all_turns=all_turns, voices=voices, words=words)
 
     def to_rttm(self, recording: str | None = None) -> str:
-        """The text of an RTTM file, under another id if `recording` is given."""
+        """The text of an RTTM file with `all_turns`, under another id if `recording` is given."""
         recording = self.recording if recording is None else recording
         if recording.split() != [recording]:
             raise SscdiarError(f"{recording!r} cannot be an id in an RTTM; give one word without spaces")
-        return format_rttm({recording: self.turns})
+        return format_rttm({recording: self.all_turns})

@@ -149,7 +149,13 @@ def read_spans(
 
     One that ends up to `MAX_OVERSHOOT` past the audio is clipped, which can leave it empty.
     """
-    blocks = stream_audio(source, rate, channel)
+    return cut_spans(stream_audio(source, rate, channel), spans, rate, source)
+
+
+def cut_spans(
+    blocks: Iterator[np.ndarray], spans: Iterable[Span], rate: int, source: object
+) -> Iterator[np.ndarray]:
+    """As `read_spans`, from blocks that are decoded already. `source` names them in errors."""
     held: deque[tuple[int, np.ndarray]] = deque()  # Blocks, each with the index of its first sample.
     done = previous = 0
     for span in spans:

@@ -9,14 +9,15 @@ import logging
 from pathlib import Path
 
 from sscdiar.cli import xvector_input
-from sscdiar.clustering.systems import decided_spans, run_system
 from sscdiar.core.errors import SscdiarError
 from sscdiar.kaldi.labels import write_clustering
+from sscdiar.pipeline.labels import label_windows, make_turns
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [options] XVECTOR_DIR OUT_DIR"
     xvector_input.add_arguments(parser)
     parser.add_argument("out_dir", type=Path, metavar="OUT_DIR")
 
@@ -33,12 +34,9 @@ def run(arguments: argparse.Namespace) -> None:
     if not given.xvectors:
         log.warning("%s has no windows, so the RTTM is empty", arguments.xvector_dir)
     for recording, windows, workspace in given.workspaces():
-        count = given.counts[recording]
-        if count.low > len(workspace):
-            log.warning("%s: %d windows cannot hold %d speakers", recording, len(workspace), count.low)
         try:
-            labels = run_system(given.system, workspace, given.options, count)
+            labels = label_windows(recording, workspace, given.system, given.options, given.counts[recording])
         except SscdiarError as error:
             raise SscdiarError(f"{recording}: {error}") from None
-        labelled[recording] = windows.ids, decided_spans(given.system, workspace, labels), labels
+        labelled[recording] = windows.ids, labels, make_turns(workspace, labels, given.system)
     write_clustering(out, labelled)

@@ -11,55 +11,32 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sscdiar.cli import diarizer_flags
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
-from sscdiar.core.config import read_config
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.options import add_flags, given_flags, override
-from sscdiar.pipeline.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, load_extractor, own_backend
-from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
 
 if TYPE_CHECKING:
+    from sscdiar.pipeline.diarizer import Diarizer
     from sscdiar.pipeline.given_speech import SpeechFiles
-    from sscdiar.pipeline.steps import Pipeline
 
 logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [options] -o OUT_DIR AUDIO..."
     add = parser.add_argument
     add("audio", nargs="+", type=Path, metavar="AUDIO", help="audio or video files, or folders of them")
     add("-o", "--out-dir", required=True, type=Path, metavar="OUT_DIR", help="the folder for the results")
-    add(
-        "--model",
-        metavar="NAME|PATH",
-        help=f"{', '.join(NAMED_MODELS)}, an ONNX file or a Kaldi model folder "
-        f"(default: {DEFAULT_MODEL}, or {FALLBACK_MODEL} if that cannot be fetched)",
-    )
     add("--num-speakers", type=int, metavar="N", help="exactly this many speakers in each file")
     add("--min-speakers", type=int, metavar="N", help="at least this many")
     add("--max-speakers", type=int, metavar="N", help="at most this many")
-    add("--speech", type=Path, metavar="RTTM|LAB|DIR", help="where the speech is (default: detect it)")
-    add("--channel", type=int, metavar="N", help="the channel to use, from 1 (default: mix all)")
     add("--json", action="store_true", help="also write <id>.json")
     add("--plot", action="store_true", help="also draw the timeline as <id>.png")
-    add(
-        "--system",
-        default=DEFAULT_SYSTEM,
-        metavar="NAME",
-        help=f"{', '.join(SYSTEMS)} (default: %(default)s)",
-    )
-    add(
-        "--backend",
-        type=Path,
-        metavar="DIR",
-        help="mean.vec, transform.mat and plda (default: the model's own, if any)",
-    )
-    add("--config", type=Path, metavar="FILE", help="settings: those below and those of `sscdiar cluster`")
-    add("--device", default="cpu", help="cpu, cuda, cuda:N or auto, for the model (default: %(default)s)")
-    add("--threads", type=int, metavar="N", help="cores to use (default: all, or OMP_NUM_THREADS)")
-    add("--quiet", action="store_true", help="print only warnings and errors")
-    add_flags(parser, FrontOptions(), "windows and speech detection")
+
+    add = parser.add_argument_group("input").add_argument
+    add("--channel", type=int, metavar="N", help="the channel to use, from 1 (default: mix all)")
+    add("--speech", type=Path, metavar="RTTM|LAB|DIR", help="where the speech is (default: detect it)")
+    diarizer_flags.add_arguments(parser)
 
 
 def _audio_files(given: list[Path]) -> dict[str, Path]:
@@ -81,7 +58,7 @@ def _check_writable(folder: Path) -> None:
 
 
 def _diarize_file(
-    pipeline: "Pipeline",
+    diarizer: "Diarizer",
     recording: str,
     audio: Path,
     speech: "SpeechFiles | None",
@@ -98,46 +75,34 @@ def _diarize_file(
                 f"{rttm}: gives the speech, and would be overwritten; choose another folder with -o"
             )
         spans = speech.spans_for(audio, recording)
-    result = pipeline.run(audio, recording, spans)
+    counts = {name: getattr(arguments, name) for name in ("num_speakers", "min_speakers", "max_speakers")}
+    result = diarizer(audio, recording=recording, speech=spans, channel=arguments.channel, **counts)
     write_outputs(arguments.out_dir, audio, result, arguments.json, arguments.plot)
     speakers = len(result.speakers)
     return f"{rttm}: {speakers} speaker{'s' * (speakers != 1)} in {result.duration:.0f} s"
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from sscdiar.core.threads import limited_threads
     from sscdiar.pipeline.given_speech import SpeechFiles
-    from sscdiar.pipeline.steps import Pipeline, load_backend
 
-    if arguments.quiet:
-        logging.getLogger("sscdiar").setLevel(logging.WARNING)
-    count = SpeakerCount.of(arguments.num_speakers, arguments.min_speakers, arguments.max_speakers)
-    options = read_config(arguments.config, DiarizeOptions()) if arguments.config else DiarizeOptions()
-    options = override(options, given_flags(arguments, FrontOptions()))
-    backend_dir = arguments.backend or own_backend(arguments.model)
-    backend = load_backend(backend_dir, arguments.system)
+    # What can be wrong without a model is checked before one is downloaded.
+    SpeakerCount.of(arguments.num_speakers, arguments.min_speakers, arguments.max_speakers)
     files, failed = _audio_files(arguments.audio), []
-    if not any(path.exists() for path in files.values()):  # Before a model is downloaded.
+    if not any(path.exists() for path in files.values()):
         raise SscdiarError(f"{some(map(str, files.values()))}: no such file; check the path")
     speech = SpeechFiles(arguments.speech) if arguments.speech else None
     if speech is not None and speech.is_lab and len(files) > 1:
         raise SscdiarError(f"{speech.path}: a lab file is for one recording; give a folder of <id>.lab files")
     _check_writable(arguments.out_dir)
-    with limited_threads(arguments.threads):
-        extractor = load_extractor(arguments.model, arguments.device)
-        with_backend = f", back end {backend_dir}" if backend_dir else ""
-        logger.info("model %s, system %s%s", extractor.name, arguments.system, with_backend)
-        pipeline = Pipeline(
-            extractor, arguments.system, backend, options, count, arguments.channel, not arguments.quiet
-        )
-        for number, (recording, audio) in enumerate(files.items(), start=1):
-            try:
-                summary = _diarize_file(pipeline, recording, audio, speech, arguments)
-                logger.info("[%d/%d] %s", number, len(files), summary)
-            except Exception as error:  # Whatever one file does to a decoder, the others still run.
-                cause = str(error) if isinstance(error, SscdiarError | OSError) else repr(error)
-                logger.error("%s", cause if str(audio) in cause else f"{audio}: {cause}")
-                failed.append(str(audio))
+    diarizer = diarizer_flags.load_diarizer(arguments)
+    for number, (recording, audio) in enumerate(files.items(), start=1):
+        try:
+            summary = _diarize_file(diarizer, recording, audio, speech, arguments)
+            logger.info("[%d/%d] %s", number, len(files), summary)
+        except Exception as error:  # Whatever one file does to a decoder, the others still run.
+            cause = str(error) if isinstance(error, SscdiarError | OSError) else repr(error)
+            logger.error("%s", cause if str(audio) in cause else f"{audio}: {cause}")
+            failed.append(str(audio))
     if failed and len(files) > 1:
         logger.error("%d of %d files failed: %s", len(failed), len(files), some(failed))
     return 1 if failed else 0

@@ -11,9 +11,9 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.config import read_config
+from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.options import add_flags, given_flags, override
+from sscdiar.core.options import add_flags, given_flags
 from sscdiar.core.pipes import FORBID_VARIABLE
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.kaldi.tables import read_counts
@@ -50,8 +50,9 @@ class XvectorInput:
         if arguments.no_pipes:
             os.environ[FORBID_VARIABLE] = "true"
         self.system = find_system(arguments.system).name
-        preset = read_config(arguments.config, ClusterOptions()) if arguments.config else ClusterOptions()
-        self.options = override(preset, given_flags(arguments, preset))
+        self.options = read_options(
+            ClusterOptions(), arguments.config, given_flags(arguments, ClusterOptions())
+        )
         self.backend = read_backend(arguments.backend) if arguments.backend else Backend()
         self.xvectors = XvectorDir(arguments.xvector_dir)
         counts = read_counts(arguments.reco2num_spk) if arguments.reco2num_spk else {}

@@ -11,6 +11,7 @@ from sscdiar.clustering.options import ClusterOptions
 from sscdiar.core.errors import SscdiarError, suggest
 
 if TYPE_CHECKING:
+    from sscdiar.backend.model import Backend
     from sscdiar.clustering.workspace import Workspace
 
 
@@ -62,15 +63,21 @@ def find_system(name: str) -> System:
     return SYSTEMS[name]
 
 
+def check_system(name: str, backend: "Backend") -> System:
+    """The system of that name, if it can run with `backend`."""
+    system = find_system(name)
+    if system.needs_plda and backend.plda is None:
+        raise SscdiarError(
+            f"system {name} needs a PLDA; give a back end folder that has the file plda, or use {DEFAULT_SYSTEM}"
+        )
+    return system
+
+
 def run_system(name: str, workspace: "Workspace", options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
     """Each window's speaker, numbered from 0 by first appearance. `count` holds as far as there are windows."""
     from sscdiar.clustering.labels import by_first_appearance, force_count
 
-    system, windows = find_system(name), len(workspace)
-    if system.needs_plda and workspace.backend.plda is None:
-        raise SscdiarError(
-            f"system {name} needs a PLDA; give a back end folder that has the file plda, or use {DEFAULT_SYSTEM}"
-        )
+    system, windows = check_system(name, workspace.backend), len(workspace)
     if windows == 0:
         return np.zeros(0, dtype=np.int64)
     vectors, count = workspace.prepared, count.at_most(windows)

@@ -1,5 +1,6 @@
 """Config files in Kaldi's form: one `--name=value` on a line, and `#` before comments."""
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -28,6 +29,13 @@ def read_config(path: Path, defaults: Options) -> Options:
         name, value = parse_setting(line)
         defaults = override(defaults, {name: value}, f"{path}:{line.number}")
     return defaults
+
+
+def read_options(
+    defaults: Options, config: str | os.PathLike[str] | None, values: Mapping[str, Any] | None = None
+) -> Options:
+    """`defaults`, then the `config` file if there is one, and then `values`."""
+    return override(read_config(Path(config), defaults) if config else defaults, values or {})
 
 
 def write_config(path: Path, values: Mapping[str, Any], comment: str = "") -> None:

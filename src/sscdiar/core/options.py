@@ -95,13 +95,19 @@ def override(options: Options, values: Mapping[str, Any], source: str = "") -> O
     return _replace(options, checked)
 
 
-def add_flags(parser: argparse.ArgumentParser, defaults: Any, title: str) -> None:
-    """Add one flag for each option. `given_flags` collects those that the user set."""
+def add_flags(parser: argparse.ArgumentParser, defaults: Any, title: str | None) -> None:
+    """Add one flag for each option. With no `title`, the help leaves them out."""
     group = parser.add_argument_group(title)
     for name, field, value in _leaves(defaults):
         metavar = "|".join(field.metadata.get("choices", ())) or type(value).__name__.upper()
         text = f"{field.metadata.get('help', '')} (default: {show(value)})".replace("%", "%%")
-        group.add_argument(f"--{name}", dest=name, default=argparse.SUPPRESS, metavar=metavar, help=text)
+        group.add_argument(
+            f"--{name}",
+            dest=name,
+            default=argparse.SUPPRESS,
+            metavar=metavar,
+            help=text if title else argparse.SUPPRESS,
+        )
 
 
 def given_flags(arguments: argparse.Namespace, defaults: Any) -> dict[str, str]:

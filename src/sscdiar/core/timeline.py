@@ -28,6 +28,15 @@ class Turn(NamedTuple):
     speaker: str
 
 
+class Word(NamedTuple):
+    """A word of a transcript, and who said it."""
+
+    start: float
+    end: float
+    word: str
+    speaker: str
+
+
 def merge_spans(spans: Iterable[Span]) -> list[Span]:
     """The union of `spans`, in order, without empty ones."""
     merged: list[Span] = []

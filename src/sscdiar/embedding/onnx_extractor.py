@@ -12,6 +12,7 @@ import numpy as np
 
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_session import brief, open_session
+from sscdiar.core.threads import thread_count
 from sscdiar.embedding.extractor import Piece, frame_ranges
 
 FRAME_SHIFT, FRAME_LENGTH = 0.01, 0.025
@@ -127,3 +128,7 @@ class OnnxExtractor:
                 yield np.stack([future.result() for future in futures])
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def load(path: Path, name: str, device: str) -> OnnxExtractor:
+    return OnnxExtractor(path, name, device, thread_count())

@@ -12,9 +12,8 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.config import read_config
+from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.options import override
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.speech.windows import WindowOptions
 
@@ -71,7 +70,7 @@ def cluster(
         raise SscdiarError(f"row {zero.argmax()} of embeddings is zero; remove that window")
     spans = _times(times, len(vectors))
     order = np.lexsort((spans[:, 1], spans[:, 0]))
-    preset = read_config(Path(config), ClusterOptions()) if config else ClusterOptions()
+    settings = read_options(ClusterOptions(), config, options)
     workspace = Workspace(vectors[order], spans[order], read_backend(Path(backend)) if backend else Backend())
     count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
-    return run_system(system, workspace, override(preset, options), count)[np.argsort(order)]
+    return run_system(system, workspace, settings, count)[np.argsort(order)]

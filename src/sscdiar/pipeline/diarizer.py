@@ -1,94 +1,141 @@
-"""`sscdiar.diarize`: who spoke when in a file or an array."""
+"""`sscdiar.Diarizer` and `sscdiar.diarize`: where a caller's models, settings and audio are checked."""
 
-import os
 from collections.abc import Iterable
+from functools import partial
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike
+from typing import TYPE_CHECKING, Any
 
 from sscdiar.annotations.diarization import Diarization
-from sscdiar.audio.reading import Samples, audio_info
+from sscdiar.audio.reading import Audio, audio_info
+from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.systems import DEFAULT_SYSTEM
-from sscdiar.core.config import read_config
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, check_system
+from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.ids import ids_for_files
-from sscdiar.core.options import override
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Span
+from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.pipeline.given_speech import given_speech
-from sscdiar.pipeline.models import load_extractor, own_backend
+from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source
+from sscdiar.pipeline.models import kaldi_model, load_extractor
 from sscdiar.pipeline.options import DiarizeOptions
-from sscdiar.pipeline.steps import Pipeline, load_backend
+from sscdiar.pipeline.recording import Recording
+from sscdiar.pipeline.steps import Pipeline
 
-PathLike = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from sscdiar.kaldi.model_dir import ModelDir
+    from sscdiar.pipeline.resegment import FrameModel
 
 
-def _samples(audio: ArrayLike, sample_rate: int | None) -> Samples:
-    if sample_rate is None or not float(sample_rate).is_integer():
-        raise SscdiarError("an audio array needs its rate in whole Hz; pass it as sample_rate")
-    values = np.asarray(audio)
-    if values.ndim not in (1, 2) or not (values.dtype.kind == "f" or values.dtype in (np.int16, np.int32)):
+def _frame_model(folder: PathLike | None, config: PathLike | None, model: "ModelDir | None") -> "FrameModel":
+    from sscdiar.hmm.options import ResegmentOptions
+    from sscdiar.pipeline.resegment import FrameModel, own_speaker_model
+
+    found = folder or own_speaker_model(model)
+    if found is None:
         raise SscdiarError(
-            f"the audio array has shape {values.shape} and type {values.dtype}; "
-            "give samples or samples x channels, as floats, int16 or int32"
+            "the VB-HMM needs final.dubm and final.ie, which this model lacks; give their folder with --vb-dir, "
+            "or train them with the recipe's --vb true"
         )
-    if values.ndim == 1:
-        values = values[:, None]
-    elif 0 < len(values) < values.shape[1]:  # Channels first, as torchaudio and librosa give them.
-        values = values.T
-    if values.dtype.kind == "i":
-        values = values.astype(np.float32) / np.float32(-np.iinfo(values.dtype).min)
-    return Samples(values.astype(np.float32, copy=False), int(sample_rate))
+    options = read_options(ResegmentOptions(), config).hmm
+    return FrameModel.read(Path(found), model.mfcc_conf if model else None, options)
 
 
-def diarize(
-    audio: PathLike | ArrayLike,
-    *,
-    sample_rate: int | None = None,
-    model: PathLike | None = None,
-    num_speakers: int | None = None,
-    min_speakers: int | None = None,
-    max_speakers: int | None = None,
-    speech: PathLike | Iterable[Span] | None = None,
-    channel: int | None = None,
-    system: str = DEFAULT_SYSTEM,
-    backend: PathLike | None = None,
-    config: PathLike | None = None,
-    device: str = "cpu",
-    threads: int | None = None,
-    progress: bool = False,
-    **options: Any,
-) -> Diarization:
-    """Find who spoke when. Bad input raises `SscdiarError`.
+class Diarizer:
+    """Loads its models once, and is then called with each recording. Bad input raises `SscdiarError`.
 
-    audio: an audio or video file, or an array of samples with its `sample_rate`.
     model: "campplus", "wespeaker", "ge2e", an ONNX file or a Kaldi model folder. None is "campplus",
         or "ge2e" if that cannot be fetched.
-    num_speakers, min_speakers, max_speakers: what is known of the number of speakers.
-    speech: an RTTM or lab file, a folder of those, or (start, end) pairs in seconds. None detects it.
-    channel: the channel to use, from 1. None mixes them.
     system, backend: the clustering, and a folder with the model's whitening and PLDA. None takes the
         one in a Kaldi model's folder, if there is one.
+    vb, vb_dir, vb_config: end with the frame-level VB-HMM, using a Kaldi model's own UBM and i-vector
+        extractor or those in `vb_dir`, and the settings in `vb_config`.
     config, options: a config file, and settings that override it: `--vad-onset 0.3` is `vad_onset=0.3`.
     device, threads: where the model runs ("cpu", "cuda", "cuda:N" or "auto"), and on how many cores.
     progress: show the progress of long work on standard error.
     """
-    count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
-    settings = override(read_config(Path(config), DiarizeOptions()) if config else DiarizeOptions(), options)
-    source: Path | Samples
-    if isinstance(audio, str | os.PathLike):
-        if sample_rate is not None:
-            raise SscdiarError(f"{audio}: a file states its own rate; leave sample_rate out")
-        source = path = Path(audio)
-        (recording,) = ids_for_files([path])
-    else:
-        source, recording = _samples(audio, sample_rate), "audio"
-    audio_info(source, estimate=True)  # A wrong path should fail before a model is downloaded.
-    spans = None if speech is None else given_speech(speech, source if isinstance(source, Path) else None)
-    loaded = load_backend(own_backend(model) if backend is None else Path(backend), system)
-    with limited_threads(threads):
-        pipeline = Pipeline(load_extractor(model, device), system, loaded, settings, count, channel, progress)
-        return pipeline.run(source, recording, spans)
+
+    def __init__(
+        self,
+        model: PathLike | None = None,
+        *,
+        system: str = DEFAULT_SYSTEM,
+        backend: PathLike | None = None,
+        vb: bool = False,
+        vb_dir: PathLike | None = None,
+        vb_config: PathLike | None = None,
+        config: PathLike | None = None,
+        device: str = "cpu",
+        threads: int | None = None,
+        progress: bool = False,
+        **options: Any,
+    ) -> None:
+        self._arguments = {
+            key: value for key, value in locals().items() if key not in ("self", "options")
+        } | options
+        self._threads, self._progress = threads, progress
+        settings, kaldi = read_options(DiarizeOptions(), config, options), kaldi_model(model)
+        backend = backend or next(iter(kaldi.backends() if kaldi else ()), None)
+        loaded = read_backend(Path(backend)) if backend else Backend()
+        check_system(system, loaded)
+        frame_model = _frame_model(vb_dir, vb_config, kaldi) if vb or vb_dir else None
+        with limited_threads(threads):
+            self._pipeline = Pipeline(load_extractor(model, device), system, loaded, settings, frame_model)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A loaded network cannot be pickled, so another process loads its own.
+        return partial(Diarizer, **self._arguments), ()
+
+    def __str__(self) -> str:
+        pipeline = self._pipeline
+        backend = f", {pipeline.backend.source}" if pipeline.backend.whitening else ""
+        return f"model {pipeline.extractor.name}, system {pipeline.system}{backend}"
+
+    def __call__(
+        self,
+        audio: AudioLike,
+        *,
+        sample_rate: int | None = None,
+        num_speakers: int | None = None,
+        min_speakers: int | None = None,
+        max_speakers: int | None = None,
+        speech: PathLike | Iterable[Span] | None = None,
+        channel: int | None = None,
+        recording: str | None = None,
+    ) -> Diarization:
+        """Find who spoke when.
+
+        audio: an audio or video file, as a path or open, or an array of samples with its `sample_rate`.
+        num_speakers, min_speakers, max_speakers: what is known of the number of speakers.
+        speech: an RTTM or lab file, a folder of those, or (start, end) pairs in seconds. None detects it.
+        channel: the channel to use, from 1. None mixes them.
+        recording: the result's id. None makes it from the file's name.
+        """
+        count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
+        source, path = audio_source(audio, sample_rate)
+        spans = None if speech is None else given_speech(speech, path)
+        name = recording or (next(iter(ids_for_files([path]))) if path else "audio")
+        with limited_threads(self._threads):
+            return self._pipeline.run(Recording(Audio(source), name, channel, self._progress), count, spans)
+
+
+def diarize(audio: AudioLike, **keywords: Any) -> Diarization:
+    """Find who spoke when in one recording: `Diarizer(...)(audio, ...)`, with the keywords of both."""
+    call = {name: keywords.pop(name) for name in Diarizer.__call__.__kwdefaults__ or () if name in keywords}
+    if isinstance(audio, str | Path):
+        audio_info(Path(audio), estimate=True)  # A wrong path should fail before a model is downloaded.
+    return Diarizer(**keywords)(audio, **call)
+
+
+def _joined_signature() -> Signature:
+    """What `help(diarize)` and `inspect` show."""
+    call, made = (
+        list(signature(method).parameters.values())[1:] for method in (Diarizer.__call__, Diarizer.__init__)
+    )
+    made[0] = made[0].replace(kind=Parameter.KEYWORD_ONLY)
+    return Signature([*call, *made], return_annotation=Diarization)
+
+
+diarize.__signature__ = _joined_signature()  # type: ignore[attr-defined]

@@ -10,11 +10,11 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from sscdiar.clustering.systems import decided_spans, run_system
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override
 from sscdiar.kaldi.binaries import backend as kaldi_backend
 from sscdiar.kaldi.labels import write_clustering
+from sscdiar.pipeline.labels import label_windows, make_turns
 from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.experiment import Experiment
 from sscdiar.recipe.parts import join_tables
@@ -62,12 +62,8 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
             if system == "plda-ahc" and arguments.engine == "kaldi":
                 labels = kaldi_backend.plda_ahc(windows.embeddings, workspace.backend, options, limits, part)
             else:
-                labels = run_system(system, workspace, options, limits)
-            results[system, count][recording] = (
-                windows.ids,
-                decided_spans(system, workspace, labels),
-                labels,
-            )
+                labels = label_windows(recording, workspace, system, options, limits)
+            results[system, count][recording] = windows.ids, labels, make_turns(workspace, labels, system)
     for (system, count), labelled in results.items():
         write_clustering(part / f"{system}.{count}", labelled)
 

@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from sscdiar.audio.reading import Audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import add_flags, flatten, given_flags, override
+from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
 from sscdiar.kaldi.binaries import frontend as kaldi_frontend
@@ -20,8 +22,11 @@ from sscdiar.kaldi.data_dir import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import load_xvector_extractor
 from sscdiar.kaldi.tables import by_recording, read_segments, write_segments, write_table
+from sscdiar.pipeline.embeddings import embed_windows, lay_windows
+from sscdiar.pipeline.models import load_extractor
+from sscdiar.pipeline.recording import Recording
 from sscdiar.recipe.model_choice import Model, choose_model
-from sscdiar.recipe.recordings import add_channel, add_engine, plan_audio, segment_samples, weights
+from sscdiar.recipe.recordings import add_channel, add_engine, plan_audio, weights
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan
 from sscdiar.speech.windows import WindowOptions, cut_windows, split_segment
@@ -85,25 +90,23 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def _embed(arguments: argparse.Namespace, model: Model, segments: list[Segment]) -> Iterator[np.ndarray]:
-    """Each segment's x-vectors. A call has one recording, so batches do not depend on the jobs."""
-    from sscdiar.pipeline.models import load_extractor
-
+    """The segments' x-vectors, in order. A call has one recording, so batches do not depend on the jobs."""
     options, folder = _window_options(arguments), arguments.feature_dir
     if model.kaldi:
         network = load_xvector_extractor(Path(model.name), arguments.device, folder / "mfcc.conf")
         features, empty = ScpReader(folder / "feats.scp"), np.zeros((0, network.mfcc.num_ceps), np.float32)
-    else:
-        extractor = load_extractor(model.name, arguments.device, arguments.threads)
-        data = read_data_dir(arguments.data_dir)
-    for rows in by_recording(segments).values():
-        windows = (cut_windows(row.end - row.start, options) for row in rows)
-        if model.kaldi:
+        for rows in by_recording(segments).values():
             yield from network.embed_features(
-                zip((features.get(row.id, empty) for row in rows), windows, strict=True)
+                (features.get(row.id, empty), cut_windows(row.end - row.start, options)) for row in rows
             )
-        else:
-            samples = segment_samples(data, rows, extractor.sample_rate, arguments.channel)
-            yield from extractor.embed(zip(samples, windows, strict=True))
+        return
+    with limited_threads(arguments.threads):
+        extractor, data = load_extractor(model.name, arguments.device), read_data_dir(arguments.data_dir)
+        for name, rows in by_recording(segments).items():
+            windows = lay_windows([(row.start, row.end) for row in rows], options)
+            yield from embed_windows(
+                Recording(Audio(data.audio[name]), name, arguments.channel), windows, extractor
+            )
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:

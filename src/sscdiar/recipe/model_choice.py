@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sscdiar.core.errors import SscdiarError
-from sscdiar.kaldi.model_dir import ModelDir, find_model
+from sscdiar.kaldi.model_dir import ModelDir
+from sscdiar.pipeline.models import NAMED_MODELS, kaldi_model, resolve_model
 from sscdiar.recipe.stamps import STAMP, Stage, read_json, relative, require, write_json
 from sscdiar.recipe.step import MODEL_RECORD, Plan
 
@@ -34,8 +35,6 @@ class Model:
 
 def choose_model(given: str | None, recorded_in: Path | None = None) -> Model:
     """The model that the user gave, else the one that `recorded_in` was made for, else the default."""
-    from sscdiar.pipeline.models import NAMED_MODELS, resolve_model
-
     if given is None and recorded_in is not None:
         record = read_json(recorded_in / MODEL_RECORD)
         paths = [(recorded_in / path).resolve() for path in record["paths"]]
@@ -48,4 +47,4 @@ def choose_model(given: str | None, recorded_in: Path | None = None) -> Model:
     path = Path(name).resolve()
     if (path / STAMP).exists():
         require(path, Stage.TRAINING)
-    return Model(str(path), find_model(path) if path.is_dir() or path.name == "final.raw" else None)
+    return Model(str(path), kaldi_model(path))

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import torch
 
+from sscdiar.embedding.device import torch_device
 from sscdiar.embedding.extractor import Piece, frame_ranges
+from sscdiar.embedding.ge2e.checkpoint import read_ge2e_tensors
 
 SAMPLE_RATE = 16000
 _FRAME, _HOP = 400, 160
@@ -80,3 +83,7 @@ class Ge2eExtractor:
             features = list(_window_features(samples, windows, self._bands))
             batches = (features[start : start + _BATCH] for start in range(0, len(features), _BATCH))
             yield np.concatenate([self._embed_batch(batch) for batch in batches])
+
+
+def load(path: Path, name: str, device: str) -> Ge2eExtractor:
+    return Ge2eExtractor(read_ge2e_tensors(path.read_bytes()), torch_device(device))

@@ -1,0 +1,48 @@
+"""From what a Python caller passes as audio to a source."""
+
+import os
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sscdiar.audio.reading import OpenFile, Samples
+from sscdiar.core.errors import SscdiarError
+
+PathLike = str | os.PathLike[str]
+AudioLike = PathLike | BinaryIO | ArrayLike
+
+
+def _samples(audio: Any, sample_rate: int | None) -> Samples:
+    if sample_rate is None or not float(sample_rate).is_integer():
+        raise SscdiarError("an audio array needs its rate in whole Hz; pass it as sample_rate")
+    if hasattr(audio, "detach"):  # A torch tensor, which may need gradients or be on a GPU.
+        audio = audio.detach().cpu()
+        audio = audio.float() if audio.is_floating_point() else audio
+    try:
+        values = np.asarray(audio)
+    except (TypeError, ValueError):
+        raise SscdiarError("the audio is neither a path, an open file nor an array of samples") from None
+    if values.ndim not in (1, 2) or not (values.dtype.kind == "f" or values.dtype in (np.int16, np.int32)):
+        raise SscdiarError(
+            f"the audio array has shape {values.shape} and type {values.dtype}; "
+            "give samples or samples x channels, as floats, int16 or int32"
+        )
+    if values.ndim == 1:
+        values = values[:, None]
+    elif 0 < len(values) < values.shape[1]:  # Channels first, as torchaudio and librosa give them.
+        values = values.T
+    if values.dtype.kind == "i":
+        values = values.astype(np.float32) / np.float32(-np.iinfo(values.dtype).min)
+    return Samples(values.astype(np.float32, copy=False), int(sample_rate))
+
+
+def audio_source(audio: AudioLike, sample_rate: int | None) -> tuple[Path | OpenFile | Samples, Path | None]:
+    """The source, and the path that names it, if it has one."""
+    if not (isinstance(audio, str | os.PathLike) or hasattr(audio, "read")):
+        return _samples(audio, sample_rate), None
+    source = Path(audio) if isinstance(audio, str | os.PathLike) else OpenFile(cast(BinaryIO, audio))
+    if sample_rate is not None:
+        raise SscdiarError(f"{source}: a file states its own rate; leave sample_rate out")
+    return source, source if isinstance(source, Path) else source.path

@@ -1,0 +1,65 @@
+"""One recording as the pipeline's steps read it: decoded once, unless it is too long to hold."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from sscdiar.audio.reading import Audio, audio_info, cut_spans, stream_audio
+from sscdiar.core.progress import Progress
+from sscdiar.core.timeline import Span
+
+# 70 minutes at 16 kHz. A longer recording is decoded again for each step, so that memory stays bounded.
+_HELD_SAMPLES = 1 << 26
+
+
+class Recording:
+    """`channel` counts from 1, and None mixes them."""
+
+    def __init__(
+        self, source: Audio, id: str, channel: int | None = None, show_progress: bool = False
+    ) -> None:
+        self.source, self.id, self.channel, self.show_progress = source, id, channel, show_progress
+        self._held: dict[int, list[np.ndarray]] = {}
+        self._seconds: float | None = None
+
+    def __str__(self) -> str:
+        return str(self.source)
+
+    def progress(self, task: str, total: float) -> Progress:
+        return Progress(f"{self.id}: {task}", total, self.show_progress)
+
+    def _decoded(self, rate: int) -> Iterator[np.ndarray]:
+        held, samples = [], 0
+        for block in stream_audio(self.source, rate, self.channel):
+            samples += len(block)
+            held.append(block)
+            if samples > _HELD_SAMPLES:
+                held.clear()
+            yield block
+        self._seconds = self._seconds or samples / rate
+        if samples <= _HELD_SAMPLES:
+            self._held = {rate: held}
+
+    def blocks(self, rate: int, task: str = "") -> Iterator[np.ndarray]:
+        """Mono float32 blocks, which the caller must not change. A `task` is shown with its progress."""
+        blocks = self._held[rate] if rate in self._held else self._decoded(rate)
+        if not (task and self.show_progress):
+            yield from blocks
+            return
+        with self.progress(
+            task, self._seconds or audio_info(self.source, estimate=True).duration
+        ) as progress:
+            for block in blocks:
+                yield block
+                progress.advance(len(block) / rate)
+
+    def spans(self, spans: Iterable[Span], rate: int) -> Iterator[np.ndarray]:
+        """The samples of each span. Spans are sorted by start, and may overlap."""
+        return cut_spans(self.blocks(rate), spans, rate, self.source)
+
+    def duration(self, rate: int) -> float:
+        """Its seconds. If no step has read it yet, it is read now, at the `rate` that the next one needs."""
+        if self._seconds is None:
+            for _ in self.blocks(rate, "reading"):
+                pass
+        return self._seconds or 0.0
