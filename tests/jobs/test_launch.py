@@ -8,7 +8,7 @@ import sys
 import pytest
 from support.launcher import SLEEP, Launcher, eventually, is_alive
 
-from sscdiar.jobs.local import usable_cores
+from sscdiar.core.threads import usable_cores
 from sscdiar.jobs.site import read_site
 
 

@@ -1,61 +1,159 @@
-"""How many threads this process may use, and work that is shared among them."""
+"""How many threads this process may use, and work that is shared among them.
 
+The cores are filled with Python threads that each call single-threaded libraries. Those sleep when idle, end
+with their work, so that a fork finds none missing, and give the same numbers however many there are.
+"""
+
+import math
+import os
+import sys
+import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from pathlib import Path, PurePosixPath
+from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController, threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from sscdiar.core.errors import SscdiarError
 
 MAX_THREADS = 1024
 
 Item = TypeVar("Item")
-
-
 Result = TypeVar("Result")
+
+_limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def _quota_in(folder: Path) -> float:
+    """The cores' worth of time that one control group allows, in version 2's file or version 1's two."""
+    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # "max" is no limit, and so is -1.
+            quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            if quota > 0 and period > 0:
+                return quota / period
+    return math.inf
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def cpu_quota(root: Path = Path("/")) -> float:
+    """The least quota of this process's control groups and their parents. A container sees its own as the top."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text(errors="surrogateescape").splitlines()
+    except OSError:
+        return math.inf
+    quotas = [math.inf]
+    for _, controllers, name in (line.split(":", 2) for line in lines if line.count(":") >= 2):
+        if not controllers or "cpu" in controllers.split(","):
+            group = PurePosixPath(name.lstrip("/"))
+            mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
+            quotas += [_quota_in(mount / level) for level in (group, *group.parents)]
+    return min(quotas)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, or fewer if its container has a quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
+
+
+@cache
+def _find_blas(*_loaded: bool) -> list[Any]:
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _blas() -> list[Any]:
+    """The loaded BLAS libraries. NumPy and SciPy each bring their own."""
+    return _find_blas("numpy" in sys.modules, "scipy.linalg" in sys.modules)
+
+
+class _BlasHold:
+    """Keeps BLAS to one thread while any thread asks for that, since the setting is the whole process's."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._own_counts: dict[str, int] = {}
+
+    def allowed(self) -> float:
+        """The threads that BLAS has when it is not held. Apple's Accelerate cannot be asked."""
+        with self._lock:
+            counts = (self._own_counts.get(one.filepath) or one.num_threads for one in _blas())
+            return min(filter(None, counts), default=math.inf)
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._holders += 1
+            for library in _blas():
+                if library.filepath not in self._own_counts:
+                    self._own_counts[library.filepath] = library.num_threads
+                    library.set_num_threads(1)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if self._holders == 0:
+                for library in _blas():
+                    if count := self._own_counts.pop(library.filepath, None):
+                        library.set_num_threads(count)
+
+    def after_fork(self) -> None:
+        self._lock = threading.Lock()
+
+
+_one_blas_thread = _BlasHold()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_one_blas_thread.after_fork)
 
 
 def thread_count() -> int:
-    """The threads that this process is given: as many as its BLAS may use."""
-    return min((library["num_threads"] for library in _blas().info()), default=1)
-
-
-def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`function` of each item, in order. Each call has one BLAS thread, so results do not depend on the count."""
-    items, threads = list(items), thread_count()
-    if threads == 1:
-        return [function(item) for item in items]
-    with _blas().limit(limits=1):
-        if len(items) == 1:
-            return [function(items[0])]
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(function, items))
+    """What `limited_threads` gave, or the usable cores, within OMP_NUM_THREADS and any limit on BLAS."""
+    if (limit := _limit.get()) is not None:
+        return limit
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    wanted = int(asked) if asked.isdecimal() else 0
+    return int(min(usable_cores(), wanted or math.inf, _one_blas_thread.allowed()))
 
 
 @contextmanager
 def limited_threads(threads: int | None) -> Iterator[None]:
-    """Hold BLAS and torch, and with them the extractors, to `threads`. None leaves them as they are."""
-    if threads is None:
-        yield
-        return
-    if not (isinstance(threads, int) and 1 <= threads <= MAX_THREADS):
+    """Run the calling thread's work on `threads` workers, or on `thread_count()` if that is None."""
+    if threads is not None and not (isinstance(threads, int) and 1 <= threads <= MAX_THREADS):
         raise SscdiarError(f"the number of threads must be from 1 to {MAX_THREADS}, not {threads}")
-    # A limit reaches only the libraries that are loaded when it is set.
-    import scipy.linalg  # noqa: F401
-    import torch
-
-    before = torch.get_num_threads()
-    with threadpool_limits(threads):
-        torch.set_num_threads(threads)
-        try:
+    token = _limit.set(threads or thread_count())
+    try:
+        with _one_blas_thread:
             yield
+    finally:
+        _limit.reset(token)
+
+
+def stream_in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int | None = None
+) -> Iterator[Result]:
+    """`function` of each item, in order. Items are drawn in the caller's thread, only a few ahead."""
+    threads = threads or thread_count()
+    with _one_blas_thread:
+        if threads == 1:
+            yield from map(function, items)
+            return
+        pool = ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,))
+        waiting: deque[Future[Result]] = deque()
+        try:
+            for item in items:
+                waiting.append(pool.submit(function, item))
+                if len(waiting) > 2 * threads:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
         finally:
-            torch.set_num_threads(before)
+            pool.shutdown(cancel_futures=True)
+
+
+def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`function` of each item, in order."""
+    items = list(items)
+    return list(stream_in_threads(function, items, 1 if len(items) < 2 else None))

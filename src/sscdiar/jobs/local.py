@@ -7,15 +7,12 @@ import subprocess
 import time
 from contextlib import suppress
 
+from sscdiar.core.threads import usable_cores
 from sscdiar.jobs.array import JobArray, describe_status
 from sscdiar.jobs.lifeline import Lifeline, afterwards
 
 _POLL_SECONDS = 0.02
 _SECONDS_TO_STOP = 2.0
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _note(array: JobArray, task: int, text: str) -> None:
