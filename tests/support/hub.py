@@ -1,0 +1,75 @@
+"""A stand-in for the Hugging Face hub on loopback, with one file."""
+
+import hashlib
+import threading
+import time
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from sscdiar.download.pins import HubFile
+
+REVISION = "ab" * 20
+
+
+class _Handler(BaseHTTPRequestHandler):
+    """Redirects to its storage as the real hub does, and misbehaves as `server.fault` says."""
+
+    def _answer(self, status, **headers):
+        self.send_response(status)
+        for name, value in headers.items():
+            self.send_header(name.replace("_", "-"), str(value))
+        self.end_headers()
+
+    def do_HEAD(self):
+        hub = self.server
+        hub.requests.append((self.command, self.path, self.headers))
+        if hub.fault == "hangs":
+            hub.finished.wait()
+        elif hub.fault == "refuses" or (hub.fault == "stumbles" and len(hub.requests) < 3):
+            self._answer(503)
+        elif "expired" in self.headers.get("Authorization", ""):
+            self._answer(401)
+        elif not self.path.endswith(f"/own/repo/resolve/{REVISION}/m.onnx"):
+            self._answer(404, X_Error_Code="EntryNotFound")
+        else:
+            linked = {"X_Linked_Etag": f'"{hub.source.sha256}"', "X_Linked_Size": len(hub.model)}
+            self._answer(302, Location=f"{hub.storage}/storage", X_Repo_Commit=REVISION, **linked)
+
+    def do_GET(self):
+        hub = self.server
+        hub.requests.append((self.command, self.path, self.headers))
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
+        body = bytes(len(hub.model)) if hub.fault == "alters" else hub.model[start:]
+        self._answer(206 if start else 200, Content_Length=len(body))
+        if hub.fault == "stalls" or (hub.fault == "drops" and not start):
+            body = body[: len(body) // 2]
+        with suppress(OSError):
+            for place in range(0, len(body), 1 << 15):
+                self.wfile.write(body[place : place + (1 << 15)])
+                time.sleep(0.2 if hub.fault == "crawls" else 0)
+        if hub.fault == "stalls":
+            hub.finished.wait()
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serving(model, home, monkeypatch):
+    """The hub has `model` as its `source`. The environment leads to it, and to empty caches in `home`."""
+    hub = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+    hub.model, hub.fault, hub.requests, hub.finished = model, None, [], threading.Event()
+    hub.source = HubFile("own/repo", REVISION, "m.onnx", hashlib.sha256(model).hexdigest())
+    hub.address, hub.storage = (f"http://{host}:{hub.server_port}" for host in ("127.0.0.1", "localhost"))
+    threading.Thread(target=hub.serve_forever, args=(0.01,), daemon=True).start()
+    for name in ("HF_HUB_OFFLINE", "HF_HOME", "HF_HUB_CACHE", "HF_TOKEN", "SSCDIAR_CACHE", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+    monkeypatch.setenv("HF_ENDPOINT", hub.address)
+    try:
+        yield hub
+    finally:
+        hub.finished.set()
+        hub.shutdown()
+        hub.server_close()
