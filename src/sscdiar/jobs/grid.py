@@ -146,17 +146,20 @@ def run_on_grid(
     script = statuses / "job.sh"
     with (
         afterwards(["rm", "-rf", str(statuses)]),
-        afterwards(scheduler.cancel_command(name)) as canceller,
+        afterwards(scheduler.following(submit).cancel_command(name)) as early_canceller,
     ):
         statuses.mkdir()
         script.write_bytes(os.fsencode(job_script(array, scheduler.task_variable, statuses, file_wait)))
         answer = ask([*submit, *scheduler.submit_flags(array, name), str(script)])
-        lifeline.wait(0)
         job = re.search(r"^(\d+)(?:[.;]\S*)?$", answer.stdout, re.MULTILINE)
         if answer.returncode or job is None:
+            lifeline.wait(0)
             said = " ".join((answer.stderr or answer.stdout).split())[-400:]
             raise SscdiarError(f"{submit[0]} refused the job: {said}; check the site's options in conf/")
-        _Watch(scheduler, array, job[1], statuses, file_wait).wait(lifeline)
-        canceller.kill()
+        scheduler = scheduler.following(submit, answer.stdout)
+        with afterwards(scheduler.cancel_command(name)) as canceller:
+            early_canceller.kill()
+            _Watch(scheduler, array, job[1], statuses, file_wait).wait(lifeline)
+            canceller.kill()
     # By Kaldi's custom, a step's results are beside its folder of logs.
     _refresh(logs.parent)

@@ -29,6 +29,9 @@ class Scheduler(Protocol):
     commands: tuple[str, ...]
     task_variable: str
 
+    def following(self, submit: Sequence[str], printed: str = "") -> "Scheduler":
+        """The scheduler to ask about a job that the command `submit` sends, given what it has printed so far."""
+
     def submit_flags(self, array: JobArray, name: str) -> list[str]:
         """The flags that submit the array under `name`, and print only its id."""
 

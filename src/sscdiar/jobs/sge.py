@@ -1,6 +1,7 @@
 """Grid Engine's commands, and what their answers mean."""
 
 import re
+from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from sscdiar.jobs.array import JobArray
@@ -17,6 +18,9 @@ class GridEngine:
     title = "Grid Engine"
     commands: tuple[str, ...] = ("qsub", "qstat", "qdel")
     task_variable = "SGE_TASK_ID"
+
+    def following(self, submit: Sequence[str], printed: str = "") -> "GridEngine":
+        return self
 
     def submit_flags(self, array: JobArray, name: str) -> list[str]:
         limit = ["-tc", str(array.max_running)] if array.max_running else []

@@ -1,7 +1,9 @@
 """Slurm's commands, and what their answers mean."""
 
 import math
+import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from sscdiar.jobs.array import JobArray
@@ -36,6 +38,15 @@ class Slurm:
     commands: tuple[str, ...] = ("sbatch", "squeue", "scancel")
     task_variable = "SLURM_ARRAY_TASK_ID"
 
+    def __init__(self, clusters: str = "") -> None:
+        self._where = [f"--clusters={clusters}"] if clusters else []
+
+    def following(self, submit: Sequence[str], printed: str = "") -> "Slurm":
+        """With --clusters, sbatch prints `id;cluster`, and only that cluster knows the job."""
+        taken = re.findall(r"^\d+;(\S+)$", printed, re.MULTILINE)
+        asked = re.findall(r" (?:-M ?|--clusters?[= ])(\S+)", " ".join(submit))
+        return Slurm((taken or asked or [os.environ.get("SBATCH_CLUSTERS", "")])[-1])
+
     def submit_flags(self, array: JobArray, name: str) -> list[str]:
         limit = f"%{array.max_running}" if array.max_running else ""
         return [
@@ -44,10 +55,11 @@ class Slurm:
         ]
 
     def cancel_command(self, name: str) -> list[str]:
-        return ["scancel", f"--name={name}"]
+        return ["scancel", *self._where, f"--name={name}"]
 
     def states(self, job: str, name: str) -> dict[int, State | str] | None:
-        answer = ask(["squeue", "--noheader", "--array", "--states=all", f"--jobs={job}", "--format=%K %T"])
+        listing = ["--noheader", "--array", "--states=all", f"--jobs={job}", "--format=%K %T"]
+        answer = ask(["squeue", *self._where, *listing])
         if answer.returncode:
             return {} if "Invalid job id" in answer.stderr else None
         rows = re.findall(r"^(\d+) (\w+)", answer.stdout, re.MULTILINE)
@@ -55,7 +67,8 @@ class Slurm:
 
     def fate(self, job: str, name: str, task: int, unseen_seconds: float) -> State | str:
         # A task that has run stays listed for MinJobAge. One cancelled while it waits goes at once.
-        age = re.search(r"^MinJobAge\s*=\s*(\d+)", ask(["scontrol", "show", "config"]).stdout, re.MULTILINE)
+        config = ask(["scontrol", *self._where, "show", "config"]).stdout
+        age = re.search(r"^MinJobAge\s*=\s*(\d+)", config, re.MULTILINE)
         if age and unseen_seconds < (int(age[1]) or math.inf):
             return "was cancelled before it started"
         return State.OVER
