@@ -23,11 +23,13 @@ choose_launcher() {
   command -v "${launcher[0]:-}" >/dev/null || fail "cannot run --cmd '$cmd'; use local, slurm, sge or a launcher's path"
 }
 
-# A name for a folder that any launcher leaves alone. Kaldi's pass paths through a shell unquoted,
-# and all of them replace JOB.
+# Kaldi's launchers pass paths through a shell unquoted, and all of them replace JOB.
+is_plain() { [[ $1 && $1 != *[![:alnum:]_./+-]* && $1 != *JOB* && $1 != -* ]]; }
+
+# A name for a folder that any launcher leaves alone.
 plain_path() {
   local path=${1#"$PWD"/}
-  if [[ $path =~ [^A-Za-z0-9_./+-] || $path == *JOB* || $path == -* ]]; then
+  if ! is_plain "$path"; then
     path=.links/$(printf %s "$1" | cksum | tr ' ' -)
     mkdir -p .links
     ln -sfn "$1" "$path"
@@ -56,6 +58,8 @@ run_step() {
   folder=$(plain_path "${!#}")
   command=("$step" --job JOB "$folder")
   if ! $own_launcher; then
+    # queue.pl sources path.sh without this variable, which would put .venv first.
+    ! is_plain "${SSCDIAR_PYTHON:-}" || command=("$SSCDIAR_PYTHON" "${command[@]}")
     command=(env {OMP,OPENBLAS,MKL,NUMBA}"_NUM_THREADS=$threads" "SSCDIAR_FORBID_PIPES=$SSCDIAR_FORBID_PIPES" "${command[@]}")
   fi
   echo "$name: $jobs job(s), with logs in ${!#}/log" >&2

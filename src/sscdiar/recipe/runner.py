@@ -5,7 +5,7 @@
     STEP --finish OUT_DIR              joins the jobs' parts
     STEP ARGUMENTS                     does all three in one process
 
-Jobs take their arguments from the stored plan, so that no launcher has to quote them. A part, and
+Jobs take their arguments and variables from the stored plan, so that no launcher has to quote them. A part, and
 then the result, is built under another name and renamed when it is complete.
 """
 
@@ -33,6 +33,11 @@ log = logging.getLogger(__name__)
 
 WORK = ".work"
 REDO_VARIABLE = "SSCDIAR_REDO"
+# Kaldi's queue.pl gives its jobs only PATH, so these travel with the plan.
+_CARRIED_VARIABLES = (
+    *("KALDI_ROOT", "LD_LIBRARY_PATH", "SSCDIAR_CACHE", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"),
+    *("HF_HOME", "HF_HUB_CACHE", "HF_HUB_OFFLINE"),
+)
 
 
 def _load(name: str, argv: Sequence[str]) -> tuple[Step, argparse.Namespace]:
@@ -87,6 +92,7 @@ def _plan(name: str, argv: Sequence[str], jobs: int, cores: int) -> tuple[Path, 
         "fingerprint": stamp.fingerprint,
         "folder": str(Path.cwd()),
         "argv": list(argv),
+        "environment": {name: os.environ[name] for name in _CARRIED_VARIABLES if os.environ.get(name)},
         "shares": shares,
         "parts": parts,
         # Threads do not depend on the number of jobs, so neither does rounding.
@@ -101,6 +107,9 @@ def _resume(name: str, folder: Path) -> tuple[Step, argparse.Namespace, dict[str
     work = folder.resolve() / WORK
     stored = read_json(_wait_for(work / "plan.json"))
     os.chdir(stored["folder"])
+    for variable in _CARRIED_VARIABLES:
+        if not os.environ.get(variable) and variable in stored.get("environment", ()):
+            os.environ[variable] = stored["environment"][variable]
     step, arguments = _load(name, stored["argv"])
     arguments.threads = stored["threads"]
     return step, arguments, stored, work / stored["parts"]
