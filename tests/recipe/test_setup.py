@@ -1,0 +1,116 @@
+"""Set-up on machines that we do not have: Python's venv, pip and nvidia-smi are stand-ins."""
+
+import os
+import platform
+import runpy
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+PYTHON = """#!/bin/sh
+case "$*" in
+  utils/check_python.py) [ -z "$OBSTACLE" ] || { echo "$OBSTACLE" >&2; exit 1; } ;;
+  "-m venv"*) rm -rf .venv && mkdir -p .venv/bin && cp "$0" .venv/bin/python3 ;;
+  "-m pip"*)
+    echo "$*" >>pip.calls
+    case "$*" in *"${FAIL:-no call}"*) echo "No space left" && exit 1 ;; esac
+    case "$*" in *"${KILL:-no call}"*) kill -9 $PPID ;; esac ;;
+esac
+"""
+NVIDIA_SMI = '#!/bin/sh\n[ -n "$CARDS" ] && printf "$CARDS"\n'
+
+
+@pytest.fixture
+def set_up(root, tmp_path):
+    """Runs the set-up in a copy of the checkout, and gives its status, its messages and its calls of pip."""
+    shutil.copytree(root / "utils", tmp_path / "utils")
+    for name in ("path.sh", "pyproject.toml", "requirements.txt", "requirements-dev.txt"):
+        shutil.copy(root / name, tmp_path)
+    (programs := tmp_path / "programs").mkdir()
+    for name in ("bash", "dirname", "cat", "cksum", "awk", "grep", "cut", "sed", "tail", "rm", "mkdir", "cp"):
+        (programs / name).symlink_to(shutil.which(name))
+    for name, text in (("python3", PYTHON), ("nvidia-smi", NVIDIA_SMI), ("uname", "#!/bin/sh\necho Linux\n")):
+        (programs / name).write_text(text)
+        (programs / name).chmod(0o755)
+
+    def run(*flags, **variables):
+        (tmp_path / "pip.calls").write_text("")
+        command, environment = [tmp_path / "utils/setup_python.sh", *flags], {"PATH": programs, **variables}
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        return done.returncode, done.stderr, (tmp_path / "pip.calls").read_text()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("flags", "variables", "build"),
+    [
+        ([], {}, "+cpu"),
+        (["--gpu"], {}, "onnxruntime-gpu=="),
+        (["--gpu"], {"SSCDIAR_CUDA": "12"}, "+cu126"),
+        ([], {"CARDS": "8.6, 580.65.06\n12.0, 580.65.06\n"}, "onnxruntime-gpu=="),
+        ([], {"CARDS": "8.6, 580.65.06\n7.0, 580.65.06\n"}, "+cu126"),
+        ([], {"CARDS": "8.0, 535.104.05\n"}, "+cu126"),
+        ([], {"CARDS": "8.6, 580.65.06\n", "SSCDIAR_CUDA": "none"}, "+cpu"),
+    ],
+)
+def test_the_build_fits_the_cards_or_the_users_choice_and_is_kept(set_up, flags, variables, build):
+    status, _, calls = set_up(*flags, **variables)
+    assert status == 0
+    assert [name for name in ("+cpu", "+cu126", "onnxruntime-gpu==") if name in calls] == [build]
+    assert set_up() == (0, "", "")
+
+
+def test_the_first_gpu_run_replaces_the_cpu_build(set_up):
+    set_up()
+    assert "onnxruntime-gpu==" in set_up("--gpu")[2]
+
+
+def test_a_failed_or_killed_set_up_is_never_built_on(set_up, tmp_path):
+    status, said, _ = set_up(FAIL="--editable")
+    assert status == 1 and "No space left" in said and ".venv.log" in said
+    assert not (tmp_path / ".venv").exists()
+    assert set_up(KILL="--editable")[0] == -9
+    (tmp_path / ".venv/half-made").touch()
+    assert set_up()[0] == 0
+    assert not (tmp_path / ".venv/half-made").exists()
+
+
+def test_a_failed_update_keeps_the_environment_and_is_tried_again(set_up, tmp_path):
+    set_up()
+    assert set_up("--dev", FAIL="requirements-dev")[0] == 1
+    assert set_up() == (0, "", "")
+    assert "requirements-dev" in set_up("--dev")[2]
+
+
+def test_an_unsupported_python_is_named_before_anything_is_made(set_up, tmp_path):
+    status, said, _ = set_up(OBSTACLE="is Python 3.15.0")
+    assert status == 1 and "3.11 to 3.14" in said and f"programs{os.sep}python3 is Python 3.15.0" in said
+    assert not list(tmp_path.glob(".venv*"))
+
+
+@pytest.mark.parametrize(
+    ("version", "system", "processor", "release", "obstacle"),
+    [
+        ((3, 14), "Darwin", "arm64", "14.0", None),
+        ((3, 11), "Linux", "aarch64", "2.28", None),
+        ((3, 10), "Linux", "x86_64", "2.36", "is Python"),
+        ((3, 15), "Linux", "x86_64", "2.36", "is Python"),
+        ((3, 12), "Darwin", "x86_64", "15.1", "Intel Macs"),
+        ((3, 12), "Darwin", "arm64", "13.6.1", "macOS 13.6.1"),
+        ((3, 12), "Linux", "x86_64", "2.17", "glibc 2.28"),
+        ((3, 12), "Windows", "AMD64", "", "WSL"),
+    ],
+)
+def test_what_the_pins_have_no_build_for(root, monkeypatch, version, system, processor, release, obstacle):
+    find = runpy.run_path(root / "utils/check_python.py")["obstacle"]
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "version_info", version)
+        patch.setattr(platform, "system", lambda: system)
+        patch.setattr(platform, "machine", lambda: processor)
+        patch.setattr(platform, "mac_ver", lambda: (release, (), ""))
+        patch.setattr(platform, "libc_ver", lambda: ("glibc", release))
+        found = find()
+    assert found is None if obstacle is None else obstacle in found
