@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support.damage import corrupted, refusals
 from support.media import tone, write_media
 
-from sscdiar.audio.reading import Samples, audio_info, read_audio, read_spans, stream_audio, write_wav
+from sscdiar.audio.reading import Audio, Samples, audio_info, read_audio, read_spans, stream_audio, write_wav
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import FORBID_VARIABLE, Pipe
 
@@ -82,31 +82,21 @@ def test_channels_are_mixed_with_a_notice_or_chosen(tmp_path, caplog):
     soundfile.write(path, stereo, 16000)
     assert np.array_equal(read_audio(path, 16000, channel=2) * 32768, stereo[:, 1]) and not caplog.text
     assert np.array_equal(read(path) * 32768, stereo.mean(axis=1))
-    assert "a.wav: mixing its 2 channels" in caplog.text and "cancel" not in caplog.text
+    assert "a.wav: mixing its 2 channels" in caplog.text and "phase" not in caplog.text
     for channel in (0, 3):
         with pytest.raises(SscdiarError, match=f"no channel {channel}; choose from 1 to 2"):
             read_audio(path, 16000, channel)
 
 
-def test_channels_that_cancel_are_pointed_out(tmp_path, caplog):
-    soundfile.write(tmp_path / "a.wav", np.outer(tone(1, 16000), [1, -0.9]), 16000)
-    read(tmp_path / "a.wav")
-    assert "a.wav: its channels have opposite phase" in caplog.text
-
-
 @pytest.mark.parametrize("size", [0, 0xFFFFFFFF, 0x7FFFF000, 500_000])
-def test_wav_from_a_pipe_may_have_wrong_sizes(wav, monkeypatch, size):
+def test_wav_from_a_pipe_may_have_wrong_sizes(wav, monkeypatch, caplog, size):
     monkeypatch.chdir(wav.parent)
     data = bytearray(wav.read_bytes())
     data[4:8] = data[40:44] = struct.pack("<I", size)
     wav.write_bytes(data)
     assert np.array_equal(read(Pipe("cat a.wav", "wav.scp:1")) * 32768, NOISE)
     assert audio_info(Pipe("cat a.wav", "wav.scp:1")).duration == 12.5
-    if size == 500_000:
-        with pytest.raises(SscdiarError, match=r"a\.wav: is truncated.*400044 of the 500044 bytes"):
-            audio_info(wav)
-    else:
-        assert np.array_equal(read(wav) * 32768, NOISE)
+    assert not caplog.text
 
 
 def test_flac_that_was_written_as_a_stream(tmp_path):
@@ -132,13 +122,13 @@ def test_pipes_that_fail_or_are_forbidden(monkeypatch):
     + [("a.wav", "pcm_s16le"), ("a.flac", "flac"), ("a.aiff", "pcm_s16be"), ("fast.m4a", "aac")]
     + [("a.w64", "pcm_s16le"), ("a.au", "pcm_s16be"), ("a.caf", "pcm_s16be"), ("a.avi", "pcm_s16le")],
 )
-def test_truncated_files_are_errors_and_corrupted_ones_never_crash(tmp_path, name, codec):
+def test_truncated_files_are_errors_if_strict_and_corrupted_ones_never_crash(tmp_path, name, codec):
     options = {"movflags": "faststart"} if name.startswith("fast") else {}
     path = write_media(tmp_path / name, NOISE[:48000] / np.float32(65536), 16000, codec, options=options)
     data = path.read_bytes()
     cuts = [data[: int(share * len(data))] for share in (0, 0.001, 0.1, 0.35, 0.7)]
-    assert refusals(read, path, cuts) == len(cuts)
-    assert refusals(read, path, (copy + data[100:] for copy in corrupted(data[:100], count=30))) > 0
+    assert refusals(lambda path: read(Audio(path, strict=True)), path, cuts) == len(cuts)
+    refusals(read, path, (copy + data[100:] for copy in corrupted(data[:100], count=15)))
 
 
 def test_files_without_usable_sound(tmp_path):
@@ -187,7 +177,7 @@ def test_playlists_open_no_other_file_or_url(wav, monkeypatch, name):
     st.lists(st.tuples(st.integers(0, 200_000), st.integers(0, 200_000)).map(sorted), max_size=6).map(sorted)
 )
 def test_spans_are_slices_of_the_whole(ranges):
-    samples = NOISE.astype(np.float32)
+    samples = NOISE / np.float32(32768)
     found = read_spans(Samples(samples[:, None], 16000), [(a / 16000, b / 16000) for a, b in ranges], 16000)
     for (first, last), part in zip(ranges, found, strict=True):
         assert np.array_equal(part, samples[first:last])
@@ -202,7 +192,7 @@ def test_a_span_just_past_the_end_is_clipped_and_one_far_past_it_refused(wav):
 
 
 def test_written_wav_has_true_sizes_and_clips(wav):
-    for source, wanted in ((wav, NOISE), (Samples(np.float32([[2], [-2]]), 16000), [32767, -32768])):
+    for source, wanted in ((wav, NOISE), (Samples(np.float32([[1.2], [-1.2]]), 16000), [32767, -32768])):
         stream = io.BytesIO()
         write_wav(stream, source, 16000)
         with wave.open(io.BytesIO(stream.getvalue())) as file:

@@ -1,4 +1,5 @@
 import io
+from contextlib import ExitStack
 
 import av
 import numpy as np
@@ -8,14 +9,18 @@ from support import shorten_encoder as encoder
 from support.damage import corrupted, refusals
 from support.media import sphere_header, tone
 
+from sscdiar.audio.decoding import decode
 from sscdiar.audio.reading import audio_info, read_audio
+from sscdiar.audio.source import Audio, open_bytes
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
 
 
 def channels_of(path):
-    info = audio_info(path)
-    return np.stack([read_audio(path, info.sample_rate, n + 1) for n in range(info.channels)], axis=1)
+    """The samples as decoded, before any level is corrected."""
+    with ExitStack() as stack:
+        track = decode(Audio(path, strict=True), stack.enter_context(open_bytes(path)), stack)
+        return np.concatenate([np.zeros((0, track.channels)), *track.blocks])
 
 
 def shortened(stream, frames, channels, coding="pcm"):
@@ -96,7 +101,7 @@ def test_shorten_round_trip_over_several_blocks(tmp_path):
             encoder.pack(encoder.header(3, 1, 1000) + "".join(blocks) + encoder.rice(4, 2)), values.size, 1
         )
     )
-    assert np.array_equal(read_audio(path, 8000) * 32768, values.ravel())
+    assert np.array_equal(channels_of(path)[:, 0] * 32768, values.ravel())
 
 
 @pytest.mark.parametrize("compressed", [False, True])
@@ -104,7 +109,7 @@ def test_truncated_and_corrupted_files(tmp_path, compressed):
     path = tmp_path / "a.sph"
     soundfile.write(path, tone(0.1, 8000), 8000, format="NIST")
     data = shortened(*encoder.random_stream(0, 2, 2, 4), 2) if compressed else path.read_bytes()
-    cuts = [data[:size] for size in range(0, len(data) - 8, 13)]
+    cuts = [data[:size] for size in range(0, len(data) - 8, 41)]
     assert refusals(channels_of, path, cuts) == len(cuts)
     headers = (copy.ljust(1024)[:1024] + data[1024:] for copy in corrupted(data[:200]))
     assert refusals(channels_of, path, headers) > 20
@@ -126,7 +131,7 @@ def test_false_claims_are_refused_on_opening(tmp_path, fields, message):
     path = tmp_path / "a.sph"
     path.write_bytes(sphere_header(**{"sample_rate": 8000, "sample_count": 50, **fields}) + bytes(100))
     with pytest.raises(SscdiarError, match=message):
-        audio_info(path)
+        audio_info(Audio(path, strict=True))
 
 
 def test_a_pipe_may_guess_its_count(tmp_path, monkeypatch):

@@ -31,6 +31,22 @@ def write_media(path, samples, rate, codec, video_seconds=0, delay=0.0, options=
     return path
 
 
+def write_tracks(path, tracks, codec="flac"):
+    """A file with a sound track for each (frames x channels, rate, delay in seconds)."""
+    with av.open(str(path), "w") as container:
+        layouts = [("mono", "stereo")[values.shape[1] - 1] for values, _, _ in tracks]
+        streams = [
+            container.add_stream(codec, rate=rate, layout=layout)
+            for (_, rate, _), layout in zip(tracks, layouts, strict=True)
+        ]
+        for stream, layout, (values, rate, delay) in zip(streams, layouts, tracks, strict=True):
+            frame = av.AudioFrame.from_ndarray(np.float32(values).reshape(1, -1), format="flt", layout=layout)
+            frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), round(delay * rate)
+            container.mux(stream.encode(frame))
+            container.mux(stream.encode())
+    return path
+
+
 def sphere_header(**fields):
     lines = (
         f"{key} -i {value}" if isinstance(value, int) else f"{key} -s{len(value)} {value}"

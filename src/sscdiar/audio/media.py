@@ -1,59 +1,51 @@
 """Compressed audio and the sound of video files, through FFmpeg's libraries (PyAV)."""
 
-import logging
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
+from itertools import chain, groupby, zip_longest
 from typing import Any
 
 import av
 import numpy as np
 
-from sscdiar.audio.source import Window
-from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, cut_short, damaged
+from sscdiar.audio.chunks import Part
+from sscdiar.audio.containers import is_mpeg_frame
+from sscdiar.audio.source import Audio
+from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, regrouped, resampled, with_channels
+from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
-
-logger = logging.getLogger(__name__)
 
 # Playlists and scripts (hls, dash, concat and others) name further files and URLs. Only containers
 # that hold their own data are allowed, and no protocol, so FFmpeg reads nothing but the open file.
-_CONTAINERS = "aac,ac3,aiff,amr,ape,asf,au,avi,caf,eac3,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
-_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
-# These count their samples, as does an MP3 with a Xing header. audio_sizes.py checks other containers.
-_STATE_DURATION = {"flac", "wv", "ape"}
+_CONTAINERS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dhav,dsf,dss,dts,dtshd,dv,eac3,flac,flv,g722,g723_1,g729,gsm,iff,"
+    "ilbc,ircam,loas,matroska,mlp,mov,mp3,mpc,mpc8,mpeg,mpegts,mxf,nut,ogg,oma,qcp,rm,shn,sox,tak,truehd,"
+    "tta,voc,w64,wav,wtv,wv,xwma"
+)
+# With merge_pmt_versions, a broadcast's sound stays one stream when its number changes.
+_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none", "merge_pmt_versions": "1"}
+# These count their samples, as does an MP3 with a Xing header.
+_STATE_DURATION = {"flac", "wv", "ape", "tta", "tak"}
+# These keep one clock throughout, and state a duration that holds when the file is cut.
+_INDEXED = {"matroska", "mov"}
+# FFmpeg makes up their time stamps from the first sample rate.
+_UNTIMED = {"aac", "loas"}
 _DURATION_SLACK = 0.3
 # A jump in the time stamps between these sizes, in seconds, is missing sound. A longer one is a new clock.
 _MIN_GAP, _MAX_GAP = 0.1, 600.0
+# A tag at the end, or the first packet of a broadcast capture, does not decode.
+_HARMLESS_PACKETS = 2
 
 
-def _counts_mp3_frames(file: Window) -> bool:
-    """Whether the first MP3 frame, after any ID3 tag, is a header with the number of frames."""
-    file.seek(0)
-    head = file.read(10)
-    tag = sum(byte << 7 * (3 - place) for place, byte in enumerate(head[6:])) + 10
-    file.seek(tag if head.startswith(b"ID3") else 0)
-    frame = file.read(64)
-    return any(mark in frame for mark in (b"Xing", b"Info", b"VBRI"))
-
-
-def _frames(container: Any, stream: Any, name: object, claimed: float) -> Iterator[Any]:
-    """The stream's decoded frames, which must last `claimed` seconds."""
-    seconds, good, bad = 0.0, 0, 0
-    for packet in container.demux(stream):
-        try:
-            frames = packet.decode()
-        except av.InvalidDataError:
-            bad += 1
-            continue
-        good += 1
-        seconds += sum(frame.samples / frame.sample_rate for frame in frames)
-        yield from frames
-    if seconds < claimed - _DURATION_SLACK:
-        raise cut_short(name, seconds, claimed)
-    # Tags inside joined MP3 files, and the first packet of a broadcast capture, do not decode.
-    if bad > min(2 + good // 100, good - 1):
-        raise damaged(name, f"{bad} of its {good + bad} packets do not decode")
-    if bad:
-        logger.warning("%s: passed over %d packets that do not decode", name, bad)
+def _counts_its_frames(mp3: Window) -> bool:
+    """Whether the first frame is a header that describes this file, and not just the first of several."""
+    frame = mp3.at(0, 64)
+    for mark, offset in ((b"Xing", 12), (b"Info", 12), (b"VBRI", 10)):
+        if (at := frame.find(mark)) >= 0:
+            has_counts = mark == b"VBRI" or mp3.number(at + 4, 4) & 3 == 3
+            return has_counts and mp3.size < 1.05 * mp3.number(at + offset, 4)
+    return False
 
 
 def _to_array(frame: Any) -> np.ndarray:
@@ -73,77 +65,142 @@ def _to_array(frame: Any) -> np.ndarray:
     return values.astype(np.float32) / full_scale - np.float32(kind.kind == "u")
 
 
-def _on_the_clock(
-    frames: Iterator[Any], origin: float, rate: int, channels: int, name: object
-) -> Iterator[np.ndarray]:
-    """Samples with silence where the sound starts late or drops out, so that times match a player's."""
-    done = 0
-    for frame in frames:
-        if frame.sample_rate != rate:
-            raise SscdiarError(f"{name}: its sample rate changes at {done / rate:.1f} s; convert it to WAV")
-        gap = 0.0 if frame.time is None else frame.time - origin - done / rate
-        if _MIN_GAP < gap <= _MAX_GAP:
-            missing = round(gap * rate)
-            for start in range(0, missing, BLOCK_FRAMES):
-                yield np.zeros((min(BLOCK_FRAMES, missing - start), channels), np.float32)
-            done += missing
-        elif abs(gap) > _MIN_GAP:
-            origin += gap
-        values = _to_array(frame)
-        if values.shape[1] != channels:  # Broadcasts switch between stereo and surround sound.
-            values = np.repeat(values.mean(axis=1, keepdims=True), channels, axis=1)
-        yield values
-        done += len(values)
+class _Stream:
+    """The decoding of one sound track."""
 
+    def __init__(self, container: Any, index: int, part: Part, audio: Audio) -> None:
+        self._container, self._stream = container, container.streams.audio[index]
+        self._part, self._audio = part, audio
+        self._kind = container.format.name.split(",")[0]
+        self._duration = max(container.duration or 0, 0) / av.time_base
+        self._origin = (container.start_time or 0) / av.time_base
+        self._clock = self._decoded = 0.0
+        self._good = self._bad = 0
+        self._broke_off = False
 
-def _joined(pieces: Iterator[np.ndarray], name: object) -> Iterator[np.ndarray]:
-    waiting, size = [], 0
-    try:
-        for piece in pieces:
-            waiting.append(piece)
-            size += len(piece)
-            if size >= BLOCK_FRAMES:
-                yield np.concatenate(waiting)
-                waiting, size = [], 0
-    except (av.FFmpegError, IndexError) as error:  # PyAV raises IndexError for a stream that appears late.
-        raise damaged(name, str(getattr(error, "strerror", error))) from None
-    if waiting:
-        yield np.concatenate(waiting)
-
-
-@contextmanager
-def open_media(file: Window, name: object, ignore_wav_length: bool = False) -> Iterator[Track]:
-    """The first audio stream of a media file."""
-    counted_mp3 = _counts_mp3_frames(file)
-    file.seek(0)
-    options = {**_OPTIONS, "ignore_length": "1"} if ignore_wav_length else _OPTIONS
-    try:
-        container = av.open(_Nameless(file), "r", container_options=options, metadata_errors="ignore")
-    except av.FFmpegError:
-        raise SscdiarError(
-            f"{name}: is truncated, or not audio or video in a known format; copy it again or convert it to WAV"
-        ) from None
-    with container:
-        if not container.streams.audio or container.streams.audio[0].codec_context is None:
-            raise SscdiarError(f"{name}: has no sound that can be decoded; give a file with an audio track")
-        stream, kind = container.streams.audio[0], container.format.name.split(",")[0]
-        duration = 0 if ignore_wav_length else max(container.duration or 0, 0) / av.time_base
-        stated = kind in _STATE_DURATION or (kind == "mp3" and counted_mp3)
-        rate, channels = stream.codec_context.sample_rate, stream.codec_context.layout.nb_channels
-        check_limits(name, rate, channels, round(duration * rate) if stated else 0)
-        frames = _frames(container, stream, name, duration if stated else 0)
-        pieces = _on_the_clock(frames, (container.start_time or 0) / av.time_base, rate, channels, name)
-        yield Track(rate, channels, round(duration * rate), False, _joined(pieces, name))
-
-
-class _Nameless:
-    """A file without its name, so that FFmpeg judges it by its content and knows no path."""
-
-    def __init__(self, file: Window) -> None:
-        self.read, self.tell, self._file = file.read, file.tell, file
-
-    def seek(self, offset: int, whence: int) -> int:
+    def _frames(self) -> Iterator[Any]:
         try:
-            return self._file.seek(offset, whence)
-        except OSError:  # An offset from a damaged index. FFmpeg expects a status, not an exception.
-            return -1
+            for packet in self._container.demux(self._stream):
+                try:
+                    frames = packet.decode()
+                except av.FFmpegError:
+                    self._bad += 1
+                    continue
+                self._good += 1
+                yield from (frame for frame in frames if frame.samples and frame.sample_rate)
+        except (av.FFmpegError, IndexError):  # PyAV raises IndexError for a stream that appears late.
+            self._broke_off = True
+
+    def _on_the_clock(self, frames: Iterator[Any], rate: int, channels: int) -> Iterator[np.ndarray]:
+        """Samples with silence where the sound starts late or drops out, so that times match a player's."""
+        for frame in frames:
+            untimed = frame.time is None or self._kind in _UNTIMED
+            gap = 0.0 if untimed else frame.time - self._origin - self._clock
+            inside = self._kind in _INDEXED and self._clock + gap <= self._duration
+            if gap > _MIN_GAP and (gap <= _MAX_GAP or inside):
+                silence = round(gap * rate)
+                check_limits(self._audio, rate, channels, silence)
+                for start in range(0, silence, BLOCK_FRAMES):
+                    yield np.zeros((min(BLOCK_FRAMES, silence - start), channels), np.float32)
+                self._clock += silence / rate
+            elif abs(gap) > _MIN_GAP:
+                self._origin += gap
+            self._clock += frame.samples / rate
+            self._decoded += frame.samples / rate
+            yield with_channels(_to_array(frame), channels)
+
+    def _missing(self) -> float:
+        claimed, file = self._part.claimed, self._part.file
+        if self._kind == "flac" and not file.number(21, 5) % 2**36:
+            return 0.0
+        if self._kind in _STATE_DURATION or (self._kind == "mp3" and _counts_its_frames(file)):
+            missing = self._duration - self._decoded
+        elif claimed > 1 and self._kind in (*_INDEXED, "flv") and self._duration:
+            missing = max(self._duration - self._clock, 0)
+        else:
+            missing = math.inf if self._broke_off and claimed == 1 else self._clock * (claimed - 1)
+        return missing if abs(missing) > _DURATION_SLACK else 0.0
+
+    def _blocks(self, frames: Iterator[Any], track: Track) -> Iterator[np.ndarray]:
+        for rate, run in groupby(frames, lambda frame: frame.sample_rate):
+            check_limits(self._audio, rate, track.channels, 0)
+            blocks = regrouped(self._on_the_clock(run, rate, track.channels), BLOCK_FRAMES)
+            yield from resampled(blocks, rate, track.sample_rate, track.channels)
+        track.missing = self._missing()
+        if self._bad > _HARMLESS_PACKETS and not track.missing:
+            self._audio.report_damage(
+                f"is damaged: {self._bad} of its {self._good + self._bad} packets do not decode"
+            )
+
+    def open(self) -> Track | None:
+        """The first frame gives the rate and channels, since headers may lack or misstate them."""
+        frames = self._frames()
+        first = next(frames, None) if self._stream.codec_context else None
+        if first is None:
+            return None
+        rate, channels = first.sample_rate, first.layout.nb_channels
+        length = round(self._duration * rate)
+        check_limits(self._audio, rate, channels, length if self._kind in _STATE_DURATION else 0)
+        track = Track(rate, channels, length, exact=False)
+        track.blocks = self._blocks(chain([first], frames), track)
+        return track
+
+
+def _side_by_side(tracks: list[Track]) -> Track:
+    """Several sound tracks as the channels of one."""
+    rate, widths = max(track.sample_rate for track in tracks), tuple(track.channels for track in tracks)
+    frames = max(track.frames * rate // track.sample_rate for track in tracks)
+    joined = Track(rate, sum(widths), frames, exact=False, widths=widths)
+
+    def blocks() -> Iterator[np.ndarray]:
+        streams = (resampled(track.blocks, track.sample_rate, rate, track.channels) for track in tracks)
+        for row in zip_longest(*(regrouped(stream, BLOCK_FRAMES) for stream in streams), fillvalue=()):
+            block = np.zeros((max(map(len, row)), joined.channels), np.float32)
+            for values, end, width in zip(row, np.cumsum(widths), widths, strict=True):
+                if len(values):
+                    block[: len(values), end - width : end] = values
+            yield block
+        joined.missing = min(track.missing for track in tracks)
+
+    joined.blocks = blocks()
+    return joined
+
+
+def _container(file: Window, audio: Audio, kind: str | None) -> Any:
+    try:
+        return av.open(file.part(), "r", kind, container_options=_OPTIONS, metadata_errors="ignore")
+    except av.FFmpegError:
+        if kind is None and is_mpeg_frame(file.at(0, 3)):  # Too short to be recognised.
+            return _container(file, audio, "mp3")
+        if file.at(4, 4) == b"ftyp":
+            raise SscdiarError(
+                f"{audio}: is truncated or damaged, and lacks the index without which MP4 cannot be played; "
+                "copy it again, or repair it with the program that recorded it"
+            ) from None
+        raise SscdiarError(
+            f"{audio}: is truncated, or not audio or video in a known format; copy it again or convert it to WAV"
+        ) from None
+
+
+def open_media(part: Part, audio: Audio, stack: ExitStack, kind: str | None = None) -> Track:
+    """The chosen sound track of a media file, or all of them. `kind` names a format that has no header."""
+    containers = [stack.enter_context(_container(part.file, audio, kind))]
+    count = len(containers[0].streams.audio)
+    if count:
+        audio.check_track(count)
+    chosen = range(count) if audio.track is None or not count else [audio.track - 1]
+    check_limits(audio, 8000, len(chosen) or 1, 0)
+    # Each track has a reader of its own, so that none waits in memory for another.
+    containers += [stack.enter_context(_container(part.file, audio, kind)) for _ in chosen[1:]]
+    opened = {
+        index + 1: _Stream(container, index, part, audio).open()
+        for index, container in zip(chosen, containers, strict=False)
+    }
+    tracks = [track for track in opened.values() if track]
+    if not tracks:
+        raise SscdiarError(f"{audio}: has no sound that can be decoded; give a file with an audio track")
+    if left_out := [str(number) for number, track in opened.items() if not track]:
+        audio.warn(
+            f"leaving out sound track {', '.join(left_out)} of {count}: empty, or in an unknown coding"
+        )
+    return tracks[0] if len(tracks) == 1 else _side_by_side(tracks)

@@ -1,4 +1,4 @@
-"""The one way in for audio: any supported file or `command |`, as mono float32 blocks at a chosen rate.
+"""The one way in for audio: any supported file or `command |`, as float32 blocks at a chosen rate.
 
 Full scale is 1, so that 16-bit samples times 32768 are exactly the numbers that Kaldi reads.
 """
@@ -8,18 +8,18 @@ import struct
 import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from itertools import islice
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
-import soxr
 
-from sscdiar.audio import lossless, sphere
-from sscdiar.audio.sizes import has_true_length
+from sscdiar.audio.decoding import decode
 from sscdiar.audio.source import Archived, Audio, AudioSource, OpenFile, Samples, open_bytes
-from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, damaged
+from sscdiar.audio.survey import Survey
+from sscdiar.audio.track import Track, resampled
+from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Span
 
 __all__ = ["Archived", "Audio", "AudioSource", "OpenFile", "Samples"]
@@ -28,8 +28,8 @@ Readable = Audio | AudioSource | Samples | OpenFile
 
 # How far a span may end past the audio, in seconds: the default of Kaldi's extract-segments.
 MAX_OVERSHOOT = 0.5
-# Float files are sometimes scaled like 16-bit or 32-bit integers, but nothing sane is beyond that.
-_MAX_SAMPLE = 2.0**32
+# A recording of up to this many samples is kept from the pass that measures it. A longer one is decoded again.
+_HELD_SAMPLES = 1 << 24
 
 
 class AudioInfo(NamedTuple):
@@ -38,95 +38,100 @@ class AudioInfo(NamedTuple):
     duration: float
 
 
-def _audio(source: Readable) -> Audio:
-    return source if isinstance(source, Audio) else Audio(source)
+def _open(source: Readable, stack: ExitStack) -> tuple[Audio, Window | Samples, Track]:
+    audio = source if isinstance(source, Audio) else Audio(source)
+    data = (
+        audio.source if isinstance(audio.source, Samples) else stack.enter_context(open_bytes(audio.source))
+    )
+    return audio, data, decode(audio, data, stack)
 
 
-def _decode(audio: Audio, stack: ExitStack) -> Track:
-    source = audio.source
-    if isinstance(source, Samples):
-        frames, channels = source.values.shape
-        blocks = (source.values[start : start + BLOCK_FRAMES] for start in range(0, frames, BLOCK_FRAMES))
-        return Track(source.sample_rate, channels, frames, True, blocks)
-    file, piped = stack.enter_context(open_bytes(source)), isinstance(source, Pipe)
-    head = file.read(12)
-    file.seek(0)
-    if not head:
-        raise SscdiarError(f"{source}: is empty; copy or convert it again")
-    if head.startswith(sphere.MAGIC):
-        return sphere.open_sphere(file, source, piped)
-    sized = has_true_length(file, source, piped)
-    if sized and head.startswith(lossless.MAGICS):
-        track = stack.enter_context(lossless.open_lossless(file, source))
-        if track is not None:
-            return track
-    from sscdiar.audio.media import open_media  # FFmpeg takes a while to load.
+def _surveyed(
+    audio: Audio, data: Window | Samples, track: Track, stack: ExitStack
+) -> tuple[Survey, Iterator[np.ndarray]]:
+    """The measures of the whole recording, and its blocks from the start."""
+    if "survey" in audio.memo:
+        return audio.memo["survey"], track.blocks
+    held, samples = [], 0
 
-    return stack.enter_context(open_media(file, source, ignore_wav_length=not sized and head[8:] == b"WAVE"))
+    def holding() -> Iterator[np.ndarray]:
+        nonlocal samples
+        for block in track.blocks:
+            samples += block.size
+            held.append(block)
+            if samples > _HELD_SAMPLES:
+                held.clear()
+            yield block
 
-
-@contextmanager
-def _open(source: Readable) -> Iterator[Track]:
-    with ExitStack() as stack:
-        track = _decode(_audio(source), stack)
-        check_limits(source, track.sample_rate, track.channels, track.frames if track.exact else 0)
-        yield track
+    survey = audio.memo["survey"] = Survey(holding(), track.sample_rate, track.channels, audio)
+    return survey, iter(held) if samples <= _HELD_SAMPLES else decode(audio, data, stack).blocks
 
 
 def audio_info(source: Readable, estimate: bool = False) -> AudioInfo:
     """The rate, channels and seconds. Lossy formats are decoded to count them, unless an `estimate` will do."""
-    with _open(source) as track:
-        frames = track.frames if track.exact or estimate else sum(len(block) for block in track.blocks)
+    with ExitStack() as stack:
+        audio, _, track = _open(source, stack)
+        if "survey" not in audio.memo and not (track.exact or estimate):
+            audio.memo["survey"] = Survey(track.blocks, track.sample_rate, track.channels, audio)
+        frames = audio.memo["survey"].frames if "survey" in audio.memo else track.frames
         return AudioInfo(track.sample_rate, track.channels, frames / track.sample_rate)
 
 
-def _mono(track: Track, source: Audio, channel: int | None) -> Iterator[np.ndarray]:
-    if channel is not None and not 1 <= channel <= track.channels:
-        raise SscdiarError(f"{source}: has no channel {channel}; choose from 1 to {track.channels}")
-    mixing = channel is None and track.channels > 1
-    if mixing:
-        source.warn(f"mixing its {track.channels} channels into one; choose a channel to use it alone")
-    done, energy, mixed_energy = 0, 0.0, 0.0
-    for block in track.blocks:
-        used = block if mixing else block[:, (channel or 1) - 1]
-        if not (np.abs(used) <= _MAX_SAMPLE).all():
-            raise damaged(source, f"it has NaN or infinite samples after {done / track.sample_rate:.0f} s")
-        done += len(block)
-        check_limits(source, track.sample_rate, track.channels, done)
-        if mixing:
-            used = sum(block.T[1:], block[:, 0])
-            energy += float(np.square(block).sum())
-            mixed_energy += float(np.square(used).sum())
-            used /= np.float32(track.channels)
-        yield np.ascontiguousarray(used)
-    # The sum of unrelated channels has the energy of them all.
-    if mixed_energy < energy / 10:
-        source.warn("its channels have opposite phase, and cancel when mixed; choose one channel")
+def _gain(audio: Audio, survey: Survey, channel: int | None) -> float:
+    if survey.is_beyond_full_scale(channel):
+        audio.warn(f"its samples pass {int(survey.peak())}, where full scale is 1; scaling them down")
+    return survey.gain(channel)
+
+
+def _mixed(block: np.ndarray, widths: Iterable[int]) -> np.ndarray:
+    """The sum of the sound tracks, each the mean of its channels."""
+    columns = iter(block.T)
+    tracks = [sum(islice(columns, width - 1), next(columns)) / np.float32(width) for width in widths]
+    return sum(tracks[1:], tracks[0])[:, None]
+
+
+def _announce_mixing(audio: Audio, track: Track, survey: Survey) -> None:
+    if track.widths:
+        what, choice = f"{len(track.widths)} sound tracks", "choose one with --track"
+    else:
+        what, choice = f"{track.channels} channels", "choose a channel to use it alone"
+    phase = ", after reversing those in opposite phase" if survey.has_opposite_phase else ""
+    audio.warn(f"mixing its {what} into one{phase}; {choice}")
 
 
 def stream_audio(source: Readable, rate: int, channel: int | None = None) -> Iterator[np.ndarray]:
-    """The recording at `rate`, in mono float32 blocks. Channels count from 1, and None averages them."""
-    with _open(source) as track:
-        blocks = _mono(track, _audio(source), channel)
-        if track.sample_rate == rate:
-            yield from blocks
-            return
-        resampler = soxr.ResampleStream(track.sample_rate, rate, 1, dtype="float32")
-        for block in blocks:
-            yield resampler.resample_chunk(block)
-        yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
+    """The recording at `rate`, in mono float32 blocks. Channels count from 1, and None mixes them.
+
+    The channels of several sound tracks are numbered in a row, unless the source chooses a track.
+    """
+    with ExitStack() as stack:
+        audio, data, track = _open(source, stack)
+        if channel is not None and not 1 <= channel <= track.channels:
+            raise SscdiarError(f"{audio}: has no channel {channel}; choose from 1 to {track.channels}")
+        survey, blocks = _surveyed(audio, data, track, stack)
+        if channel is None and track.channels > 1:
+            _announce_mixing(audio, track, survey)
+            blocks = survey.corrected(blocks, _gain(audio, survey, None), in_phase=True)
+            blocks = (_mixed(block, track.widths or [track.channels]) for block in blocks)
+        else:
+            column = (channel or 1) - 1
+            if track.widths:
+                audio.warn(
+                    f"using only channel {channel} of the {track.channels} in its {len(track.widths)} sound tracks"
+                )
+            blocks = survey.corrected(blocks, _gain(audio, survey, column), in_phase=False)
+            blocks = (block[:, column, None] for block in blocks)
+        for block in resampled(blocks, track.sample_rate, rate, 1):
+            yield np.ascontiguousarray(block[:, 0])
 
 
 def stream_channels(source: Readable, rate: int) -> Iterator[np.ndarray]:
-    """The recording at `rate`, in float32 blocks of frames x channels."""
-    with _open(source) as track:
-        if track.sample_rate == rate:
-            yield from track.blocks
-            return
-        resampler = soxr.ResampleStream(track.sample_rate, rate, track.channels, dtype="float32")
-        for block in track.blocks:
-            yield resampler.resample_chunk(np.ascontiguousarray(block))
-        yield resampler.resample_chunk(np.zeros((0, track.channels), np.float32), last=True)
+    """The recording at `rate`, in float32 blocks of frames x channels, which keep their relative levels."""
+    with ExitStack() as stack:
+        audio, data, track = _open(source, stack)
+        survey, blocks = _surveyed(audio, data, track, stack)
+        blocks = survey.corrected(blocks, _gain(audio, survey, None), in_phase=False)
+        yield from resampled(blocks, track.sample_rate, rate, track.channels)
 
 
 def read_audio(source: Readable, rate: int, channel: int | None = None) -> np.ndarray:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sscdiar.audio.g711 import mu_law_table
-from sscdiar.audio.source import Window
-from sscdiar.audio.track import BLOCK_FRAMES, damaged
+from sscdiar.audio.track import BLOCK_FRAMES, Track, damaged
+from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.kernels import kernel
 
@@ -19,6 +19,8 @@ MU_LAW_1, PCM_BIG, PCM_LITTLE, MU_LAW_2 = 0, 3, 5, 8
 
 _MAX_BLOCK, _MAX_ORDER, _MAX_MEANS, _MAX_SHIFT = 65535, 1024, 1024, 32
 _LPC_FRACTION_BITS = 5
+# Real sound takes at least a bit for each sample.
+_MAX_UNCLAIMED = 8
 # The decoder's state between calls: the next bit, the block size, the bit shift, and how it ended.
 _BIT, _SIZE, _SHIFT, _STATUS = range(4)
 _RUNNING, _FINISHED, _BROKEN = range(3)
@@ -141,7 +143,7 @@ def _decode_some(
             for i in range(size):
                 values[done + i, channel], shifts[done + i, channel] = line[past + i], shift
             channel = (channel + 1) % channels
-            done += 0 if channel else size
+            done += 0 if channel or state[_STATUS] == _BROKEN else size
     return done
 
 
@@ -164,9 +166,9 @@ def mu_law_levels() -> np.ndarray:
     return levels
 
 
-def decode_shorten(file: Window, name: object, channels: int, frames: int) -> Iterator[np.ndarray]:
-    """Blocks of frames x channels from the stream at the file's position, `frames` in all."""
-    head = file.read(5)
+def decode_shorten(file: Window, name: object, track: Track) -> Iterator[np.ndarray]:
+    """The blocks of `track` from the stream at the file's position, up to its end or its first fault."""
+    head, channels = file.read(5), track.channels
     if head not in (b"ajkg\1", b"ajkg\2"):
         raise damaged(name, "no shorten stream of version 1 or 2 follows its header")
     data = np.frombuffer(file.read(), np.uint8)
@@ -181,17 +183,20 @@ def decode_shorten(file: Window, name: object, channels: int, frames: int) -> It
     histories, means = (np.zeros((channels, width), np.int64) for width in (max(order, 3), mean_count))
     values = np.empty((BLOCK_FRAMES + _MAX_BLOCK, channels), np.int64)
     shifts, levels, done = np.empty(values.shape, np.uint8), mu_law_levels(), 0
-    while done < frames:
-        count = min(_decode_some(data, state, head[4], histories, means, values, shifts), frames - done)
-        block, shift = values[:count], shifts[:count]
-        linear = kind in (PCM_BIG, PCM_LITTLE)
-        block, limit = (block << shift, 32768) if linear else (block, 128)
-        if count == 0 or state[_STATUS] == _BROKEN or block.min() < -limit or block.max() >= limit:
-            raise damaged(
-                name, f"it decodes to at most {done + count} of the {frames} samples that it claims"
-            )
+    linear = kind in (PCM_BIG, PCM_LITTLE)
+    limit = 32768 if linear else 128
+    while state[_STATUS] == _RUNNING:
+        count = _decode_some(data, state, head[4], histories, means, values, shifts)
+        block = values[:count] << shifts[:count] if linear else values[:count]
+        # A stream has no checksum and no point to resume at. Damage shows as samples out of range.
+        if count and (block.min() < -limit or block.max() >= limit):
+            count, state[_STATUS] = int(((block < -limit) | (block >= limit)).any(axis=1).argmax()), _BROKEN
+        block = block[:count]
         if not linear:
             # The second form keeps rank -1 for mu-law's negative zero.
-            block = levels[shift, 128 + block + ((block < 0) & (kind == MU_LAW_2))]
+            block = levels[shifts[:count], 128 + block + ((block < 0) & (kind == MU_LAW_2))]
         yield block.astype(np.float32) / np.float32(32768)
         done += count
+        if done > _MAX_UNCLAIMED * len(data) + track.frames:
+            raise damaged(name, "its shorten stream decodes to far more than its header claims")
+    track.missing = (track.frames - done) / track.sample_rate

@@ -4,7 +4,6 @@ import io
 import logging
 import stat
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
 
@@ -41,63 +41,11 @@ class Archived:
         return f"{self.path}:{self.offset}"
 
 
-class Window(io.RawIOBase):
-    """The bytes of a file from `start` to `end`, as a nameless file with a position of its own.
-
-    Decoders then judge it by its content alone, and several can read one file at once.
-    """
-
-    def __init__(self, file: Any, start: int = 0, end: int | None = None, lock: Any = None) -> None:
-        self._file, self._start, self._position, self._lock = file, start, 0, lock or threading.Lock()
-        if end is None:
-            with self._lock:
-                file.seek(0, io.SEEK_END)
-                end = file.tell()
-        self.size = max(end - start, 0)
-
-    def part(self, start: int = 0, end: int | None = None) -> "Window":
-        end = self.size if end is None else min(end, self.size)
-        return Window(self._file, self._start + start, self._start + end, self._lock)
-
-    def at(self, start: int, count: int) -> bytes:
-        """What lies past the end reads as nothing."""
-        count = min(count, self.size - start)
-        if count <= 0:
-            return b""
-        with self._lock:
-            self._file.seek(self._start + start)
-            return self._file.read(count)
-
-    def read(self, count: int | None = -1) -> bytes:
-        data = self.at(self._position, self.size if count is None or count < 0 else count)
-        self._position += len(data)
-        return data
-
-    def readinto(self, buffer: Any) -> int:
-        data = self.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        """A position before the start, which a damaged index may ask for, gives the status -1."""
-        position = offset + (0, self._position, self.size)[whence]
-        if not 0 <= position < 2**63:
-            return -1
-        self._position = position
-        return position
-
-    def tell(self) -> int:
-        return self._position
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-
 class OpenFile:
-    """A caller's binary file or `BytesIO`, which stays open. One that cannot seek is read into memory."""
+    """A caller's binary file or `BytesIO`, which is read from its start and stays open.
+
+    One that cannot seek is read into memory.
+    """
 
     def __init__(self, file: BinaryIO) -> None:
         name = getattr(file, "name", None)
@@ -131,6 +79,12 @@ class Audio:
     track: int | None = None
     strict: bool = False
     _said: set[str] = field(default_factory=set, init=False, repr=False)
+    # What a first pass over the whole recording found, which later passes need not repeat.
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if self.track is not None and not (isinstance(self.track, int | np.integer) and self.track >= 1):
+            raise SscdiarError(f"the track must be a whole number from 1, not {self.track!r}")
 
     def __str__(self) -> str:
         return str(self.source)
@@ -139,6 +93,26 @@ class Audio:
         if message not in self._said:
             self._said.add(message)
             logger.warning("%s: %s", self, message)
+
+    def check_track(self, count: int) -> None:
+        if self.track is not None and self.track > count:
+            raise SscdiarError(f"{self}: has no sound track {self.track}; choose from 1 to {count}")
+
+    def report_damage(self, fault: str) -> None:
+        if self.strict:
+            raise SscdiarError(f"{self}: {fault}; copy it again, or leave out --strict to use what is there")
+        self.warn(f"{fault}; using what is there")
+
+
+def _archived(archive: Window, source: Archived) -> Window:
+    """Kaldi writes a WAV file as it is. kaldiio puts AUDIO and a length before other formats."""
+    data = archive.part(source.offset)
+    if data.at(0, 4) == b"RIFF":
+        return data.part(0, 8 + data.number(4, 4, "little"))
+    if data.at(0, 5) == b"AUDIO":
+        start = 6 + data.number(5, 1)
+        return data.part(start, start + data.number(6, start - 6, "little"))
+    raise SscdiarError(f"{source}: no audio starts at this offset; write the archive and its scp file again")
 
 
 @contextmanager
@@ -151,7 +125,7 @@ def open_bytes(source: AudioSource | OpenFile) -> Iterator[Window]:
             source.run_into(output)
             yield Window(output)
         return
-    path, start = (source.path, source.offset) if isinstance(source, Archived) else (source, 0)
+    path = source.path if isinstance(source, Archived) else source
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise SscdiarError(f"{path}: is not a regular file; give the path of an audio file")
@@ -159,4 +133,4 @@ def open_bytes(source: AudioSource | OpenFile) -> Iterator[Window]:
     except OSError as error:
         raise SscdiarError(f"{path}: {error.strerror}; check the path") from None
     with file:
-        yield Window(file, start)
+        yield _archived(Window(file), source) if isinstance(source, Archived) else Window(file, path)

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sscdiar.audio.g711 import a_law_table, mu_law_table
-from sscdiar.audio.source import Window
-from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, cut_short, damaged
+from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, damaged
+from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
 
 MAGIC = b"NIST_1A"
@@ -60,15 +60,19 @@ def open_sphere(file: Window, name: object, piped: bool) -> Track:
     if compression:
         from sscdiar.audio.shorten import decode_shorten  # Loads numba.
 
-        return Track(rate, channels, frames, True, decode_shorten(file, name, channels, frames))
+        track = Track(rate, channels, frames, exact=False)
+        track.blocks = decode_shorten(file, name, track)
+        return track
 
     width = _whole_number(fields, "sample_n_bytes", name, "2") if coding == "pcm" else 1
     if not 1 <= width <= 4:
         raise damaged(name, f"its SPHERE header claims {width} bytes for a sample")
     present = (file.size - file.tell()) // (width * channels)
-    if frames > present and not piped:
-        raise cut_short(name, present / rate, frames / rate)
-    frames = min(frames, present) or present
+    # Some writers pad the file to a whole number of disk blocks.
+    is_padded = frames and 0 <= (present - frames) * width * channels < 1024
+    is_guess = not frames or (piped and frames > present)
+    missing = 0.0 if is_padded or is_guess else (frames - present) / rate
+    frames = frames if is_padded else present
     big_endian = fields.get("sample_byte_format", "01").startswith(("1", "2", "3"))
     table = None if coding == "pcm" else (_COMPANDED[coding]() / 32768).astype(np.float32)
 
@@ -78,4 +82,4 @@ def open_sphere(file: Window, name: object, piped: bool) -> Track:
             values = _pcm(data, width, big_endian) if table is None else table[np.frombuffer(data, np.uint8)]
             yield values.reshape(-1, channels)
 
-    return Track(rate, channels, frames, True, blocks())
+    return Track(rate, channels, frames, True, blocks(), missing)

@@ -1,9 +1,10 @@
 """What every audio decoder returns, and the limits that all of them share."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
+import soxr
 
 from sscdiar.core.errors import SscdiarError
 
@@ -11,19 +12,27 @@ BLOCK_FRAMES = 1 << 16
 MAX_CHANNELS = 256
 MIN_RATE, MAX_RATE = 1_000, 768_000
 MAX_HOURS = 200
+# A header's length may be off by a thousandth, up to this many seconds, as writers round and miscount.
+LENGTH_SLACK = 0.05
 
 
-class Track(NamedTuple):
-    """An opened recording. `blocks` are frames x channels, float32, with full scale at 1.
+@dataclass
+class Track:
+    """Opened sound. `blocks` are frames x channels, float32, with full scale at 1.
 
-    `frames` is what the header claims. Unless `exact`, it is an estimate, or 0 when there is none.
+    frames: the length. Unless `exact`, it is an estimate, or 0 when there is none.
+    missing: the seconds that the file claims and lacks, final once `blocks` has ended. It is negative
+        if the file holds more than it claims, and infinite if it breaks off and states no length.
+    widths: the channels of each sound track, if there are several side by side.
     """
 
     sample_rate: int
     channels: int
     frames: int
     exact: bool
-    blocks: Iterator[np.ndarray]
+    blocks: Iterator[np.ndarray] = field(default_factory=lambda: iter(()))
+    missing: float = 0.0
+    widths: tuple[int, ...] = ()
 
 
 def check_limits(name: object, sample_rate: int, channels: int, frames: int) -> None:
@@ -42,6 +51,34 @@ def damaged(name: object, fault: str) -> SscdiarError:
     return SscdiarError(f"{name}: is truncated or damaged ({fault}); copy or convert it again")
 
 
-def cut_short(name: object, found: float, claimed: float) -> SscdiarError:
-    """The error for a file that holds `found` of the `claimed` seconds."""
-    return damaged(name, f"it holds {found:.2f} of the {claimed:.2f} s that its header claims")
+def regrouped(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
+    """The same frames in blocks of `size`, and a last one that is shorter."""
+    waiting, count = [], 0
+    for block in blocks:
+        waiting.append(block)
+        count += len(block)
+        if count >= size:
+            joined = np.concatenate(waiting) if len(waiting) > 1 else block
+            whole, count = count - count % size, count % size
+            yield from (joined[start : start + size] for start in range(0, whole, size))
+            waiting = [joined[whole:]] if count else []
+    if count:
+        yield np.concatenate(waiting)
+
+
+def resampled(blocks: Iterable[np.ndarray], old: int, new: int, channels: int) -> Iterator[np.ndarray]:
+    """Blocks of frames x channels at another rate."""
+    if old == new:
+        yield from blocks
+        return
+    resampler = soxr.ResampleStream(old, new, channels, dtype="float32")
+    for block in blocks:
+        yield resampler.resample_chunk(np.ascontiguousarray(block))
+    yield resampler.resample_chunk(np.zeros((0, channels), np.float32), last=True)
+
+
+def with_channels(block: np.ndarray, channels: int) -> np.ndarray:
+    """Broadcasts and joined files switch between mono, stereo and surround sound."""
+    if block.shape[1] == channels:
+        return block
+    return np.repeat(block.mean(axis=1, keepdims=True), channels, axis=1)

@@ -40,12 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _audio_files(given: list[Path]) -> dict[str, Path]:
-    from sscdiar.audio.files import AUDIO_SUFFIXES, files_below
+    from sscdiar.audio.files import recordings_below
     from sscdiar.core.ids import ids_for_files
 
     # A folder without audio stays in the list, and fails in its turn like any bad file.
     return ids_for_files(
-        file for path in given for file in (path.is_dir() and files_below(path, AUDIO_SUFFIXES)) or [path]
+        file for path in given for file in (path.is_dir() and recordings_below(path)) or [path]
     )
 
 

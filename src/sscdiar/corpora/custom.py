@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from sscdiar.annotations.rttm import read_rttm, read_uem
-from sscdiar.audio.files import AUDIO_SUFFIXES, files_below
+from sscdiar.audio.files import files_below, recordings_below
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import ids_for_files
 from sscdiar.core.text import canonical_id
@@ -157,7 +157,7 @@ def prepare(audio_dir: Path, key_dir: Path | None) -> Corpus:
     if (audio_dir / "wav.scp").is_file():
         data = read_data_dir(audio_dir)
     else:
-        files = files_below(audio_dir, AUDIO_SUFFIXES)
+        files = recordings_below(audio_dir)
         if not files:
             raise SscdiarError(f"{audio_dir}: has no audio files and no wav.scp; check --audio-dir")
         data = DataDir(dict(sorted(ids_for_files(files).items())))

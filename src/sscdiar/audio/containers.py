@@ -1,0 +1,129 @@
+"""Where each sound file inside a file starts and ends, and whether it is whole."""
+
+import math
+import re
+import struct
+from collections.abc import Callable, Iterator
+
+from sscdiar.audio.chunks import Part, chunked_part, is_unknown
+from sscdiar.audio.tags import ID3, after_tags
+from sscdiar.audio.window import Window
+
+_MAX_BOXES = 100_000
+_MAX_OGG_PAGE = 65_307
+_EBML = b"\x1aE\xdf\xa3"
+_ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
+
+
+def _sized(file: Window, size: float) -> Part:
+    return Part(file, max(size / file.size, 1.0))
+
+
+def _until(file: Window, pattern: bytes) -> Window:
+    return file.part(0, next(file.find(pattern, 1), None))
+
+
+def _avi(file: Window) -> Part:
+    size = file.number(4, 4, "little")
+    return _sized(file, 0 if is_unknown(size) else 8 + size)
+
+
+def _asf(file: Window) -> Part:
+    file = _until(file, re.escape(file.at(0, 16)))
+    at = file.at(0, 1 << 16).find(_ASF_FILE_PROPERTIES)
+    is_broadcast = file.number(at + 88, 1) & 1
+    return _sized(file, 0 if at < 0 or is_broadcast else file.number(at + 40, 8, "little"))
+
+
+def _flv(file: Window) -> Part:
+    file = _until(file, rb"FLV\x01[\x01\x04\x05]\x00\x00\x00\x09")
+    size = file.at(0, 1 << 12).partition(b"\x08filesize\0")[2][:8]
+    stated = struct.unpack(">d", size)[0] if len(size) == 8 else 0
+    return _sized(file, stated if 0 < stated < 2**53 else 0)
+
+
+def _mp4(file: Window) -> Part:
+    position, indexed = 0, False
+    for _ in range(_MAX_BOXES):
+        size, box = file.number(position, 4), file.at(position + 4, 4)
+        size = file.number(position + 8, 8) if size == 1 else size
+        if indexed and file.at(after_tags(file, position) + 4, 4) == b"ftyp":
+            return Part(file.part(0, position))
+        if size < 8 or position + size > file.size:
+            # Some phones append data of their own, which is no box.
+            return _sized(file, position + size if box in (b"mdat", b"moov", b"moof") else 0)
+        position, indexed = position + size, indexed or box == b"moov"
+    return Part(file)
+
+
+def _matroska(file: Window) -> Part:
+    start = size = 0
+    for _ in ("header", "segment"):
+        start += size + 4
+        width = 9 - file.number(start, 1).bit_length()
+        mask = (1 << 7 * width) - 1
+        size = file.number(start, width) & mask
+        start += width
+    if size == mask:  # Written as a stream, as browsers record.
+        return Part(_until(file, _EBML + rb".{1,8}B[\x82\x86]"))
+    return _sized(file.part(0, start + size) if file.at(start + size, 4) == _EBML else file, start + size)
+
+
+def _ogg_page_end(file: Window, start: int) -> int:
+    segments = file.number(start + 26, 1)
+    return start + 27 + segments + sum(file.at(start + 27, segments))
+
+
+def _ogg(file: Window) -> Part:
+    # A chain's link starts with the first page of each of its streams.
+    position = 0
+    while file.at(position, 6) == b"OggS\0\2":
+        position = _ogg_page_end(file, position)
+    file = file.part(0, next(file.find(b"OggS\0\2", position + 1), None))
+    last = max(file.find(b"OggS\0", max(0, file.size - _MAX_OGG_PAGE)), default=0)
+    return Part(file, math.inf if _ogg_page_end(file, last) > file.size else 1.0)
+
+
+def is_mpeg_frame(head: bytes) -> bool:
+    """Whether MPEG audio starts here. AAC has the same sync bits, but no layer."""
+    return (
+        len(head) > 2 and head[0] == 0xFF and head[1] & 0xE0 == 0xE0 and head[1] & 6 != 0 and head[2] < 0xF0
+    )
+
+
+def _mp3(file: Window) -> Part:
+    """Each of joined files is decoded alone, so that its tags are no noise and its padding is trimmed."""
+    tags = (at for at in file.find(ID3) if is_mpeg_frame(file.at(after_tags(file, at), 3)))
+    return Part(file.part(0, next(tags, None)))
+
+
+_BY_MAGIC: dict[bytes, Callable[[Window], Part]] = {
+    b"RIFF": _avi,
+    b"0&\xb2u": _asf,
+    b"FLV\1": _flv,
+    _EBML: _matroska,
+    b"OggS": _ogg,
+    b"fLaC": lambda file: Part(_until(file, rb"fLaC[\x00\x80]\x00\x00\x22")),
+    b"#!AM": lambda file: Part(_until(file, rb"#!AMR(-WB)?\n")),
+    b"NIST": lambda file: Part(_until(file, rb"NIST_1A\n +\d+\n")),
+}
+
+
+def _first_part(file: Window, piped: bool) -> Part | None:
+    head = file.at(0, 8)
+    split = _mp4 if head[4:] == b"ftyp" else _mp3 if is_mpeg_frame(head) else _BY_MAGIC.get(head[:4])
+    return chunked_part(file, piped) or (split(file) if split else None)
+
+
+def parts(file: Window, piped: bool) -> Iterator[Part]:
+    """The sound files that `file` is made of, without the tags around them. Usually there is one."""
+    position = 0
+    while position < file.size:
+        start = after_tags(file, position)
+        part = _first_part(file.part(start), piped)
+        if part is None:
+            # Zeros may be the format's own, and are left to FFmpeg.
+            yield Part(file.part(start if file.at(position, 3) == b"ID3" else position))
+            return
+        yield part
+        position = start + part.file.size

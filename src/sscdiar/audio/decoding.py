@@ -1,0 +1,164 @@
+"""From a source's bytes to one `Track`: choosing the decoder, joining files, and saying what is missing."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.audio import lossless, sphere
+from sscdiar.audio.chunks import Part
+from sscdiar.audio.containers import parts
+from sscdiar.audio.source import Audio, OpenFile, Samples
+from sscdiar.audio.track import (
+    BLOCK_FRAMES,
+    LENGTH_SLACK,
+    Track,
+    check_limits,
+    damaged,
+    resampled,
+    with_channels,
+)
+from sscdiar.audio.window import Window
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.pipes import Pipe
+
+# FFmpeg's names for the headerless formats that libsndfile lacks.
+_HEADERLESS_MEDIA = {".g722": "g722", ".g723": "g723_1", ".g729": "g729"}
+HEADERLESS_SUFFIXES = frozenset({*lossless.HEADERLESS, *_HEADERLESS_MEDIA})
+_HEADERS = (*lossless.MAGICS, sphere.MAGIC, b"ID3", b"OggS", b".snd")
+
+
+def _open_media(part: Part, audio: Audio, stack: ExitStack, kind: str | None = None) -> Track:
+    from sscdiar.audio.media import open_media  # FFmpeg takes a while to load.
+
+    return open_media(part, audio, stack, kind)
+
+
+def _resumed(track: Track, blocks: Iterator[np.ndarray], part: Part, audio: Audio) -> Iterator[np.ndarray]:
+    """libsndfile stops at the first fault. FFmpeg finds the sound that follows it."""
+    done = 0
+    for block in blocks:
+        done += len(block)
+        yield block
+    if done < track.frames:
+        with ExitStack() as stack:
+            again = _open_media(part, audio, stack)
+            for block in resampled(again.blocks, again.sample_rate, track.sample_rate, again.channels):
+                yield with_channels(block[done:], track.channels)
+                done = max(done - len(block), 0)
+            track.missing = again.missing
+            if not track.missing:
+                audio.report_damage("is damaged: some of it does not decode")
+
+
+def _open_part(part: Part, audio: Audio, stack: ExitStack) -> Track:
+    head = part.file.at(0, 8)
+    if head.startswith(sphere.MAGIC):
+        audio.check_track(1)
+        return sphere.open_sphere(part.file.part(), audio, isinstance(audio.source, Pipe))
+    if head.startswith(lossless.MAGICS) and not part.oversized:
+        track = lossless.open_lossless(part.file, stack)
+        if track is not None:
+            audio.check_track(1)
+            check_limits(audio, track.sample_rate, track.channels, track.frames)
+            if not track.frames and part.claimed > 1:
+                raise damaged(audio, "it holds no sound")
+            track.missing = track.frames / track.sample_rate * (part.claimed - 1)
+            track.blocks = _resumed(track, track.blocks, part, audio)
+            return track
+    return _open_media(part, audio, stack)
+
+
+def _one_after_another(found: list[Part], audio: Audio) -> Track:
+    """Joined files, at the highest rate and with the most channels among them."""
+    readable, errors = [], []
+    for part in found:
+        try:
+            with ExitStack() as stack:
+                track = _open_part(part, audio, stack)
+            check_limits(audio, track.sample_rate, track.channels, 0)
+            readable.append((part, track.sample_rate, track.channels, track.frames, track.widths))
+        except SscdiarError as error:
+            errors.append(error)
+    if not readable:
+        raise errors[0]
+    if errors:
+        audio.report_damage(f"is damaged: {len(errors)} of the {len(found)} files joined in it do not decode")
+    _, rates, channels, frames, widths = zip(*readable, strict=True)
+    length = round(max(rates) * sum(count / rate for count, rate in zip(frames, rates, strict=True)))
+    joined = Track(max(rates), max(channels), length, exact=False, widths=max(widths, key=sum))
+    joined.widths = joined.widths if sum(joined.widths) == joined.channels else ()
+
+    def blocks() -> Iterator[np.ndarray]:
+        for part, *_ in readable:
+            with ExitStack() as stack:
+                track = _open_part(part, audio, stack)
+                for block in resampled(track.blocks, track.sample_rate, joined.sample_rate, track.channels):
+                    yield with_channels(block, joined.channels)
+                joined.missing += track.missing
+
+    joined.blocks = blocks()
+    return joined
+
+
+def _open_file(file: Window, audio: Audio, stack: ExitStack) -> Track:
+    if not file.size:
+        raise SscdiarError(f"{audio}: is empty; copy or convert it again")
+    path = audio.source.path if isinstance(audio.source, OpenFile) else audio.source
+    suffix = path.suffix.lower() if isinstance(path, Path) else ""
+    if suffix in HEADERLESS_SUFFIXES and not file.at(0, 8).startswith(_HEADERS):
+        audio.check_track(1)
+        track = lossless.open_lossless(file, stack, suffix) if suffix in lossless.HEADERLESS else None
+        return track or _open_media(Part(file), audio, stack, _HEADERLESS_MEDIA.get(suffix))
+    found = list(parts(file, isinstance(audio.source, Pipe)))
+    try:
+        return _open_part(found[0], audio, stack) if len(found) == 1 else _one_after_another(found, audio)
+    except SscdiarError:
+        if suffix in (".raw", ".pcm") and not file.at(0, 8).startswith(_HEADERS):
+            raise SscdiarError(
+                f"{audio}: has no header, so its rate and coding are unknown; convert it to WAV"
+            ) from None
+        raise
+
+
+def _report_length(audio: Audio, found: float, missing: float) -> None:
+    slack = min(LENGTH_SLACK, found / 1000)
+    if missing > 0 and not found:
+        raise damaged(audio, "it holds no sound")
+    if missing == math.inf:
+        audio.report_damage(f"is truncated or damaged: it breaks off at {found:.2f} s, and states no length")
+    elif missing > slack:
+        audio.report_damage(
+            f"is truncated or damaged: it holds {found:.2f} s, and its header claims about {found + missing:.2f} s"
+        )
+    elif missing < -slack:
+        audio.report_damage(
+            f"has a wrong header: it holds {found:.2f} s, and claims only {abs(found + missing):.2f} s"
+        )
+
+
+def _checked(track: Track, blocks: Iterator[np.ndarray], audio: Audio) -> Iterator[np.ndarray]:
+    done = 0
+    for block in blocks:
+        done += len(block)
+        check_limits(audio, track.sample_rate, track.channels, done)
+        yield block
+    _report_length(audio, done / track.sample_rate, track.missing)
+
+
+def decode(audio: Audio, data: Window | Samples, stack: ExitStack) -> Track:
+    """The sound of `audio`, whose bytes or samples are `data`. It can be read until `stack` is closed."""
+    if isinstance(data, Samples):
+        audio.check_track(1)
+        frames, channels = data.values.shape
+        blocks = (data.values[start : start + BLOCK_FRAMES] for start in range(0, frames, BLOCK_FRAMES))
+        track = Track(data.sample_rate, channels, frames, True, blocks)
+    else:
+        track = _open_file(data, audio, stack)
+    check_limits(audio, track.sample_rate, track.channels, track.frames if track.exact else 0)
+    if track.exact:
+        _report_length(audio, track.frames / track.sample_rate, track.missing)
+    track.blocks = _checked(track, track.blocks, audio)
+    return track

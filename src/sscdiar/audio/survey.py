@@ -1,0 +1,130 @@
+"""Faults of wiring and scale that would change the answer: an offset, a wild level, opposite phase.
+
+One pass measures each quarter of a second, a cell. The next corrects what is far from ordinary, and
+leaves all other audio as it is, bit for bit.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from sscdiar.audio.track import BLOCK_FRAMES, damaged, regrouped
+
+_CELLS_A_SECOND = 4
+# What lasts less than this many cells, such as a click or a thump, sets no level and is no offset.
+_LASTING = 8
+# Float files are sometimes scaled like 16-bit or 32-bit integers, but nothing sane is beyond that.
+_MAX_SAMPLE = 2.0**32
+_INTEGER_SCALES = (2.0**-15, 2.0**-23, 2.0**-31)
+# Lossy codecs overshoot full scale a little.
+_MAX_PEAK = 1.5
+# Levels are the deviation of the loudest cells. Distant microphones in meetings go down to -45 dB.
+_QUIETEST, _TARGET = 10 ** (-50 / 20), 10 ** (-25 / 20)
+# An offset counts from this share of the level. Those of ordinary recordings stay under a third of it.
+_LEAST_OFFSET = 0.05
+# Correlations: spaced microphones dip below the first for a moment, and hardly reach the second.
+_OPPOSED, _CANCELLING = -0.5, -0.9
+
+
+def _lasting_maximum(values: np.ndarray) -> float:
+    """The highest value that enough cells reach. Digital silence does not count."""
+    ordered = np.sort(values[values > 0])[::-1]
+    return float(ordered[min(_LASTING - 1, len(ordered) // 4)]) if len(ordered) else 0.0
+
+
+def _correlations(covariances: np.ndarray) -> np.ndarray:
+    deviations = np.sqrt(covariances.diagonal(axis1=-2, axis2=-1)) + 1e-100
+    return covariances / deviations[..., None] / deviations[..., None, :]
+
+
+def _signs(covariances: np.ndarray) -> np.ndarray:
+    """For each cell and channel, -1 where it would cancel the earlier channel most like it, and otherwise 1."""
+    cells, channels, _ = covariances.shape
+    signs, overall = np.ones((cells, channels), np.float32), _correlations(covariances.sum(axis=0))
+    for channel in range(1, channels):
+        pair = [np.abs(overall[channel, :channel]).argmax(), channel]
+        usual = -1 if overall[channel, pair[0]] < _OPPOSED else 1
+        agreement = usual * _correlations(covariances[:, pair][:, :, pair])[:, 0, 1]
+        signs[:, channel] = usual * signs[:, pair[0]]
+        # One microphone of several may be reversed, or one part of an edited recording.
+        if (agreement < _CANCELLING).sum() >= _LASTING:
+            latest = np.maximum.accumulate(np.arange(cells) * (np.abs(agreement) > -_OPPOSED))
+            signs[agreement[latest] < _OPPOSED, channel] *= -1
+    return signs
+
+
+def _offsets(means: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """For each cell and channel, what to subtract. It follows an offset that drifts or jumps."""
+    padded = np.pad(means, ((_LASTING, _LASTING), (0, 0)), "symmetric")
+    running = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _LASTING + 1, axis=0), axis=2)
+    constant, least = np.median(means, axis=0), _LEAST_OFFSET * levels
+    varies = np.abs(running - constant).max(axis=0) > least
+    return np.where(varies, running, constant * (np.abs(constant) > least)).astype(np.float32)
+
+
+class Survey:
+    """The measures of a whole recording, and its blocks with the corrections that they call for."""
+
+    def __init__(self, blocks: Iterable[np.ndarray], rate: int, channels: int, name: object) -> None:
+        self.frames, self._cell = 0, rate // _CELLS_A_SECOND
+        self._size = self._cell * max(BLOCK_FRAMES // self._cell, 1)
+        means, peaks, covariances = [], [], []
+        for block in regrouped(blocks, self._size):
+            whole = len(block) - len(block) % self._cell
+            for cells in (block[:whole].reshape(-1, self._cell, channels), block[None, whole:]):
+                if cells.size:
+                    values = cells.transpose(0, 2, 1).astype(np.float64, order="C")
+                    highest, lowest = values.max(axis=2), values.min(axis=2)
+                    if not (np.maximum(highest, -lowest) <= _MAX_SAMPLE).all():
+                        raise damaged(name, f"it has NaN or infinite samples after {self.frames // rate} s")
+                    mean = values.mean(axis=2)
+                    values -= mean[:, :, None]
+                    means.append(mean)
+                    peaks.append((highest - lowest) / 2)
+                    covariances.append(values @ values.transpose(0, 2, 1) / cells.shape[1])
+            self.frames += len(block)
+        self._peaks = np.concatenate(peaks or [np.zeros((1, channels))])
+        self._covariances = np.concatenate(covariances or [np.zeros((1, channels, channels))])
+        deviations = np.sqrt(self._covariances.diagonal(axis1=1, axis2=2))
+        self._levels = np.array([_lasting_maximum(column) for column in deviations.T])
+        self._offsets = _offsets(np.concatenate(means or [np.zeros((1, channels))]), self._levels)
+        if len(deviations) < _LASTING:
+            self._offsets[:] = 0
+        self._signs = _signs(self._covariances)
+
+    @property
+    def has_opposite_phase(self) -> bool:
+        return bool((self._signs < 0).any())
+
+    def peak(self, channel: int | None = None) -> float:
+        """How far a channel (from 0), or the loudest, swings."""
+        return _lasting_maximum(self._peaks.max(axis=1) if channel is None else self._peaks[:, channel])
+
+    def is_beyond_full_scale(self, channel: int | None = None) -> bool:
+        return self.peak(channel) > _MAX_PEAK
+
+    def gain(self, channel: int | None = None) -> float:
+        """For a channel (from 0) or all of them. It is a power of two, so that scaling rounds nothing."""
+        level = self._levels.max() if channel is None else self._levels[channel]
+        if self.is_beyond_full_scale(channel):
+            for scale in _INTEGER_SCALES:
+                if self.peak(channel) * scale <= 1 and level * scale >= _QUIETEST:
+                    return scale
+        elif not 1e-30 < level < _QUIETEST:
+            return 1.0
+        return float(2.0 ** np.round(np.log2(_TARGET / level)))
+
+    def corrected(self, blocks: Iterable[np.ndarray], gain: float, in_phase: bool) -> Iterator[np.ndarray]:
+        """The same recording's blocks, without offset, times `gain`, and if asked, ready to be mixed."""
+        has_offset, flips = self._offsets.any(), in_phase and self.has_opposite_phase
+        if not (has_offset or flips or gain != 1):
+            yield from blocks
+            return
+        for number, block in enumerate(regrouped(blocks, self._size)):
+            # A file that is still being written may have grown since it was measured.
+            cells = np.minimum(
+                (number * self._size + np.arange(len(block))) // self._cell, len(self._signs) - 1
+            )
+            block = block - self._offsets[cells] if has_offset else block
+            block = block * self._signs[cells] if flips else block
+            yield block if gain == 1 else np.clip(block * np.float32(gain), -1, 1)
