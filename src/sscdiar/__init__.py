@@ -9,10 +9,11 @@ from sscdiar.core.version import __version__ as __version__
 if TYPE_CHECKING:
     from sscdiar.pipeline.cluster import cluster
     from sscdiar.pipeline.diarizer import Diarizer, diarize
+    from sscdiar.pipeline.save import save
 
-__all__ = ["Diarizer", "SscdiarError", "cluster", "diarize"]
+__all__ = ["Diarizer", "SscdiarError", "cluster", "diarize", "save"]
 
-_HOMES = {"Diarizer": "diarizer", "cluster": "cluster", "diarize": "diarizer"}
+_HOMES = {"Diarizer": "diarizer", "cluster": "cluster", "diarize": "diarizer", "save": "save"}
 
 
 def __getattr__(name: str) -> Any:

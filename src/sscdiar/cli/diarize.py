@@ -8,14 +8,17 @@ example: sscdiar diarize --max-speakers 4 --plot -o out meeting.mp4 calls/
 import argparse
 import logging
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sscdiar.annotations.formats.table import FORMATS, format_names, output_files, write_outputs
 from sscdiar.cli import diarizer_flags
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError, some
 
 if TYPE_CHECKING:
+    from sscdiar.annotations.transcripts.files import TranscriptFiles
     from sscdiar.pipeline.diarizer import Diarizer
     from sscdiar.pipeline.given_speech import SpeechFiles
 
@@ -30,8 +33,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--num-speakers", type=int, metavar="N", help="exactly this many speakers in each file")
     add("--min-speakers", type=int, metavar="N", help="at least this many")
     add("--max-speakers", type=int, metavar="N", help="at most this many")
-    add("--json", action="store_true", help="also write <id>.json")
-    add("--plot", action="store_true", help="also draw the timeline as <id>.png")
+    listed = partial(add, dest="formats", default=[])
+    listed("--format", action="append", metavar="NAME,...", help=f"write <id>.NAME too: {', '.join(FORMATS)}")
+    listed("--json", action="append_const", const="json", help="the same as --format json")
+    listed("--plot", action="append_const", const="png", help="the same as --format png, the timeline")
+
+    group = parser.add_argument_group("who said what")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--words", type=Path, metavar="FILE|DIR", help="your transcript: Whisper's JSON, CTM, SRT or WebVTT")
+    add(
+        "--transcribe",
+        metavar="MODEL",
+        help="or make one with Whisper: tiny, small, turbo, a hub name, a folder",
+    )
+    group.add_argument("--language", metavar="CODE", help="for --transcribe, such as de (default: detect it)")
 
     add = parser.add_argument_group("input").add_argument
     add("--channel", type=int, metavar="N", help="the channel to use, from 1 (default: mix all)")
@@ -57,32 +72,47 @@ def _check_writable(folder: Path) -> None:
         raise SscdiarError(f"cannot write into {folder}: {error.strerror}; choose another with -o") from None
 
 
+def _check_kept(given: list[Path], outputs: dict[str, Path], what: str) -> None:
+    for path in outputs.values():
+        if path.exists() and any(map(path.samefile, given)):
+            raise SscdiarError(
+                f"{path}: gives the {what}, and would be overwritten; choose another folder with -o"
+            )
+
+
 def _diarize_file(
     diarizer: "Diarizer",
     recording: str,
     audio: Path,
     speech: "SpeechFiles | None",
+    transcripts: "TranscriptFiles | None",
     arguments: argparse.Namespace,
 ) -> str:
-    from sscdiar.annotations.outputs import write_outputs
+    from sscdiar.annotations.formats.source import Source
+    from sscdiar.pipeline.words.steps import transcript_names
 
     if audio.is_dir():
         raise SscdiarError(f"{audio}: has no audio or video files; name the files themselves")
-    spans, rttm = None, arguments.out_dir / f"{recording}.rttm"
+    formats = format_names(arguments.formats)
+    spans, words, outputs = None, None, output_files(arguments.out_dir, recording, formats)
     if speech is not None:
-        if rttm.exists() and rttm.samefile(speech.file_for(audio, recording)):
-            raise SscdiarError(
-                f"{rttm}: gives the speech, and would be overwritten; choose another folder with -o"
-            )
+        _check_kept([speech.file_for(audio, recording)], outputs, "speech")
         spans = speech.spans_for(audio, recording)
+    if transcripts is not None:
+        names = transcript_names(recording, audio)
+        _check_kept(transcripts.files_for(names), outputs, "words")
+        words = transcripts.passages_for(names)
     counts = {name: getattr(arguments, name) for name in ("num_speakers", "min_speakers", "max_speakers")}
-    result = diarizer(audio, recording=recording, speech=spans, channel=arguments.channel, **counts)
-    write_outputs(arguments.out_dir, audio, result, arguments.json, arguments.plot)
+    result = diarizer(
+        audio, recording=recording, speech=spans, words=words, channel=arguments.channel, **counts
+    )
+    write_outputs(arguments.out_dir, result, formats, Source(audio, audio, arguments.channel))
     speakers = len(result.speakers)
-    return f"{rttm}: {speakers} speaker{'s' * (speakers != 1)} in {result.duration:.0f} s"
+    return f"{outputs['rttm']}: {speakers} speaker{'s' * (speakers != 1)} in {result.duration:.0f} s"
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from sscdiar.annotations.transcripts.files import TranscriptFiles
     from sscdiar.pipeline.given_speech import SpeechFiles
 
     # What can be wrong without a model is checked before one is downloaded.
@@ -93,11 +123,13 @@ def run(arguments: argparse.Namespace) -> int:
     speech = SpeechFiles(arguments.speech) if arguments.speech else None
     if speech is not None and speech.is_lab and len(files) > 1:
         raise SscdiarError(f"{speech.path}: a lab file is for one recording; give a folder of <id>.lab files")
+    format_names(arguments.formats)
+    transcripts = TranscriptFiles(arguments.words, several=len(files) > 1) if arguments.words else None
     _check_writable(arguments.out_dir)
     diarizer = diarizer_flags.load_diarizer(arguments)
     for number, (recording, audio) in enumerate(files.items(), start=1):
         try:
-            summary = _diarize_file(diarizer, recording, audio, speech, arguments)
+            summary = _diarize_file(diarizer, recording, audio, speech, transcripts, arguments)
             logger.info("[%d/%d] %s", number, len(files), summary)
         except Exception as error:  # Whatever one file does to a decoder, the others still run.
             cause = str(error) if isinstance(error, SscdiarError | OSError) else repr(error)

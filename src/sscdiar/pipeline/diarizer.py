@@ -23,6 +23,8 @@ from sscdiar.pipeline.models import kaldi_model, load_extractor
 from sscdiar.pipeline.options import DiarizeOptions
 from sscdiar.pipeline.recording import Recording
 from sscdiar.pipeline.steps import Pipeline
+from sscdiar.pipeline.words.steps import WordsLike, given_words, with_words
+from sscdiar.pipeline.words.whisper import Whisper
 
 if TYPE_CHECKING:
     from sscdiar.kaldi.model_dir import ModelDir
@@ -52,6 +54,8 @@ class Diarizer:
         one in a Kaldi model's folder, if there is one.
     vb, vb_dir, vb_config: end with the frame-level VB-HMM, using a Kaldi model's own UBM and i-vector
         extractor or those in `vb_dir`, and the settings in `vb_config`.
+    transcribe, language: make each recording's transcript with this Whisper model: a size such as "small",
+        a name on the Hugging Face hub or a folder. A language of None is detected.
     config, options: a config file, and settings that override it: `--vad-onset 0.3` is `vad_onset=0.3`.
     device, threads: where the model runs ("cpu", "cuda", "cuda:N" or "auto"), and on how many cores.
     progress: show the progress of long work on standard error.
@@ -66,6 +70,8 @@ class Diarizer:
         vb: bool = False,
         vb_dir: PathLike | None = None,
         vb_config: PathLike | None = None,
+        transcribe: PathLike | None = None,
+        language: str | None = None,
         config: PathLike | None = None,
         device: str = "cpu",
         threads: int | None = None,
@@ -81,7 +87,12 @@ class Diarizer:
         loaded = read_backend(Path(backend)) if backend else Backend()
         check_system(system, loaded)
         frame_model = _frame_model(vb_dir, vb_config, kaldi) if vb or vb_dir else None
+        if language and not transcribe:
+            raise SscdiarError(
+                "a language is only for transcribing; also give a Whisper model with --transcribe"
+            )
         with limited_threads(threads):
+            self._whisper = Whisper(transcribe, language, device) if transcribe else None
             self._pipeline = Pipeline(load_extractor(model, device), system, loaded, settings, frame_model)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -103,6 +114,7 @@ class Diarizer:
         max_speakers: int | None = None,
         speech: PathLike | Iterable[Span] | None = None,
         channel: int | None = None,
+        words: WordsLike | None = None,
         recording: str | None = None,
     ) -> Diarization:
         """Find who spoke when.
@@ -111,14 +123,20 @@ class Diarizer:
         num_speakers, min_speakers, max_speakers: what is known of the number of speakers.
         speech: an RTTM or lab file, a folder of those, or (start, end) pairs in seconds. None detects it.
         channel: the channel to use, from 1. None mixes them.
+        words: a transcript whose words get speakers: a file, a folder of those, or Whisper's result.
         recording: the result's id. None makes it from the file's name.
         """
         count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
         source, path = audio_source(audio, sample_rate)
         spans = None if speech is None else given_speech(speech, path)
         name = recording or (next(iter(ids_for_files([path]))) if path else "audio")
+        passages = None if words is None else given_words(words, name, path)
+        sound = Recording(Audio(source), name, channel, self._progress)
         with limited_threads(self._threads):
-            return self._pipeline.run(Recording(Audio(source), name, channel, self._progress), count, spans)
+            result = self._pipeline.run(sound, count, spans)
+            if passages is None and self._whisper:
+                passages = self._whisper.transcribe(sound, result)
+            return result if passages is None else with_words(result, passages)
 
 
 def diarize(audio: AudioLike, **keywords: Any) -> Diarization:

@@ -1,0 +1,93 @@
+"""Cutting a transcript into subtitles that can be read in time."""
+
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.formats.utterances import Utterance, shown_name, utterances
+from sscdiar.annotations.wording import ends_clause, ends_sentence, join_words, separator, width
+from sscdiar.core.timeline import Word
+
+LINE_WIDTH = 42
+MAX_SECONDS = 7.0
+_MIN_SECONDS = 1.0
+_MAX_PAUSE = 1.5
+
+
+class Cue(NamedTuple):
+    """One speaker's lines, between two times in the form 00:01:02.500."""
+
+    start: str
+    end: str
+    name: str
+    lines: list[str]
+
+
+def _timestamp(milliseconds: int) -> str:
+    minutes, rest = divmod(milliseconds, 60_000)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{rest / 1000:06.3f}"
+
+
+def _lines(words: Sequence[Word], label: str) -> list[str]:
+    """One line if that fits, or else the two that are most alike in width."""
+    texts = [word.word for word in words]
+    whole = label + join_words(texts)
+    if width(whole) <= LINE_WIDTH or width(whole) > 2 * LINE_WIDTH + 1:
+        return [whole]
+    breaks = (
+        [line for line in ((label + join_words(texts[:cut])).strip(), join_words(texts[cut:])) if line]
+        for cut in range(len(texts))
+        if not cut or _breaks_well(texts[cut - 1], texts[cut])
+    )
+    return min(breaks, key=lambda lines: max(map(width, lines)))
+
+
+def _breaks_well(before: str, word: str) -> bool:
+    return bool(separator(before, word)) or word[0].isalnum() or word[0] not in ",.:/%-'\u2019"
+
+
+def _cut(words: Sequence[Word], label: str) -> Iterator[Utterance]:
+    """Halve the words until they fit, at a pause or at punctuation if there is any near the middle."""
+    whole = Utterance.of(words)
+    pauses = [after.start - before.end for before, after in pairwise(words)]
+    brief = whole.end - whole.start <= MAX_SECONDS and max(pauses, default=0) <= _MAX_PAUSE
+    if not pauses or (brief and max(map(width, _lines(words, label))) <= LINE_WIDTH):
+        yield whole
+        return
+    reach = list(accumulate(width(word.word) + 1 for word in words))
+
+    def merit(index: int) -> float:
+        before, after = words[index].word, words[index + 1].word
+        marks = (
+            2.0 * ends_sentence(before) + 0.8 * ends_clause(before) - 5.0 * (not _breaks_well(before, after))
+        )
+        return marks + 2 * min(max(pauses[index], 0), 2) - 4 * abs(reach[index] / reach[-1] - 0.5)
+
+    cut = max(range(len(pauses)), key=merit) + 1
+    yield from _cut(words[:cut], label)
+    yield from _cut(words[cut:], label)
+
+
+def cues(result: Diarization, labelled: bool) -> list[Cue]:
+    """The subtitles, each after "Name: " if `labelled`. Without words, each turn shows its speaker's name."""
+    timed = []
+    for said in utterances(result):
+        name = shown_name(said.speaker)
+        label = f"{name}: " if labelled else ""
+        if not said.words:
+            timed.append((round(said.start * 1000), round(said.end * 1000), name, [name]))
+            continue
+        # A name that is wider than a line must not leave one word to each cue.
+        short = label if width(label) <= LINE_WIDTH else "x" * (LINE_WIDTH - 1) + " "
+        for part in _cut(said.words, short):
+            lines = [line.replace(short.strip(), label.strip(), 1) for line in _lines(part.words, short)]
+            end = min(part.end, part.start + MAX_SECONDS)
+            timed.append((round(part.start * 1000), round(end * 1000), name, lines))
+    timed.sort(key=lambda cue: cue[0])
+    found = []
+    for index, (start, end, name, lines) in enumerate(timed):
+        room = timed[index + 1][0] if index + 1 < len(timed) else round(result.duration * 1000)
+        stays = min(start + round(1000 * _MIN_SECONDS), room) if result.words else end
+        found.append(Cue(_timestamp(start), _timestamp(max(end, stays, start + 1)), name, lines))
+    return found

@@ -1,0 +1,36 @@
+"""NIST's CTM: a line for each word, of one recording or of many."""
+
+import heapq
+from collections import defaultdict
+from pathlib import Path
+
+from sscdiar.annotations.transcripts.passage import Passage
+from sscdiar.annotations.wording import one_line
+from sscdiar.core.text import data_lines
+
+_LAYOUT = "recording channel start duration word [confidence]"
+_NO_WORD = {"", "<eps>"}
+
+
+def _is_confidence(field: str) -> bool:
+    try:
+        float(field.replace(",", "."))
+    except ValueError:
+        return field.upper().strip("<>") in ("NA", "N/A", "-")
+    return True
+
+
+def parse_ctm(text: str, path: Path) -> dict[str, list[Passage]]:
+    """Each recording's words. A file lists one channel after the other, so channels are merged by time."""
+    channels: dict[str, dict[str, list[Passage]]] = defaultdict(lambda: defaultdict(list))
+    for line in data_lines(text, path):
+        recording, channel, start, duration, word, *rest = line.fields(5, 8, _LAYOUT)
+        first = line.seconds(start)
+        if rest and not _is_confidence(rest[0]):
+            raise line.error(f"{rest[0][:40]!r} is not a confidence; write '{_LAYOUT}', one word a line")
+        passage = Passage(first, first + line.seconds(duration), (one_line(word),))
+        channels[recording][channel] += [] if passage.words[0] in _NO_WORD else [passage]
+    return {
+        recording: list(heapq.merge(*lists.values(), key=lambda passage: passage.start))
+        for recording, lists in channels.items()
+    }

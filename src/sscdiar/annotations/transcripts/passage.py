@@ -1,0 +1,65 @@
+"""What every reader of transcripts returns."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Passage(NamedTuple):
+    """Words that were said somewhere between two times: one timed word, or a whole subtitle.
+
+    `opens` marks the first passage of a segment or a cue, where the speaker is more likely to change.
+    """
+
+    start: float
+    end: float
+    words: tuple[str, ...]
+    opens: bool = False
+
+
+class Piece(NamedTuple):
+    """A word as a file gives it, perhaps without times."""
+
+    start: float | None
+    end: float | None
+    word: str
+
+
+def passages_of(pieces: Sequence[Piece], start: float | None, end: float | None) -> list[Passage]:
+    """One segment's words. Those without times share the gap between their neighbours or the segment's ends.
+
+    A time that is still unknown is NaN, for `close_gaps`.
+    """
+    passages: list[Passage] = []
+    waiting: list[str] = []
+    reached = math.nan if start is None else start
+    for first, last, word in pieces:
+        if first is None:
+            waiting.append(word)
+            continue
+        if waiting:
+            passages.append(Passage(first if reached > first else reached, first, tuple(waiting)))
+            waiting = []
+        reached = math.nan if last is None else max(first, last)
+        passages.append(Passage(first, reached, (word,)))
+    if waiting:
+        passages.append(Passage(reached, math.nan if end is None else end, tuple(waiting)))
+    elif passages and end is not None and math.isnan(reached):
+        passages[-1] = passages[-1]._replace(end=end)
+    return [passage._replace(opens=True) for passage in passages[:1]] + passages[1:]
+
+
+def close_gaps(passages: Sequence[Passage]) -> list[Passage]:
+    """Take unknown times from the neighbours. An unknown last end is infinity: the end of the audio."""
+    closed: list[Passage] = []
+    for passage in passages:
+        if math.isnan(passage.start) and closed and math.isnan(closed[-1].end):
+            closed[-1] = closed[-1]._replace(end=passage.end, words=closed[-1].words + passage.words)
+            continue
+        if math.isnan(passage.start):
+            start = closed[-1].end if closed else 0.0
+            passage = passage._replace(start=passage.end if passage.end < start else start)
+        elif closed and math.isnan(closed[-1].end):
+            closed[-1] = closed[-1]._replace(end=passage.start)
+        closed.append(passage)
+    return [p._replace(end=math.inf if math.isnan(p.end) else max(p.start, p.end)) for p in closed]

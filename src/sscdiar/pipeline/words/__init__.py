@@ -1,0 +1,1 @@
+"""Who said what: making a transcript, and giving each of its words a speaker."""

@@ -1,0 +1,52 @@
+"""A result without words in, and the same result with its words out."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.transcripts.files import TranscriptFiles
+from sscdiar.annotations.transcripts.passage import Passage
+from sscdiar.annotations.transcripts.whisper_json import passages_from
+from sscdiar.core.ids import ids_for_files
+from sscdiar.pipeline.words.assign import NOBODY, assign_speakers
+
+logger = logging.getLogger(__name__)
+
+WordsLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
+
+_LATE_SECONDS = 5.0
+
+
+def transcript_names(recording: str, audio: Path | None) -> list[str]:
+    """What a recording's transcript may be called: its id, and its file's name unless others share that."""
+    if audio is None:
+        return [recording]
+    return [recording, audio.name, *([audio.stem] if recording in ids_for_files([audio]) else [])]
+
+
+def given_words(words: WordsLike, recording: str, audio: Path | None) -> Sequence[Passage]:
+    """The `words` argument of `diarize`: a file, a folder, Whisper's result, or passages that are read already."""
+    if isinstance(words, str | os.PathLike):
+        return TranscriptFiles(Path(words)).passages_for(transcript_names(recording, audio))
+    if isinstance(words, Sequence) and all(isinstance(item, Passage) for item in words):
+        return words
+    return passages_from(words, "words")
+
+
+def with_words(result: Diarization, passages: Sequence[Passage]) -> Diarization:
+    """`result` with the words of `passages`, each given to one of its speakers."""
+    words = assign_speakers(passages, result.all_turns, result.turns, result.duration)
+    if late := sum(word.start > result.duration + _LATE_SECONDS for word in words):
+        logger.warning(
+            "%s: %d of %d words lie after its end at %.0f s; is this its transcript, with times in seconds?",
+            *(result.recording, late, len(words), result.duration),
+        )
+    if words and not result.all_turns:
+        logger.warning("%s: has words but no speech, so their speaker is %r", result.recording, NOBODY)
+    if result.all_turns and not words:
+        logger.warning("%s: has speech, but its transcript has no words", result.recording)
+    return replace(result, words=words)

@@ -1,0 +1,151 @@
+"""A transcript from a Whisper model, through the Transformers library."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from itertools import islice, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.transcripts.passage import Passage
+from sscdiar.annotations.wording import one_line
+from sscdiar.core.errors import SscdiarError, suggest
+from sscdiar.core.timeline import Span, Turn, merge_spans
+from sscdiar.pipeline.recording import Recording
+
+RATE = 16000
+SIZES = ("tiny", "base", "small", "medium", "large-v2", "large-v3", "large-v3-turbo")
+_WINDOW = 29.5
+_MARGIN = 0.4
+
+
+def windows_of(turns: Sequence[Turn], duration: float) -> list[list[Span]]:
+    """The speech, in groups that fit Whisper's window. Silence is left out, since Whisper invents words for it."""
+    edges = np.array(sorted({time for turn in turns for time in turn[:2]}))
+    windows: list[list[Span]] = []
+    room = 0.0
+    for start, end in merge_spans((max(t.start - _MARGIN, 0), min(t.end + _MARGIN, duration)) for t in turns):
+        # Long speech is cut where a turn ends. A turn that is longer still is left to Whisper's own seeking.
+        cuts = [start]
+        while end - cuts[-1] > _WINDOW and len(later := edges[(edges > cuts[-1] + 5) & (edges < end - 1)]):
+            cuts.append(float(max(later[later <= cuts[-1] + _WINDOW], default=later[0])))
+        for first, last in pairwise([*cuts, end]):
+            if last - first > room:
+                windows.append([])
+                room = _WINDOW
+            windows[-1].append((first, last))
+            room -= last - first
+    return windows
+
+
+def in_recording(start: float, end: float, spans: Sequence[Span]) -> Span:
+    """A word's times in the joined `spans`, as times in the recording. It stays in the span with most of it."""
+    offsets = np.cumsum([0] + [last - first for first, last in spans])
+    index = int(np.argmax(np.minimum(end, offsets[1:]) - np.maximum(start, offsets[:-1])))
+    first, last = np.clip(
+        np.array([start, max(start, end)]) - offsets[index] + spans[index][0], *spans[index]
+    )
+    return float(first), float(last)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Transformers advises its callers at length, which says nothing to ours."""
+    from transformers.utils import logging as their_logging
+
+    level = their_logging.get_verbosity()
+    their_logging.set_verbosity_error()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            yield
+    finally:
+        their_logging.set_verbosity(level)
+
+
+class Whisper:
+    """A loaded model: a size such as "small", a name on the Hugging Face hub, or a folder."""
+
+    def __init__(
+        self, model: str | os.PathLike[str], language: str | None = None, device: str = "cpu"
+    ) -> None:
+        if find_spec("transformers") is None:
+            raise SscdiarError("transcribing needs Transformers; install sscdiar with its [transcribe] extra")
+        self.name = os.fspath(model)
+        if isinstance(model, str) and "/" not in model and not Path(model).is_dir():
+            size = {"large": "large-v3", "turbo": "large-v3-turbo"}.get(model, model)
+            if size.removesuffix(".en") not in SIZES:
+                raise SscdiarError(f"{model!r} is not a Whisper model or a folder; {suggest(model, SIZES)}")
+            self.name = f"openai/whisper-{size}"
+        with _quietly():
+            self._recogniser = self._load(device)
+        self._languages = getattr(self._recogniser.model.generation_config, "lang_to_id", None) or {}
+        self._language = None if language is None else self._checked(language)
+
+    def _load(self, device: str) -> Any:
+        import torch
+        import transformers
+
+        from sscdiar.embedding.device import torch_device
+
+        where = torch_device(device)
+        try:
+            config = transformers.AutoConfig.from_pretrained(self.name, trust_remote_code=False)
+            if config.model_type != "whisper":
+                raise ValueError(f"it is a {config.model_type} model")
+            recogniser = transformers.pipeline(
+                "automatic-speech-recognition", self.name, device=where, dtype=torch.float32
+            )
+        except (OSError, ValueError) as error:
+            raise SscdiarError(
+                f"cannot load the Whisper model {self.name}: {str(error).splitlines()[0].rstrip('.')}; "
+                "give a model in Transformers' format, such as openai/whisper-small, or its folder"
+            ) from None
+        if not getattr(recogniser.model.generation_config, "alignment_heads", None):
+            raise SscdiarError(
+                f"{self.name}: has no alignment_heads, so it cannot time words; choose another"
+            )
+        return recogniser
+
+    def _checked(self, language: str) -> str:
+        from transformers.models.whisper.tokenization_whisper import TO_LANGUAGE_CODE
+
+        code = TO_LANGUAGE_CODE.get(language.lower(), language.lower())
+        known = [token.strip("<|>") for token in self._languages] or ["en"]
+        if code not in known:
+            raise SscdiarError(f"{self.name} has no language {language!r}; {suggest(code, known)}")
+        return code
+
+    def _detect(self, samples: np.ndarray) -> str:
+        recogniser = self._recogniser
+        features = recogniser.feature_extractor(samples, sampling_rate=RATE, return_tensors="pt")
+        token = int(recogniser.model.detect_language(features.input_features.to(recogniser.device))[0])
+        return next(name.strip("<|>") for name, number in self._languages.items() if number == token)
+
+    def transcribe(self, recording: Recording, result: Diarization) -> list[Passage]:
+        """The words in the speech of `result`. Unless given, the language is that of the first window."""
+        windows = windows_of(result.all_turns, result.duration)
+        pieces = recording.spans([span for spans in windows for span in spans], RATE)
+        passages: list[Passage] = []
+        language = self._language
+        with _quietly(), recording.progress("transcribing", len(windows)) as progress:
+            for spans in windows:
+                samples = np.concatenate(list(islice(pieces, len(spans))))
+                settings: dict[str, Any] = {"num_beams": 1}
+                if self._languages:
+                    language = language or self._detect(samples)
+                    settings |= {"language": language, "task": "transcribe"}
+                found = self._recogniser(
+                    samples, return_timestamps="word", return_language=True, generate_kwargs=settings
+                )
+                for chunk in found["chunks"]:
+                    start, end = chunk["timestamp"]
+                    if word := one_line(chunk["text"]):
+                        passages.append(Passage(*in_recording(start, end or start, spans), (word,)))
+                progress.advance(1)
+        return passages

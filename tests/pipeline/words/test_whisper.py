@@ -1,0 +1,52 @@
+import pytest
+from huggingface_hub import try_to_load_from_cache
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.formats.utterances import utterances
+from sscdiar.annotations.rttm import read_rttm
+from sscdiar.audio.reading import Audio
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.timeline import Turn, merge_spans
+from sscdiar.pipeline.recording import Recording
+from sscdiar.pipeline.words import whisper
+from sscdiar.pipeline.words.steps import with_words
+
+CALL = "phone_harper_0002f70f"
+
+
+def test_the_smallest_real_model_on_the_start_of_a_call(shared):
+    if not try_to_load_from_cache("openai/whisper-tiny", "model.safetensors"):
+        pytest.skip("needs openai/whisper-tiny in the Hugging Face cache")
+    turns = read_rttm(shared / f"conversations/{CALL}.rttm")[CALL][2:5]
+    recording = Recording(Audio(shared / f"conversations/{CALL}.flac"), CALL)
+    result, model = Diarization(CALL, tuple(turns), 50.0, "", ""), whisper.Whisper("tiny")
+    agent, caller = utterances(with_words(result, model.transcribe(recording, result)))
+    assert (agent.speaker, caller.speaker) == ("hv46", "hv44")
+    assert "can i help you" in agent.text.lower() and "my name is" in caller.text.lower()
+    assert (agent.end, caller.start) == pytest.approx((9.75, 12.89), abs=0.5)
+    assert model.transcribe(recording, Diarization(CALL, (), 50.0, "", "")) == []
+
+
+@given(st.lists(st.tuples(st.floats(0, 200), st.floats(0.1, 20))))
+def test_windows_hold_all_the_speech_once_and_fit_the_model(rows):
+    turns = sorted(Turn(start, start + length, "1") for start, length in rows)
+    windows = whisper.windows_of(turns, 220)
+    spans = [span for window in windows for span in window]
+    assert all(sum(end - start for start, end in window) <= 30 for window in windows)
+    assert [time for span in spans for time in span] == sorted(time for span in spans for time in span)
+    assert all(any(a <= turn.start and turn.end <= b for a, b in merge_spans(spans)) for turn in turns)
+
+
+def test_a_word_across_a_cut_stays_where_most_of_it_is():
+    assert whisper.in_recording(1.75, 2.5, [(10, 12), (20, 23)]) == (20, 20.5)
+    assert whisper.in_recording(9, 9, [(10, 12), (20, 23)]) == (23, 23)
+
+
+def test_a_wrong_name_and_a_missing_library(monkeypatch):
+    with pytest.raises(SscdiarError, match="did you mean small"):
+        whisper.Whisper("smal")
+    monkeypatch.setattr(whisper, "find_spec", lambda name: None)
+    with pytest.raises(SscdiarError, match=r"\[transcribe\] extra"):
+        whisper.Whisper("tiny")
