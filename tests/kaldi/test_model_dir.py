@@ -1,11 +1,12 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from support.tdnn import write_random_model
 
 from sscdiar.core.errors import SscdiarError
-from sscdiar.kaldi.model_dir import find_model, load_xvector_extractor
+from sscdiar.kaldi.model_dir import extraction_nodes, find_model, load_xvector_extractor, read_tdnn
 
 M6 = "0006_callhome_diarization_v2_1a"
 
@@ -74,3 +75,28 @@ def test_a_model_without_a_feature_config_needs_one(tmp_path, home, root):
 def test_finding_a_model_does_not_load_torch():
     code = "import sys, sscdiar.kaldi.model_dir; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def write_backends(folder, **names):
+    for name, files in names.items():
+        (folder / name).mkdir()
+        for file in files.split():
+            (folder / name / file).touch()
+
+
+def test_the_papers_ami_model_gives_the_xvectors_of_tdnn6(home):
+    expected = read_tdnn(find_model(home)).segment_layers[-1].weight
+    # As published, and after its authors' script has extracted AMI there.
+    (home / "extract.config").write_text("output-node name=output input=tdnn4.affine\n")
+    write_backends(home, xvectors_dihard="transform.mat plda", xvectors_sdm_eval="transform.mat")
+    model = find_model(home.parents[1])
+    assert np.array_equal(read_tdnn(model).segment_layers[-1].weight, expected)
+    assert list(map(str, extraction_nodes(model))) == ["output-node name=output input=tdnn6.affine"]
+    assert model.backends() == [home / "xvectors_dihard"]
+
+
+@pytest.mark.parametrize("inside", [True, False])
+def test_m6s_back_ends_are_found_inside_the_networks_folder_or_beside_it(home, inside):
+    names = ("xvectors_callhome2", "xvectors_callhome1", "xvectors_train")
+    write_backends(home if inside else home.parent, **dict.fromkeys(names, "transform.mat plda"))
+    assert tuple(path.name for path in find_model(home).backends()) == names

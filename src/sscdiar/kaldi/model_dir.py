@@ -1,4 +1,8 @@
-"""Folders that hold a Kaldi x-vector network, laid out as Kaldi's m6 and m7 are unpacked."""
+"""Folders that hold a Kaldi x-vector network, laid out as Kaldi's m6 and m7 are unpacked.
+
+The paper's authors published their 16 kHz model in the same layout. Its `extract.config` names `tdnn4.affine`,
+a layer before the pooling, while its back end `xvectors_dihard` is for x-vectors, which come from `tdnn6.affine`.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +13,7 @@ from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.text import read_lines, read_text
 from sscdiar.embedding.tdnn.weights import Tdnn, TrainedTdnn
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
-from sscdiar.kaldi.nnet3.file import parse_node, read_nnet3, write_nnet3
+from sscdiar.kaldi.nnet3.file import Node, parse_node, read_nnet3, write_nnet3
 from sscdiar.kaldi.nnet3.from_tdnn import embedding_node, export_tdnn
 from sscdiar.kaldi.nnet3.to_tdnn import import_tdnn
 
@@ -31,9 +35,17 @@ class ModelDir:
     max_chunk: int
 
     def backends(self) -> list[Path]:
-        """The back end folders beside the network. Those made for diarization, as m6's are, come first."""
-        found = sorted((path.parent for path in self.folder.glob("xvectors_*/transform.mat")), reverse=True)
-        return sorted(found, key=lambda path: not path.name.startswith("xvectors_callhome"))
+        """The back end folders, best first: those made for diarization, as m6's are, then those with a PLDA.
+
+        Kaldi's extraction leaves a whitening without a PLDA in the folder of each set that it has run on.
+        """
+        # m6's README puts them beside the network's folder, and its archive inside.
+        homes = [self.folder, *[self.folder.parent] * (self.folder.parent.name == "exp")]
+        for home in homes:
+            if found := sorted((path.parent for path in home.glob("xvectors_*/transform.mat")), reverse=True):
+                found = [path for path in found if (path / "plda").exists()] or found
+                return sorted(found, key=lambda path: not path.name.startswith("xvectors_callhome"))
+        return []
 
 
 def _read_chunk_size(path: Path, default: int, most: int) -> int:
@@ -76,16 +88,24 @@ def find_model(folder: Path) -> ModelDir:
     return ModelDir(network, home, mfcc_conf, min_chunk, max_chunk)
 
 
+def extraction_nodes(model: ModelDir) -> list[Node]:
+    """The nodes of `extract.config`, which replace the network's own."""
+    config, nodes = model.folder / "extract.config", []
+    for line in read_lines(config) if config.exists() else ():
+        node = parse_node(line.text)
+        if node is None:
+            raise line.error("not a node; write it as 'output-node name=output input=tdnn6.affine'")
+        if node.settings.get("input") == "tdnn4.affine" and (model.folder / "xvectors_dihard").is_dir():
+            node = Node(node.kind, {**node.settings, "input": "tdnn6.affine"})
+        nodes.append(node)
+    return nodes
+
+
 def read_tdnn(model: ModelDir) -> Tdnn:
     """The network up to the node that `extract.config` makes its output."""
-    nnet, config, source = read_nnet3(model.network), model.folder / "extract.config", str(model.network)
-    if config.exists():
-        source += " with its extract.config"
-        for line in read_lines(config):
-            node = parse_node(line.text)
-            if node is None:
-                raise line.error("not a node; write it as 'output-node name=output input=tdnn6.affine'")
-            nnet.nodes[node.settings["name"]] = node
+    nnet, nodes = read_nnet3(model.network), extraction_nodes(model)
+    nnet.nodes.update((node.settings["name"], node) for node in nodes)
+    source = f"{model.network} with its extract.config" if nodes else model.network
     try:
         return import_tdnn(nnet)
     except SscdiarError as error:
