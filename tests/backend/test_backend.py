@@ -137,3 +137,32 @@ def test_damage_gives_an_error_that_names_a_file_or_a_usable_back_end(tmp_path_f
 def test_a_dimension_can_be_asked_for_by_its_energy(dimension):
     vectors = np.random.default_rng(dimension).normal(size=(40, 12))
     assert len(recording_pca(vectors, energy=energy_keeping(vectors, dimension))) == dimension
+
+
+@pytest.mark.parametrize(
+    ("xvectors", "own"),
+    [
+        ("dihard", "backends/resnet101"),
+        ("callhome_pair", "backends/m6_callhome2"),
+        ("kaldi_outputs/callhome1", f"{NNET}/xvectors_callhome2"),
+    ],
+)
+def test_only_another_models_back_end_gets_a_warning(shared, caplog, xvectors, own):
+    recordings = [windows.embeddings for windows in XvectorDir(shared / xvectors).values()]
+    for name in ("backends/resnet101", "backends/m6_callhome2", f"{NNET}/xvectors_callhome2"):
+        caplog.clear()
+        backend = read_backend(shared / name)
+        for embeddings in recordings if name == own else recordings[:2]:
+            backend.warn_if_foreign(embeddings)
+        assert caplog.text.count(f"{name} seems to be for another model") == (name != own)
+
+
+def test_one_speaker_or_an_lda_is_not_taken_for_another_model(caplog):
+    rng = np.random.default_rng(0)
+    voices, within = rng.normal(size=(2, 64)), rng.normal(size=(100, 64))
+    whitening = Whitening(np.zeros(64), np.eye(64))
+    Backend(whitening).warn_if_foreign(0.9 * voices[0] + 0.4 * within)
+    Backend(whitening).warn_if_foreign(2 * voices[np.arange(100) % 2] + 2 * within)
+    assert not caplog.text
+    Backend(whitening).warn_if_foreign(within + 2)
+    assert "mean square of 5.0, where about 1 is expected, and 80% of it is their mean" in caplog.text

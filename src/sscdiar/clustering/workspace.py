@@ -36,6 +36,7 @@ class Workspace:
         self.embeddings = embeddings
         self.times = times
         self.backend = Backend() if backend is None else backend
+        self.backend.warn_if_foreign(embeddings)
         self._kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._kept_bytes = 0
 
