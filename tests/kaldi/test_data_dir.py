@@ -2,9 +2,12 @@ import subprocess
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
+from support.tdnn import run_kaldi
 
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
@@ -96,3 +99,62 @@ def test_a_path_is_never_written_so_that_it_reads_as_something_else(tmp_path, pa
     with pytest.raises(SscdiarError, match="rename the file"):
         write_data_dir(tmp_path, DataDir({"a": Path(path)}))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def two_channels(tmp_path, kaldi_env):
+    """A Kaldi folder with two stereo recordings in one archive, and segments of every kind."""
+    rng = np.random.default_rng(0)
+    for name in "ab":
+        soundfile.write(tmp_path / f"{name}.wav", rng.uniform(-0.5, 0.5, (24000, 2)), 8000, "PCM_16")
+    (tmp_path / "files.scp").write_text("".join(f"{name} {tmp_path}/{name}.wav\n" for name in "ab"))
+    run_kaldi(
+        kaldi_env, "wav-copy", f"scp:{tmp_path}/files.scp", f"ark,scp:{tmp_path}/wav.ark,{tmp_path}/wav.scp"
+    )
+    (tmp_path / "segments").write_text("a1 a 0.5 -1 1\na2 a 1 2 0\nb1 b 0 1.25 1\nb2 b 2 -1.0 1\n")
+    return tmp_path
+
+
+def test_segments_have_the_samples_that_kaldi_extracts(two_channels, kaldi_env):
+    folder = two_channels
+    (folder / "out.scp").write_text(
+        "".join(f"{key} {folder}/{key}.wav\n" for key in ("a1", "a2", "b1", "b2"))
+    )
+    run_kaldi(
+        kaldi_env, "extract-segments", f"scp:{folder}/wav.scp", folder / "segments", f"scp:{folder}/out.scp"
+    )
+    data = read_data_dir(folder)
+    write_data_dir(folder / "copy", data)
+    for found in (data, read_data_dir(folder / "copy")):
+        assert [row.end for row in found.segments] == [3, 2, 1.25, 3]
+        for row, samples in found.read(found.segments, 8000):
+            np.testing.assert_array_equal(
+                samples, soundfile.read(folder / f"{row.id}.wav", dtype="float32")[0]
+            )
+        assert (found.channel("a", 1), found.channel("b", 1)) == (None, 2)
+
+
+def test_joined_segments_keep_the_channel_that_they_agree_on(caplog):
+    rows = [Segment(*row) for row in (("p", "a", 0, 2), ("q", "a", 1, 3), ("r", "a", 4, 6), ("s", "a", 5, 7))]
+    joined = DataDir({}, rows, channels={"p": 2, "q": 2, "r": 1, "s": 2}).with_segments_joined()
+    assert {key: [row[2:] for row in rows] for key, rows in joined.by_source(joined.segments).items()} == {
+        ("a", 2): [(0, 3)],
+        ("a", None): [(4, 7)],
+    }
+    assert "a: where segments of different channels overlap" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("s a 0 -2", "segments:1: time -2 is negative"),
+        ("s a 0 1 A", "segments:1: 'A' is not a channel"),
+        ("s a 9 -1", "segment s starts at 9 s, and a ends at 5 s"),
+        ("s b 0 -1", "a segment of b ends at -1, which needs the audio"),
+    ],
+)
+def test_bad_ends_and_channels(tmp_path, line, message):
+    (tmp_path / "segments").write_text(f"{line}\nt a 0 1\n")
+    (tmp_path / "reco2dur").write_text("a 5\n")
+    with pytest.raises(SscdiarError, match=message):
+        read_data_dir(tmp_path)

@@ -15,7 +15,7 @@ from sscdiar.annotations.rttm import read_rttm, read_uem
 from sscdiar.core.errors import SscdiarError, some, suggest
 from sscdiar.core.text import read_lines
 from sscdiar.corpora.audio_files import audio_by_stem, with_durations, with_reference_speech
-from sscdiar.corpora.corpus import Corpus, Fold, count_speakers, cross_folds, is_real
+from sscdiar.corpora.corpus import Corpus, Fold, Inputs, count_speakers, cross_folds, is_real
 from sscdiar.download.archives import download as download_file
 from sscdiar.download.archives import download_archive
 from sscdiar.jobs.balance import balance
@@ -100,7 +100,11 @@ def _halves(meetings: list[str]) -> list[list[str]]:
 
 
 def prepare(
-    audio_dir: Path, key_dir: Path | None, download_dir: Path, microphone: str = "sdm", download: bool = True
+    audio_dir: Path,
+    key_dir: Path | None,
+    download_dir: Path,
+    microphone: str = Inputs.microphone,
+    download: bool = Inputs.download,
 ) -> Corpus:
     """The meetings on the key's lists. Missing audio is fetched into `audio_dir`, or else left out."""
     if microphone not in MICROPHONES:
@@ -129,3 +133,7 @@ def prepare(
         sets[f"{name}_no_tno"] = [meeting for meeting in meetings if not meeting.startswith(_TNO_PREFIX)]
     published = "ami" if microphone == "sdm" and is_real(data, _REAL_IDS_DIGEST) else ""
     return Corpus("ami", data, folds, {name: sets[name] for name in sets if sets[name]}, published, note)
+
+
+def load(inputs: Inputs) -> Corpus:
+    return prepare(inputs.audio("ami"), inputs.key_dir, inputs.downloads, inputs.microphone, inputs.download)

@@ -14,7 +14,7 @@ from pathlib import Path
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.corpora.audio_files import audio_by_stem, cut_to_audio, with_durations
-from sscdiar.corpora.corpus import Corpus, cross_folds, is_real
+from sscdiar.corpora.corpus import Corpus, Inputs, cross_folds, is_real
 from sscdiar.download.archives import download_archive
 from sscdiar.kaldi.data_dir import DataDir, check_ids
 from sscdiar.kaldi.tables import read_counts, read_segments
@@ -112,3 +112,9 @@ def from_xvectors(xvector_dir: Path, key_dir: Path | None, download_dir: Path) -
     key = _read_key(key_dir, download_dir)
     check_ids(xvector_dir, ends, key.recordings, "the key")
     return _corpus(replace(key.subset(ends), durations=ends), key.recordings, xvector_dir, "x-vectors")
+
+
+def load(inputs: Inputs) -> Corpus:
+    if inputs.xvector_dir and not inputs.audio_dir:
+        return from_xvectors(inputs.xvector_dir, inputs.key_dir, inputs.downloads)
+    return prepare(inputs.audio("callhome"), inputs.key_dir, inputs.downloads)

@@ -16,6 +16,28 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
+class Inputs:
+    """What the user gave for a corpus. Each corpus reads those that it knows."""
+
+    data_root: Path
+    audio_dir: Path | None = None
+    key_dir: Path | None = None
+    xvector_dir: Path | None = None
+    microphone: str = "sdm"
+    download: bool = True
+    demo_config: Path | None = None
+
+    @property
+    def downloads(self) -> Path:
+        return self.data_root / "downloads"
+
+    def audio(self, corpus: str) -> Path:
+        if self.audio_dir is None:
+            raise SscdiarError(f"--corpus {corpus} needs --audio-dir; if it is prepared, start at --stage 1")
+        return self.audio_dir
+
+
+@dataclass(frozen=True)
 class Fold:
     """Recordings that share settings, which are chosen on the references of the folds `tuned_on`."""
 
@@ -29,7 +51,7 @@ class Corpus:
     """Every recording is in one fold, and in any number of sets.
 
     `published` names the paper's table that applies, and only for the real, complete corpus.
-    `note` is for whoever reads the results.
+    `note` is for whoever reads the results. `training` is labelled speech that comes with the corpus.
     """
 
     name: str
@@ -38,6 +60,7 @@ class Corpus:
     sets: dict[str, Sequence[str]]
     published: str = ""
     note: str = ""
+    training: DataDir | None = None
 
 
 def cross_folds(prefix: str, first: Sequence[str], second: Sequence[str]) -> tuple[Fold, ...]:

@@ -18,9 +18,9 @@ from sscdiar.core.ids import ids_for_files
 from sscdiar.core.text import canonical_id
 from sscdiar.core.timeline import TOUCHING
 from sscdiar.corpora.audio_files import past_the_audio, with_durations, with_reference_speech
-from sscdiar.corpora.corpus import Corpus, Fold, count_speakers, cross_folds
+from sscdiar.corpora.corpus import Corpus, Fold, Inputs, count_speakers, cross_folds
 from sscdiar.kaldi.data_dir import DataDir, read_data_dir
-from sscdiar.kaldi.tables import by_recording, read_counts, read_segments
+from sscdiar.kaldi.tables import by_recording, read_audio_segments, read_counts
 from sscdiar.kaldi.xvector_dir import XvectorDir
 
 logger = logging.getLogger(__name__)
@@ -86,10 +86,10 @@ def _with_key(data: DataDir, folder: Path, candidates: list[Path]) -> DataDir:
         counts=_read_by_recording(counts, read_counts, data) or data.counts,
     )
     if data.audio and (folder / "segments").is_file():
-        segments = _read_by_recording(
-            [folder / "segments"], lambda path: by_recording(read_segments(path)), data
-        )
-        data = data.with_segments(row._replace(recording=name) for name in segments for row in segments[name])
+        listed, channels = read_audio_segments(folder / "segments")
+        segments = _read_by_recording([folder / "segments"], lambda _: by_recording(listed), data)
+        rows = [row._replace(recording=name) for name in segments for row in segments[name]]
+        data = data.with_segments(replace(data, segments=rows).with_ends().segments, channels)
     return data
 
 
@@ -118,7 +118,7 @@ def _with_speech(data: DataDir) -> DataDir:
     grouped = by_recording(data.segments)
     if any(a.end > b.start + TOUCHING for rows in grouped.values() for a, b in pairwise(rows)):
         # A folder made for speech recognition has a segment for each speaker's turn.
-        return data.with_speech({name: [(row.start, row.end) for row in grouped[name]] for name in grouped})
+        return data.with_segments_joined()
     return data.with_segments(data.segments)
 
 
@@ -184,3 +184,9 @@ def from_xvectors(xvector_dir: Path, key_dir: Path | None) -> Corpus:
     for name, turns in data.references.items():
         durations[name] = max([durations[name], *(turn.end for turn in turns)])
     return _corpus(replace(data, durations=durations))
+
+
+def load(inputs: Inputs) -> Corpus:
+    if inputs.xvector_dir and not inputs.audio_dir:
+        return from_xvectors(inputs.xvector_dir, inputs.key_dir)
+    return prepare(inputs.audio("custom"), inputs.key_dir)

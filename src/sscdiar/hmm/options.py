@@ -14,7 +14,7 @@ def products_size(gaussians: int, rank: int) -> int:
 
 @dataclass(frozen=True)
 class FrameHmmOptions:
-    """The defaults are those of Kaldi's `VB_resegmentation.sh`."""
+    """The defaults are those of Kaldi's `VB_resegmentation.sh`, which however never keeps the count."""
 
     iterations: int = option(10, "most rounds of updating the speakers and then the alignment", low=1)
     downsample: int = option(25, "frames that make one step of the HMM", low=1, high=1000)
@@ -26,6 +26,7 @@ class FrameHmmOptions:
     slots: int = option(
         10, "a start with fewer speakers gets empty ones, which may take speech", low=0, high=1000
     )
+    keep_count: bool = option(True, "where the number of speakers is given, let none vanish or appear")
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,38 @@
 """Kaldi data folders: which recordings there are, where their speech is, and what is known of them."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+import logging
+import math
+import re
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from sscdiar.annotations.rttm import read_rttm, read_uem, write_rttm, write_uem
+from sscdiar.audio.reading import Archived, AudioSource, audio_info, read_spans
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Segment, Span, Turn, merge_spans
 from sscdiar.kaldi.ark import find_moved
 from sscdiar.kaldi.tables import (
+    by_recording,
+    read_audio_segments,
     read_counts,
     read_pairs,
     read_rows,
-    read_segments,
     write_segments,
     write_table,
 )
 
+logger = logging.getLogger(__name__)
+
 T = TypeVar("T")
+
+_ARCHIVED = re.compile(r"(.+):([0-9]{1,18})")
 
 
 @dataclass(frozen=True)
@@ -28,15 +41,17 @@ class DataDir:
 
     `speakers` is `utt2spk`. Its keys are segments, or recordings when there are no segments. Left
     empty, it is written as for diarization: each recording stands for its speakers.
+    `channels` has the channel, from 1, of each segment that names one.
     """
 
-    audio: dict[str, Path | Pipe]
+    audio: dict[str, AudioSource]
     segments: list[Segment] = field(default_factory=list)
     speakers: dict[str, str] = field(default_factory=dict)
     durations: dict[str, float] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
     references: dict[str, list[Turn]] = field(default_factory=dict)
     uem: dict[str, list[Span]] = field(default_factory=dict)
+    channels: dict[str, int] = field(default_factory=dict)
 
     @property
     def recordings(self) -> list[str]:
@@ -59,7 +74,73 @@ class DataDir:
             only(self.counts),
             only(self.references),
             only(self.uem),
+            only(self.channels, utterances),
         )
+
+    @cached_property
+    def _recording_channels(self) -> dict[str, int | None]:
+        """For each recording whose segments name channels, the one that they all name, or None."""
+        named = {
+            recording: {self.channels.get(row.id) for row in rows}
+            for recording, rows in by_recording(self.segments if self.channels else ()).items()
+        }
+        return {name: own.pop() if len(own) == 1 else None for name, own in named.items() if own != {None}}
+
+    def channel(self, recording: str, given: int | None = None) -> int | None:
+        """The channel for reading all of a recording: its segments', their mean if they differ, or else `given`."""
+        return self._recording_channels.get(recording, given)
+
+    def by_source(
+        self, segments: Iterable[Segment], given: int | None = None
+    ) -> dict[tuple[str, int | None], list[Segment]]:
+        """`segments` by their recording and the channel to read them from."""
+        grouped: dict[tuple[str, int | None], list[Segment]] = {}
+        for row in segments:
+            channel = self.channels.get(row.id) or self.channel(row.recording, given)
+            grouped.setdefault((row.recording, channel), []).append(row)
+        return grouped
+
+    def read(
+        self, segments: Iterable[Segment], rate: int, given: int | None = None
+    ) -> Iterator[tuple[Segment, np.ndarray]]:
+        """Each segment with its samples, in the order of `by_source`. A recording's segments are in time order."""
+        for (recording, channel), rows in self.by_source(segments, given).items():
+            spans = [(row.start, row.end) for row in rows]
+            yield from zip(rows, read_spans(self.audio[recording], spans, rate, channel), strict=True)
+
+    def with_ends(self) -> "DataDir":
+        """A copy in which the segments that run to the end of their audio say when that is."""
+        ends = {}
+        for name in {row.recording for row in self.segments if row.end == math.inf}:
+            if name not in self.durations and name not in self.audio:
+                raise SscdiarError(f"a segment of {name} ends at -1, which needs the audio; give its seconds")
+            ends[name] = self.durations.get(name) or audio_info(self.audio[name]).duration
+        rows = [
+            row._replace(end=ends[row.recording]) if row.end == math.inf else row for row in self.segments
+        ]
+        if late := next((row for row in rows if row.start > row.end), None):
+            raise SscdiarError(
+                f"segment {late.id} starts at {late.start:g} s, and {late.recording} ends at {late.end:g} s; "
+                "correct the segments file, or copy the audio again"
+            )
+        return replace(self, segments=rows)
+
+    def with_segments_joined(self) -> "DataDir":
+        """A copy in which segments that overlap are one. That keeps their channel if they agree on it."""
+        grouped = by_recording(self.segments)
+        joined = self.with_speech({name: [(row.start, row.end) for row in grouped[name]] for name in grouped})
+        named: dict[Segment, set[int | None]] = {}
+        for name, rows in by_recording(joined.segments if self.channels else ()).items():
+            starts = [row.start for row in rows]
+            for part in grouped[name]:
+                whole = rows[max(0, bisect_right(starts, round(part.start, 3)) - 1)]
+                named.setdefault(whole, set()).add(self.channels.get(part.id))
+        if mixed := {row.recording for row, channels in named.items() if len(channels) > 1}:
+            logger.warning(
+                "%s: where segments of different channels overlap, the channels are mixed", some(mixed)
+            )
+        agreed = {row.id: channels.pop() for row, channels in named.items() if len(channels) == 1}
+        return replace(joined, channels={key: channel for key, channel in agreed.items() if channel})
 
     def with_speech(self, speech: Mapping[str, Iterable[Span]]) -> "DataDir":
         """A copy whose segments are the union of each recording's spans."""
@@ -69,20 +150,26 @@ class DataDir:
             for start, end in spans:
                 name = f"{recording}-{round(start * 1000):09d}-{round(end * 1000):09d}"
                 segments.append(Segment(name, recording, start, end))
-        return self.with_segments(segments)
+        return self.with_segments(segments, {})
 
-    def with_segments(self, segments: Iterable[Segment]) -> "DataDir":
-        """A copy with these segments, in a form that Kaldi accepts for diarization.
+    def with_segments(
+        self, segments: Iterable[Segment], channels: Mapping[str, int] | None = None
+    ) -> "DataDir":
+        """A copy with these segments, in a form that Kaldi accepts. Without `channels`, each keeps its own.
 
         Empty segments are dropped. Kaldi needs ids to sort as their recordings do; where they do
         not, as with the recordings `a` and `a+b`, each id gets its recording's rank in front.
         """
         kept = [row for row in segments if round(row.end, 3) > round(row.start, 3)]
-        owners = [row.recording for row in sorted(kept)]
+        owners, ids = [row.recording for row in sorted(kept)], {row.id: row.id for row in kept}
         if owners != sorted(owners):
             rank = {recording: index for index, recording in enumerate(sorted(set(owners)))}
-            kept = [row._replace(id=f"{rank[row.recording]:07d}-{row.id}") for row in kept]
-        return replace(self, segments=kept, speakers={})
+            ids = {row.id: f"{rank[row.recording]:07d}-{row.id}" for row in kept}
+            kept = [row._replace(id=ids[row.id]) for row in kept]
+        named = (self.channels if channels is None else channels).items()
+        return replace(
+            self, segments=kept, speakers={}, channels={ids[key]: n for key, n in named if key in ids}
+        )
 
 
 def check_ids(path: Path, found: Iterable[str], known: Collection[str], source: str) -> None:
@@ -94,14 +181,19 @@ def check_ids(path: Path, found: Iterable[str], known: Collection[str], source: 
         )
 
 
-def _read_audio_table(path: Path) -> dict[str, Path | Pipe]:
-    audio: dict[str, Path | Pipe] = {}
+def _read_audio_table(path: Path) -> dict[str, AudioSource]:
+    audio: dict[str, AudioSource] = {}
     for recording, location, line in read_rows(path):
         if location.endswith("|"):
             audio[recording] = Pipe.listed(location, path, line.number)
+            continue
+        # A missing file is reported when it is opened: the later stages need no audio.
+        found = find_moved(location, path)
+        if not found and (entry := _ARCHIVED.fullmatch(location)):
+            archive = find_moved(entry[1], path) or Path(entry[1])
+            audio[recording] = Archived(archive.absolute(), int(entry[2]))
         else:
-            # A missing file is reported when it is opened: the later stages need no audio.
-            audio[recording] = (find_moved(location, path) or Path(location)).absolute()
+            audio[recording] = (found or Path(location)).absolute()
     return dict(sorted(audio.items()))
 
 
@@ -112,10 +204,12 @@ def _read_durations(path: Path) -> dict[str, float]:
 def read_data_dir(folder: Path) -> DataDir:
     """A data folder of ours or of Kaldi's, with its ids checked against each other."""
     wav_scp, segments_path, utt2spk = folder / "wav.scp", folder / "segments", folder / "utt2spk"
+    segments, channels = read_audio_segments(segments_path) if segments_path.exists() else ([], {})
     data = DataDir(
         _read_audio_table(wav_scp) if wav_scp.exists() else {},
-        read_segments(segments_path) if segments_path.exists() else [],
+        segments,
         read_pairs(utt2spk) if utt2spk.exists() else {},
+        channels=channels,
     )
     recordings, source = set(data.recordings), "wav.scp" if data.audio else "segments"
     if not recordings:
@@ -141,10 +235,12 @@ def read_data_dir(folder: Path) -> DataDir:
         counts=table(read_counts, "reco2num_spk"),
         references=table(read_rttm, "ref.rttm", "rttm"),
         uem=table(read_uem, "uem"),
-    )
+    ).with_ends()
 
 
-def _location(source: Path | Pipe) -> str:
+def _location(source: AudioSource) -> str:
+    if isinstance(source, Archived):
+        return f"{_location(source.path)}:{source.offset}"
     if isinstance(source, Pipe):
         return f"{source.command} |"
     text = str(source.absolute())
@@ -177,7 +273,7 @@ def write_data_dir(folder: Path, data: DataDir) -> None:
             (folder / name).unlink(missing_ok=True)
 
     save("wav.scp", write_table, {recording: _location(source) for recording, source in data.audio.items()})
-    save("segments", write_segments, data.segments)
+    save("segments", lambda path, rows: write_segments(path, rows, data.channels), data.segments)
     save("utt2spk", write_table, speakers)
     save("spk2utt", _write_utterances, speakers)
     save("reco2dur", write_table, data.durations)

@@ -1,15 +1,18 @@
 """Kaldi's text tables: `segments`, `reco2num_spk`, `utt2spk` and their kind."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from operator import gt, itemgetter
 from pathlib import Path
 
 from sscdiar.core.atomic import write_text
+from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.text import MAX_SECONDS, Line, canonical_id, read_lines, read_text
 from sscdiar.core.timeline import Segment
 
 _PLAIN_SEGMENTS = re.compile(r"(?:\w[!-~]*+ [!-~]++ \d++\.?+\d*+ \d++\.?+\d*+\n)++", re.ASCII)
+_TO_THE_END = re.compile(r"-1(?:[.,]0*)?")
 
 
 def read_rows(path: Path) -> Iterator[tuple[str, str, Line]]:
@@ -56,19 +59,40 @@ def _plain_segments(text: str) -> list[Segment] | None:
     return list(map(Segment, ids, fields[1::4], starts, ends))
 
 
-def read_segments(path: Path) -> list[Segment]:
-    """The segments, ordered by recording and time."""
-    segments = _plain_segments(read_text(path)) if path.is_file() else None
+def read_audio_segments(path: Path) -> tuple[list[Segment], dict[str, int]]:
+    """The segments, ordered by recording and time, and the channel from 1 of those that name one.
+
+    As in Kaldi's `extract-segments`, the file counts channels from 0, and an end of -1 is the end of
+    the audio. That is returned as infinity.
+    """
+    segments, channels = _plain_segments(read_text(path)) if path.is_file() else None, {}
     if segments is None:
         segments = []
         for key, _, line in read_rows(path):
-            _, recording, start, end = line.fields(4, 4, "id recording start end")
-            segments.append(Segment(key, recording, *line.span(start, end)))
-    return sorted(segments, key=itemgetter(1, 2, 3, 0))
+            _, recording, start, end, *channel = line.fields(4, 5, "id recording start end [channel]")
+            span = (line.seconds(start), math.inf) if _TO_THE_END.fullmatch(end) else line.span(start, end)
+            segments.append(Segment(key, recording, *span))
+            if channel:
+                if not re.fullmatch("[0-9]{1,4}", channel[0]):
+                    raise line.error(f"{channel[0][:40]!r} is not a channel; give its number, from 0")
+                channels[key] = int(channel[0]) + 1
+    return sorted(segments, key=itemgetter(1, 2, 3, 0)), channels
 
 
-def write_segments(path: Path, segments: Iterable[Segment]) -> None:
-    write_table(path, {row.id: f"{row.recording} {row.start:.3f} {row.end:.3f}" for row in segments})
+def read_segments(path: Path) -> list[Segment]:
+    """The segments, ordered by recording and time, where there is no audio to go with them."""
+    segments = read_audio_segments(path)[0]
+    if open_ended := [row.id for row in segments if row.end == math.inf]:
+        raise SscdiarError(f"{path}: {some(open_ended)} ends at -1, which needs the audio; give its seconds")
+    return segments
+
+
+def write_segments(
+    path: Path, segments: Iterable[Segment], channels: Mapping[str, int] | None = None
+) -> None:
+    rows = {row.id: f"{row.recording} {row.start:.3f} {row.end:.3f}" for row in segments}
+    named = {key: f"{rows[key]} {channel - 1}" for key, channel in (channels or {}).items() if key in rows}
+    write_table(path, rows | named)
 
 
 def by_recording(segments: Iterable[Segment]) -> dict[str, list[Segment]]:

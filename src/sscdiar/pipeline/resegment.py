@@ -1,17 +1,23 @@
 """Step 6, if asked for: the frame-level VB-HMM moves the changes of speaker."""
 
+import logging
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.timeline import Turn
 from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc
-from sscdiar.hmm.frames import Resegmenter
 from sscdiar.hmm.ivector import SpeakerModel
 from sscdiar.hmm.options import FrameHmmOptions
 from sscdiar.kaldi.gmm import read_speaker_model
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import ModelDir
 from sscdiar.pipeline.recording import Recording
+
+logger = logging.getLogger(__name__)
 
 FILES = ("final.dubm", "final.ie")
 
@@ -42,9 +48,34 @@ class FrameModel:
             )
         return cls(speakers, mfcc, options)
 
-    def resegmenter(self, recording: Recording) -> Resegmenter:
-        """The HMM over one recording's frames, which can refine any number of its results."""
+    def refine(
+        self, recording: Recording, starts: Sequence[tuple[Sequence[Turn], SpeakerCount]]
+    ) -> list[list[Turn]]:
+        """Each of a recording's results, resegmented within the count that it was made for."""
+        from sscdiar.hmm.frames import Resegmenter  # Loads numba.
+
         blocks = recording.blocks(round(self.mfcc.sample_frequency), "resegmenting")
-        return Resegmenter(
-            compute_mfcc(blocks, self.mfcc), self.speakers, self.options, 1000 / self.mfcc.frame_shift
-        )
+        frame_rate = 1000 / self.mfcc.frame_shift
+        hmm = Resegmenter(compute_mfcc(blocks, self.mfcc), self.speakers, self.options, frame_rate)
+        results, unheard = [], False
+        for start, count in starts:
+            keep = self.options.keep_count and count.exact is not None
+            turns = hmm.run(start, keep)
+            if self.options.keep_count and not keep and not _fits(turns, count):
+                keep, turns = True, hmm.run(start, keep_count=True)
+            frames: Counter[str] = Counter()
+            for turn in turns if keep else ():
+                frames[turn.speaker] += round((turn.end - turn.start) * frame_rate)
+            unheard |= len(frames) > 1 and min(frames.values()) < 1.5 * self.options.downsample
+            results.append(turns)
+        if unheard:
+            logger.warning(
+                "%s: the VB-HMM finds fewer voices than the given count, and keeps a speaker with one step only",
+                recording.id,
+            )
+        return results
+
+
+def _fits(turns: Sequence[Turn], count: SpeakerCount) -> bool:
+    speakers = len({turn.speaker for turn in turns})
+    return not turns or count.clamp(speakers) == speakers

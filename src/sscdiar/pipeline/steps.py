@@ -48,5 +48,5 @@ class Pipeline:
         labels = label_windows(recording, workspace, self.system, self.options, count)
         turns = make_turns(workspace, labels, self.system)
         if self.frame_model:
-            turns = self.frame_model.resegmenter(recording).run(turns)
+            (turns,) = self.frame_model.refine(recording, [(turns, count)])
         return replace(result, turns=tuple(turns), all_turns=tuple(turns))

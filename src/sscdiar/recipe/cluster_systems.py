@@ -12,13 +12,12 @@ from typing import Any
 
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override
-from sscdiar.kaldi.binaries import backend as kaldi_backend
 from sscdiar.kaldi.labels import write_clustering
 from sscdiar.pipeline.labels import label_windows, make_turns
 from sscdiar.recipe import experiment as shared
+from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.experiment import Experiment
 from sscdiar.recipe.parts import join_tables
-from sscdiar.recipe.recordings import add_engine
 from sscdiar.recipe.stamps import Stage, read_json
 from sscdiar.recipe.step import Plan
 from sscdiar.recipe.tune_systems import CHOICES
@@ -59,8 +58,8 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
                 experiment.options, tuned.get((system, count, experiment.fold_of[recording]), {})
             )
             limits = experiment.count(recording, count)
-            if system == "plda-ahc" and arguments.engine == "kaldi":
-                labels = kaldi_backend.plda_ahc(windows.embeddings, workspace.backend, options, limits, part)
+            if elsewhere := ENGINES[arguments.engine].systems.get(system):
+                labels = elsewhere(windows.embeddings, workspace.backend, options, limits, part)
             else:
                 labels = label_windows(recording, workspace, system, options, limits)
             results[system, count][recording] = windows.ids, labels, make_turns(workspace, labels, system)

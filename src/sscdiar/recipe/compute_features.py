@@ -20,13 +20,14 @@ from sscdiar.core.options import flatten
 from sscdiar.core.timeline import Segment
 from sscdiar.embedding.mfcc import compute_mfcc
 from sscdiar.kaldi.ark import write_ark
-from sscdiar.kaldi.binaries import frontend as kaldi_frontend
+from sscdiar.kaldi.binaries.frontend import mfcc_flags
 from sscdiar.kaldi.data_dir import DataDir, read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
-from sscdiar.kaldi.tables import by_recording, read_rows, read_segments, write_segments, write_table
+from sscdiar.kaldi.tables import read_rows, read_segments, write_segments, write_table
+from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.model_choice import Model, choose_model
 from sscdiar.recipe.parts import link_or_copy
-from sscdiar.recipe.recordings import add_channel, add_engine, plan_audio, segment_samples, weights
+from sscdiar.recipe.recordings import add_channel, plan_audio, weights
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan
 
@@ -81,7 +82,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
             "mfcc": flatten(read_mfcc_conf(_mfcc_conf(arguments, model))),
         }
         plan.items = weights(data, _segments(arguments, data) if arguments.speech or data.segments else None)
-    elif arguments.engine == "kaldi":
+    elif ENGINES[arguments.engine].xvectors:
         raise SscdiarError(f"{model.name} is not a Kaldi network; use --engine native")
     # The features do not depend on the network, so the record is kept current outside the stamp.
     model.record(arguments.out_dir, arguments.out_dir)
@@ -91,16 +92,14 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     data = read_data_dir(arguments.data_dir).subset(items)
     segments = [row for row in _segments(arguments, data) if row.recording in data.audio]
     options = read_mfcc_conf(_mfcc_conf(arguments, choose_model(None, arguments.out_dir)))
-    if arguments.engine == "kaldi":
-        kaldi_frontend.compute_features(data, segments, options, arguments.channel, part)
+    if elsewhere := ENGINES[arguments.engine].features:
+        elsewhere(data, segments, options, arguments.channel, part)
         return
 
     def features() -> Iterator[tuple[str, np.ndarray]]:
-        for rows in by_recording(segments).values():
-            pieces = segment_samples(data, rows, round(options.sample_frequency), arguments.channel)
-            for row, samples in zip(rows, pieces, strict=True):
-                if len(frames := compute_mfcc(samples, options)):
-                    yield row.id, frames
+        for row, samples in data.read(segments, round(options.sample_frequency), arguments.channel):
+            if len(frames := compute_mfcc(samples, options)):
+                yield row.id, frames
 
     write_ark(part / "feats.ark", features(), part / "feats.scp")
 
@@ -115,6 +114,4 @@ def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> No
             for key, location, _ in read_rows(part / "feats.scp"):
                 index[key] = f"{arguments.out_dir.absolute()}/feats.{job}.ark:{location.rsplit(':', 1)[1]}"
         write_table(result / "feats.scp", index)
-        write_text(
-            result / "mfcc.conf", kaldi_frontend.mfcc_flags(read_mfcc_conf(_mfcc_conf(arguments, model)))
-        )
+        write_text(result / "mfcc.conf", mfcc_flags(read_mfcc_conf(_mfcc_conf(arguments, model))))

@@ -3,8 +3,8 @@
 The first of these that exists is used:
   1. --backend-dir
   2. whitening estimated on the other folds, and a PLDA trained on --train-xvectors
-  3. the model's own: m6 has one for each CALLHOME fold, and a fold gets the other's; m7 has the
-     mean, LDA and PLDA of its training set
+  3. the model's own: m6 has one for each CALLHOME fold, and a fold gets the other's; the paper's
+     AMI model has one from DIHARD, and m7 the mean, LDA and PLDA of its training set
   4. none; systems that need a PLDA are then left out
 
 example:
@@ -22,12 +22,11 @@ from sscdiar.backend.plda_training import train_plda
 from sscdiar.backend.whitening import Whitening, estimate_whitening
 from sscdiar.corpora.corpus import Fold
 from sscdiar.kaldi.backend_dir import BACKEND_FILES, read_backend, write_backend
-from sscdiar.kaldi.binaries import backend as kaldi_backend
 from sscdiar.kaldi.tables import read_pairs
 from sscdiar.kaldi.xvector_dir import XvectorDir, read_vectors, stack_vectors
+from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.model_choice import choose_model
 from sscdiar.recipe.parts import gather
-from sscdiar.recipe.recordings import add_engine
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import MODEL_RECORD, Plan, prepared_corpus
 
@@ -37,6 +36,7 @@ STAGE = Stage.BACKEND
 
 # With fewer windows for each dimension, the other folds give a poorer covariance than the training set.
 WINDOWS_PER_DIMENSION = 5
+_CHECKED_RECORDINGS = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,8 +90,8 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
                 "%s: the other folds have %d windows, so the training set is whitened", name, len(held_out)
             )
             held_out = training
-        if arguments.engine == "kaldi":
-            kaldi_backend.estimate_backend(held_out, training, list(speakers.values()), part / name)
+        if elsewhere := ENGINES[arguments.engine].backend:
+            elsewhere(held_out, training, list(speakers.values()), part / name)
             continue
         whitening = estimate_whitening(held_out)
         # As in Kaldi, the training set loses its own mean, which is another domain's.
@@ -103,10 +103,12 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
     gather(parts, result)
-    first = next(iter(XvectorDir(arguments.xvector_dir).values()), None)
+    xvectors = XvectorDir(arguments.xvector_dir)
     for fold in prepared_corpus(arguments.data_dir).folds:
         if source := _ready_made(arguments, fold):
             backend = read_backend(source)
-            if first is not None:
-                backend.check(first.embeddings.shape[1])
+            for recording in [name for name in fold.recordings if name in xvectors][:_CHECKED_RECORDINGS]:
+                embeddings = xvectors[recording].embeddings
+                backend.check(embeddings.shape[1])
+                backend.warn_if_foreign(embeddings)
             write_backend(result / fold.name, backend)

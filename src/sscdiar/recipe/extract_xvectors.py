@@ -17,7 +17,6 @@ from sscdiar.core.options import add_flags, flatten, given_flags, override
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
-from sscdiar.kaldi.binaries import frontend as kaldi_frontend
 from sscdiar.kaldi.data_dir import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import load_xvector_extractor
@@ -25,8 +24,9 @@ from sscdiar.kaldi.tables import by_recording, read_segments, write_segments, wr
 from sscdiar.pipeline.embeddings import embed_windows, lay_windows
 from sscdiar.pipeline.models import load_extractor
 from sscdiar.pipeline.recording import Recording
+from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.model_choice import Model, choose_model
-from sscdiar.recipe.recordings import add_channel, add_engine, plan_audio, weights
+from sscdiar.recipe.recordings import add_channel, plan_audio, weights
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan
 from sscdiar.speech.windows import WindowOptions, cut_windows, split_segment
@@ -102,20 +102,21 @@ def _embed(arguments: argparse.Namespace, model: Model, segments: list[Segment])
         return
     with limited_threads(arguments.threads):
         extractor, data = load_extractor(model.name, arguments.device), read_data_dir(arguments.data_dir)
-        for name, rows in by_recording(segments).items():
+        for (name, channel), rows in data.by_source(segments, arguments.channel).items():
             windows = lay_windows([(row.start, row.end) for row in rows], options)
-            yield from embed_windows(
-                Recording(Audio(data.audio[name]), name, arguments.channel), windows, extractor
-            )
+            yield from embed_windows(Recording(Audio(data.audio[name]), name, channel), windows, extractor)
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     wanted, options = set(items), _window_options(arguments)
     segments = [row for row in _segments(arguments) if row.recording in wanted]
     model = choose_model(arguments.model, arguments.feature_dir)
-    if model.kaldi and arguments.engine == "kaldi":
-        kaldi_frontend.extract_xvectors(model.kaldi, arguments.feature_dir, segments, options, part)
+    if model.kaldi and (elsewhere := ENGINES[arguments.engine].xvectors):
+        elsewhere(model.kaldi, arguments.feature_dir, segments, options, part)
         return
+    if not model.kaldi:  # the order in which the audio is read
+        sources = read_data_dir(arguments.data_dir).by_source(segments, arguments.channel)
+        segments = [row for rows in sources.values() for row in rows]
     ids = (window.id for row in segments for window in split_segment(row, options))
     vectors = (vector for matrix in _embed(arguments, model, segments) for vector in matrix)
     write_ark(part / "xvector.ark", zip(ids, vectors, strict=True))

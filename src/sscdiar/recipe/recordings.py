@@ -1,11 +1,9 @@
 """What the steps that read audio share."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from sscdiar.audio.reading import read_spans
+from sscdiar.audio.reading import Archived, AudioSource
 from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.data_dir import DataDir
@@ -18,9 +16,9 @@ def add_channel(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_engine(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--engine", choices=("native", "kaldi"), default="native", help="whose code does the work"
+def _beyond_its_file(source: AudioSource) -> str | int:
+    return (
+        source.command if isinstance(source, Pipe) else source.offset if isinstance(source, Archived) else ""
     )
 
 
@@ -28,9 +26,9 @@ def plan_audio(plan: Plan, data: DataDir, channel: int | None) -> None:
     """Depend on the audio itself, or on the command that makes it."""
     plan.read_audio(data.audio.values())
     plan.settings["channel"] = channel
-    plan.settings["recordings"] = {
-        name: source.command if isinstance(source, Pipe) else "" for name, source in data.audio.items()
-    }
+    plan.settings["recordings"] = {name: _beyond_its_file(source) for name, source in data.audio.items()}
+    if data.channels:
+        plan.settings["segment_channels"] = data.channels
 
 
 def weights(data: DataDir, segments: Sequence[Segment] | None = None) -> dict[str, float]:
@@ -41,10 +39,3 @@ def weights(data: DataDir, segments: Sequence[Segment] | None = None) -> dict[st
     for row in segments:
         seconds[row.recording] = seconds.get(row.recording, 0.0) + row.end - row.start
     return seconds
-
-
-def segment_samples(
-    data: DataDir, rows: Sequence[Segment], rate: int, channel: int | None
-) -> Iterator[np.ndarray]:
-    """The samples of one recording's segments, in time order."""
-    return read_spans(data.audio[rows[0].recording], [(row.start, row.end) for row in rows], rate, channel)

@@ -8,10 +8,9 @@ from sscdiar.clustering.options import ClusterOptions
 from sscdiar.core.config import read_config
 from sscdiar.evaluation.dscore import find_script
 from sscdiar.evaluation.grid import read_grids
-from sscdiar.kaldi.binaries.running import check_binaries
+from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.experiment import parse_systems
 from sscdiar.recipe.locks import DATA_LOCK_VARIABLE, lock
-from sscdiar.recipe.recordings import add_engine
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,8 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if arguments.engine == "kaldi":
-        check_binaries()
+    ENGINES[arguments.engine].check()
     if arguments.dscore_dir:
         find_script(arguments.dscore_dir)
     read_config(arguments.config, ClusterOptions())

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+from sscdiar.audio.source import Archived, AudioSource
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
 from sscdiar.corpora.corpus import Corpus, read_corpus
@@ -38,12 +39,12 @@ class Plan:
         )
         return stamp
 
-    def read_audio(self, sources: Iterable[Path | Pipe]) -> None:
+    def read_audio(self, sources: Iterable[AudioSource]) -> None:
         for source in sources:
             if isinstance(source, Pipe):
                 self.inputs += source.files()
-            elif source.is_file():
-                self.inputs.append(source)
+            elif (path := source.path if isinstance(source, Archived) else source).is_file():
+                self.inputs.append(path)
             else:
                 raise SscdiarError(f"{source}: does not exist; correct wav.scp, or run again with --stage 0")
 

@@ -20,7 +20,7 @@ import numpy as np
 
 from sscdiar.audio.reading import read_spans, stream_audio
 from sscdiar.core.atomic import write_text
-from sscdiar.core.config import read_config
+from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import flatten
 from sscdiar.core.timeline import merge_spans
@@ -32,6 +32,7 @@ from sscdiar.kaldi.gmm import read_speaker_model, write_speaker_model
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import ModelDir
 from sscdiar.kaldi.tables import by_recording, read_segments
+from sscdiar.pipeline.resegment import FILES, own_speaker_model
 from sscdiar.recipe.model_choice import choose_model
 from sscdiar.recipe.parts import gather
 from sscdiar.recipe.recordings import add_channel, plan_audio
@@ -41,7 +42,6 @@ from sscdiar.recipe.step import MODEL_RECORD, Plan, prepared_corpus
 log = logging.getLogger(__name__)
 
 STAGE = Stage.RESEGMENTATION
-FILES = ("final.dubm", "final.ie")
 EVERY_FOLD = "all"
 
 
@@ -49,8 +49,8 @@ def add_config(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", type=Path, metavar="FILE", help="such as conf/vb_small.conf")
 
 
-def read_options(arguments: argparse.Namespace) -> ResegmentOptions:
-    return read_config(arguments.config, ResegmentOptions()) if arguments.config else ResegmentOptions()
+def vb_options(arguments: argparse.Namespace) -> ResegmentOptions:
+    return read_options(ResegmentOptions(), arguments.config)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -82,16 +82,16 @@ def _mfcc(arguments: argparse.Namespace) -> MfccOptions:
 def _ready_made(arguments: argparse.Namespace) -> Path | None:
     if arguments.vb_dir or arguments.train_dir:
         return arguments.vb_dir
-    model = _kaldi_model(arguments)
-    extractors = sorted(model.folder.parent.glob("*/final.ie")) if model else []
-    return next((path.parent for path in extractors if (path.parent / "final.dubm").exists()), None)
+    return own_speaker_model(_kaldi_model(arguments))
 
 
 def _training_sets(arguments: argparse.Namespace) -> dict[str, DataDir]:
     if arguments.train_dir:
         return {EVERY_FOLD: read_data_dir(arguments.train_dir)}
     corpus = prepared_corpus(arguments.data_dir)
-    speech = DataDir(corpus.data.audio, read_segments(arguments.xvector_dir / "segments"))
+    windows = read_segments(arguments.xvector_dir / "segments")
+    channels = {row.id: own for row in windows if (own := corpus.data.channel(row.recording))}
+    speech = DataDir(corpus.data.audio, windows, channels=channels)
     members = {fold.name: fold.recordings for fold in corpus.folds}
     sets = {}
     for fold in corpus.folds:
@@ -112,7 +112,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
         log.info("resegmenting with the UBM and extractor in %s", source)
         plan.read(source, *FILES)
         return
-    plan.settings["options"] = flatten(read_options(arguments).model)
+    plan.settings["options"] = flatten(vb_options(arguments).model)
     if arguments.train_dir:
         plan_audio(plan, read_data_dir(arguments.train_dir), None)
         plan.read(arguments.train_dir, "segments")
@@ -127,7 +127,7 @@ class _SpeechFeatures(Sequence[np.ndarray]):
 
     def __init__(self, data: DataDir, options: MfccOptions, channel: int | None) -> None:
         self._audio, self._segments = list(data.audio.items()), by_recording(data.segments)
-        self._options, self._channel = options, channel
+        self._data, self._options, self._channel = data, options, channel
 
     def __len__(self) -> int:
         return len(self._audio)
@@ -136,8 +136,15 @@ class _SpeechFeatures(Sequence[np.ndarray]):
         (recording, source), rate = self._audio[index], round(self._options.sample_frequency)
         if not self._segments:
             return compute_mfcc(stream_audio(source, rate, self._channel), self._options)
-        spans = merge_spans((row.start, row.end) for row in self._segments.get(recording, []))
-        return compute_mfcc(read_spans(source, spans, rate, self._channel), self._options)
+        sources = self._data.by_source(self._segments.get(recording, []), self._channel)
+        pieces = (
+            samples
+            for (_, channel), rows in sources.items()
+            for samples in read_spans(
+                source, merge_spans((row.start, row.end) for row in rows), rate, channel
+            )
+        )
+        return compute_mfcc(pieces, self._options)
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
@@ -146,7 +153,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     sets, channel = _training_sets(arguments), None if arguments.train_dir else arguments.channel
     for name in items:
         features = _SpeechFeatures(sets[name], _mfcc(arguments), channel)
-        model = train_speaker_model(features, read_options(arguments).model)
+        model = train_speaker_model(features, vb_options(arguments).model)
         write_speaker_model(part / name / FILES[0], part / name / FILES[1], model)
 
 

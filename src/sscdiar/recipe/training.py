@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sscdiar.audio.reading import read_audio, read_spans
+from sscdiar.audio.reading import Archived, AudioSource, read_audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
 from sscdiar.embedding.device import torch_device
@@ -35,9 +35,11 @@ def _digest(*inputs: object) -> str:
     return hashlib.sha256(repr(inputs).encode(errors="backslashreplace")).hexdigest()[:16]
 
 
-def _audio_identity(source: Path | Pipe) -> object:
+def _audio_identity(source: AudioSource) -> object:
     if isinstance(source, Pipe):
         return source.command
+    if isinstance(source, Archived):
+        return _audio_identity(source.path), source.offset
     return (source.stat().st_size, source.stat().st_mtime_ns) if source.exists() else None
 
 
@@ -55,10 +57,8 @@ def _examples(
     rng = np.random.default_rng([options.seed, shard])
     for recording, source in data.audio.items():
         rows = segments.get(recording, [])
-        names = [row.id for row in rows] or [recording]
-        spans = [(row.start, row.end) for row in rows]
-        utterances = read_spans(source, spans, rate) if rows else [read_audio(source, rate)]
-        for name, samples in zip(names, utterances, strict=True):
+        whole = [] if rows else [(recording, read_audio(source, rate))]
+        for name, samples in whole or ((row.id, samples) for row, samples in data.read(rows, rate)):
             for piece in np.array_split(samples, len(samples) // (_PIECE_SECONDS * rate) + 1):
                 yield from make_examples(piece, numbers[data.speakers[name]], mfcc, options, rng)
 
@@ -103,6 +103,7 @@ def train_extractor(
     place, data, mfcc = torch_device(device), _read_labelled(data_dir), read_mfcc_conf(mfcc_conf)
     folder = checkpoint_dir or model_dir / "checkpoint"
     audio = [(recording, _audio_identity(source)) for recording, source in data.audio.items()]
+    audio += data.channels.items()
     augmentation = (options.noisy_copies, options.speed_change, options.seed)
     cache = (
         folder

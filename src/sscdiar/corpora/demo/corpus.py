@@ -13,9 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from sscdiar.core.atomic import write_bytes, write_text
+from sscdiar.core.config import read_options
+from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import flatten
 from sscdiar.core.timeline import Turn
-from sscdiar.corpora.corpus import Corpus, cross_folds
+from sscdiar.corpora.corpus import Corpus, Inputs, cross_folds
 from sscdiar.corpora.demo import espeak
 from sscdiar.corpora.demo.options import DemoOptions
 from sscdiar.corpora.demo.script import Line, make_call, make_line, make_voice, split_variants
@@ -146,3 +148,12 @@ def prepare(audio_dir: Path, options: DemoOptions = DemoOptions()) -> tuple[Corp
     folds = cross_folds("demo", calls.recordings[::2], calls.recordings[1::2])
     sets = {"demo": calls.recordings, **{fold.name: fold.recordings for fold in folds}}
     return Corpus("demo", calls, folds, sets, note=NOTE), replace(training, speakers=speakers)
+
+
+def load(inputs: Inputs) -> Corpus:
+    if inputs.audio_dir:
+        raise SscdiarError("the demo makes its own audio; with --audio-dir, also give --corpus")
+    corpus, training = prepare(
+        inputs.data_root / "demo_audio", read_options(DemoOptions(), inputs.demo_config)
+    )
+    return replace(corpus, training=training)

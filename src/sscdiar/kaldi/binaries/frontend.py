@@ -8,7 +8,6 @@ import numpy as np
 from sscdiar.audio.reading import audio_info, check_overshoot, write_wav
 from sscdiar.core.atomic import write_text
 from sscdiar.core.options import flatten, show
-from sscdiar.core.text import read_text
 from sscdiar.core.timeline import Segment
 from sscdiar.embedding.extractor import frame_ranges
 from sscdiar.embedding.mfcc import CMN_FRAMES, MfccOptions
@@ -16,8 +15,8 @@ from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
 from sscdiar.kaldi.binaries.running import run_kaldi, scratch
 from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
-from sscdiar.kaldi.model_dir import ModelDir, read_tdnn
-from sscdiar.kaldi.tables import by_recording, write_segments
+from sscdiar.kaldi.model_dir import ModelDir, extraction_nodes, read_tdnn
+from sscdiar.kaldi.tables import write_segments
 from sscdiar.speech.windows import WindowOptions, cut_windows, split_segment
 
 
@@ -33,10 +32,10 @@ def compute_features(
 
     def features() -> Iterator[tuple[str, np.ndarray]]:
         # One process for each recording, so that Kaldi's dither does not depend on the jobs.
-        for recording, rows in by_recording(segments).items():
+        for (recording, own), rows in data.by_source(segments, channel).items():
             with scratch(part) as folder:
                 with (folder / "audio.wav").open("wb") as file:
-                    write_wav(file, data.audio[recording], round(options.sample_frequency), channel)
+                    write_wav(file, data.audio[recording], round(options.sample_frequency), own)
                 duration = audio_info(folder / "audio.wav").duration
                 for row in rows:
                     check_overshoot(data.audio[recording], (row.start, row.end), duration)
@@ -65,8 +64,7 @@ def extract_xvectors(
     )
     rows = {row.id: row for row in segments if row.id in features}
     with scratch(part, network=model.network) as folder:
-        config = model.folder / "extract.config"
-        write_text(folder / "extract.config", read_text(config) if config.exists() else "")
+        write_text(folder / "extract.config", "".join(f"{node}\n" for node in extraction_nodes(model)))
         write_ark(folder / "raw.ark", ((key, features[key]) for key in rows))
         run_kaldi(
             folder,
