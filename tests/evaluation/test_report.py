@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 from sscdiar.core.timeline import Turn
-from sscdiar.evaluation.der import Protocol, Scorer
+from sscdiar.evaluation.der import PROTOCOLS, Scorer
 from sscdiar.evaluation.published import published_der
 from sscdiar.evaluation.report.page import render_report
 from sscdiar.evaluation.results import Curve, Results, Run, Scatter, Table, results_markdown, results_tsv
@@ -25,8 +25,8 @@ OUTPUTS = {
 }
 
 
-def make_run(system, count, turns, references=REFERENCES):
-    scorers = {key: Scorer(reference, None, Protocol()) for key, reference in references.items()}
+def make_run(system, count, turns, references=REFERENCES, protocol="full"):
+    scorers = {key: Scorer(reference, None, PROTOCOLS[protocol]) for key, reference in references.items()}
     errors = {key: scorer.score(turns[key]) for key, scorer in scorers.items()}
     jer = {key: scorer.jaccard_errors(turns[key]) for key, scorer in scorers.items()}
     return Run(system, count, turns, errors, jer)
@@ -75,8 +75,8 @@ def timelines(html):
 
 def test_tsv_weights_der_by_time_and_jer_by_speaker():
     lines = [line.split("\t") for line in results_tsv(RESULTS).splitlines()]
-    assert lines[0] == ["system", "set", "count", "der", "miss", "false_alarm", "confusion", "jer"]
-    assert lines[3] == ["plda-ahc", "callhome", "unknown", "42.50", "2.50", "0.00", "40.00", "30.56"]
+    assert lines[0][:8] == ["system", "set", "count", "der", "miss", "false_alarm", "confusion", "jer"]
+    assert lines[3][:8] == ["plda-ahc", "callhome", "unknown", "42.50", "2.50", "0.00", "40.00", "30.56"]
     assert len(lines) == 5 and rows(RESULTS)["half", "unknown"]["der"] == "20.00"
 
 
@@ -97,12 +97,49 @@ def test_an_outside_scorers_der_is_used_and_named():
 
 
 def test_published_figures_appear_only_for_the_real_corpus():
-    real = replace(RESULTS, published="callhome")
+    real = replace(RESULTS, published="callhome", protocol=str(PROTOCOLS["paper"]))
     assert [row["published_der"] for row in rows(real).values()] == ["7.0", "", "8.0", ""]
     assert "published" not in results_tsv(RESULTS) + results_markdown(RESULTS)
     assert "callhome unknown, published" in results_markdown(real)
     for text in ("unknown, published", "8.0"):
         assert text in Page(render_report(real)).texts and text not in Page(render_report(RESULTS)).texts
+
+
+def test_both_protocols_are_shown_and_only_the_papers_has_published_figures():
+    outputs = {"a": [Turn(0, 6.25, "1"), Turn(6.25, 10, "2")], "b": REFERENCES["b"]}
+    rescored = {name: [make_run("plda-ahc", "known", outputs, protocol=name)] for name in PROTOCOLS}
+    full = str(PROTOCOLS["full"])
+    results = replace(RESULTS, published="callhome", protocol=full, runs=rescored["full"], rescored=rescored)
+    row = rows(results)["half", "known"]
+    assert (row["der"], row["der_full"], row["der_paper"]) == ("2.50", "2.50", "0.00")
+    first, second = results_markdown(results).split("## With collar 0.25 s")
+    assert "2.50" in first and "published" not in first and "published_der" not in row
+    assert "2.50" not in second and " 7.0 |" in second
+    assert render_report(results).count('<table class="main">') == 2
+
+
+def test_a_difference_that_chance_explains_is_in_brackets():
+    references = {str(call): [Turn(0, 100, "ann")] for call in range(6)}
+    missed = {"plda-ahc": [10] * 6, "steady": [9] * 5 + [8], "lucky": [0, 0, 0, 0, 20, 20]}
+    missed |= {"plda-ahc+vb": [5] * 6, "steady+vb": [4, 6] * 3}
+    runs = [
+        make_run(system, "known", {str(i): [Turn(s, 100, "1")] for i, s in enumerate(seconds)}, references)
+        for system, seconds in missed.items()
+    ]
+    results = replace(RESULTS, sets={"calls": list(references)}, references=references, runs=runs)
+    shown = ["10.00", "8.83", "(6.67)", "5.00", "(5.00)"]
+    assert re.findall(r"\(?\d+\.\d\d\)?", results_markdown(results)) == shown
+    assert "within noise of plda-ahc's" in results_markdown(results)
+    assert set(shown) <= set(Page(render_report(results)).texts)
+    assert results_tsv(results).splitlines()[2].split("\t")[8:] == ["plda-ahc", "-1.17", "0.43"]
+
+
+def test_a_recording_with_no_reference_is_named_once():
+    results = replace(RESULTS, sets={"calls": ["a", "b", "iaeu"]})
+    assert "Left out of scoring and tuning, for want of a reference: iaeu." in results_markdown(results)
+    assert "calls (2)" in Page(render_report(results)).texts
+    assert results_markdown(replace(results, note="The key has no reference for iaeu.")).count("iaeu") == 1
+    assert "Left out" not in results_markdown(RESULTS)
 
 
 def test_published_figures_are_the_papers(shared):

@@ -16,10 +16,11 @@ from sscdiar.cli import xvector_input
 from sscdiar.core.config import write_config
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import flatten, given_flags, override, show
-from sscdiar.evaluation.der import PAPER_PROTOCOL, make_scorers
+from sscdiar.evaluation.der import PROTOCOLS, make_scorers
 from sscdiar.evaluation.grid import read_grids
 from sscdiar.evaluation.tuning import choose, grid_options, sweep
 from sscdiar.kaldi.data_dir import check_ids
+from sscdiar.recipe.experiment import add_protocol
 from sscdiar.recipe.files import recipe_root
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-u", "--uem", type=Path, help="the regions to score")
     parser.add_argument("--grid", type=Path, metavar="FILE", help="the values to try (default: the recipe's)")
+    add_protocol(parser)
     xvector_input.add_arguments(parser)
     parser.add_argument("out_file", type=Path, metavar="OUT_FILE")
 
@@ -62,7 +64,8 @@ def run(arguments: argparse.Namespace) -> None:
     uem = read_uem(arguments.uem) if arguments.uem else None
     if uem is not None:
         check_ids(arguments.xvector_dir / "segments", given.xvectors, uem, str(arguments.uem))
-    scorers = make_scorers(references, uem, PAPER_PROTOCOL)
+    protocol = PROTOCOLS[arguments.protocol]
+    scorers = make_scorers(references, uem, protocol)
     if not (scored := sum(scorers[recording].score([]).scored for recording in given.xvectors)):
         raise SscdiarError(
             f"{arguments.xvector_dir}: none of its speech is scored; check the reference and the UEM"
@@ -76,6 +79,8 @@ def run(arguments: argparse.Namespace) -> None:
     choice = choose(grid, given.options, 100 * np.sum(wrong, axis=0) / scored)
     for warning in choice.warnings:
         log.warning("%s", warning)
-    summary = f"For --system {given.system}, count {count}. DER on the tuning set: {choice.der:.2f} ({PAPER_PROTOCOL})."
+    summary = (
+        f"For --system {given.system}, count {count}. DER on the tuning set: {choice.der:.2f} ({protocol})."
+    )
     write_config(arguments.out_file, flatten(override(given.options, choice.values)), summary)
     print(summary, *(f"--{name}={show(value)}" for name, value in choice.values.items()), sep="\n")

@@ -3,15 +3,18 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Literal
 
+from sscdiar.core.errors import some
 from sscdiar.core.timeline import Turn
-from sscdiar.evaluation.der import Errors, total
+from sscdiar.evaluation.der import PAPER_PROTOCOL, PROTOCOLS, Errors, total
 from sscdiar.evaluation.published import CITATION, published_der
+from sscdiar.evaluation.statistics import paired_margin
 
 COUNTS = ("known", "unknown")
+BASELINE = "plda-ahc"
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,10 @@ class Scatter:
 
 @dataclass(frozen=True)
 class Results:
-    """`published` is "callhome" or "ami" when the corpus is the paper's, real and complete, and else empty."""
+    """`published` is "callhome" or "ami" when the corpus is the paper's, real and complete, and else empty.
+
+    `runs` are scored as `protocol` says. `rescored` has the same outputs under each of `PROTOCOLS`.
+    """
 
     corpus: str
     note: str
@@ -77,6 +83,27 @@ class Results:
     scatters: Sequence[Scatter] = ()
     warnings: Sequence[str] = ()
     provenance: Mapping[str, str] = field(default_factory=dict)
+    rescored: Mapping[str, Sequence[Run]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Der:
+    """A measured DER. It is shown in brackets if chance could explain its distance from the baseline's."""
+
+    percent: float
+    within_noise: bool
+
+    def __str__(self) -> str:
+        return f"({self.percent:.2f})" if self.within_noise else f"{self.percent:.2f}"
+
+
+def each_protocol(results: Results) -> list[Results]:
+    """`results`, and then the same outputs under each other protocol."""
+    return [results] + [
+        replace(results, protocol=str(PROTOCOLS[name]), runs=runs, rescored={})
+        for name, runs in results.rescored.items()
+        if str(PROTOCOLS[name]) != results.protocol
+    ]
 
 
 def cell_text(value: object, absent: str = "-") -> str:
@@ -97,30 +124,63 @@ def _measures(results: Results, run: Run, set_name: str) -> list[float] | None:
     return [der, *parts, sum(jers) / len(jers) if jers else math.nan]
 
 
+def _shows_published(results: Results) -> bool:
+    return bool(results.published) and results.protocol == str(PAPER_PROTOCOL)
+
+
 def _published(results: Results, set_name: str, system: str, count: str) -> str | None:
     figure = published_der(results.published, set_name, system, count)
-    return None if figure is None else f"{figure:.1f}"
+    return f"{figure:.1f}" if figure is not None and _shows_published(results) else None
+
+
+def _baseline(results: Results) -> str:
+    systems = systems_of(results)
+    return BASELINE if BASELINE in systems else systems[0]
+
+
+def _comparison(results: Results, run: Run, set_name: str) -> tuple[str | None, float, float]:
+    """The run's baseline, which is resegmented if the run is; the run's DER less its; and that one's margin."""
+    name = _baseline(results) + "+vb" * run.system.endswith("+vb")
+    base = next((other for other in results.runs if (other.system, other.count) == (name, run.count)), run)
+    if base is run:
+        return None, math.nan, math.nan
+    ours, theirs = (
+        [one.errors[key] for key in results.sets[set_name] if key in run.errors] for one in (run, base)
+    )
+    margin = paired_margin(
+        [one.wrong for one in ours], [one.wrong for one in theirs], [one.scored for one in ours]
+    )
+    return name, total(ours).der - total(theirs).der, margin
 
 
 def detail_table(results: Results) -> Table:
     """One row for each system, set and count."""
     header = ["system", "set", "count", "der", "miss", "false_alarm", "confusion", "jer"]
+    header += ["published_der"] * _shows_published(results) + ["baseline", "difference", "margin"]
     rows = []
-    for run in results.runs:
+    for index, run in enumerate(results.runs):
         for set_name in results.sets:
             if measures := _measures(results, run, set_name):
-                paper = [_published(results, set_name, run.system, run.count)] if results.published else []
-                rows.append([run.system, set_name, run.count, *measures, *paper])
-    return Table("Error types and JER (%)", header + ["published_der"] * bool(results.published), rows)
+                paper = [_published(results, set_name, run.system, run.count)] * _shows_published(results)
+                others = (_measures(results, runs[index], set_name) for runs in results.rescored.values())
+                rows.append(
+                    [run.system, set_name, run.count, *measures, *paper, *_comparison(results, run, set_name)]
+                    + [other and other[0] for other in others]
+                )
+    note = "Chance may move a difference from the baseline by its margin (95%, paired over recordings)."
+    return Table("Error types and JER (%)", header + [f"der_{name}" for name in results.rescored], rows, note)
 
 
-def der_columns(results: Results) -> dict[tuple[str, str], dict[str, object]]:
-    """Each system's DER under each (set, heading). Measured DERs are floats, and published ones text."""
-    columns: dict[tuple[str, str], dict[str, object]] = {}
+def der_columns(results: Results) -> dict[tuple[str, str], dict[str, Der | str | None]]:
+    """Each system's DER under each (set, heading). Published ones are text."""
+    columns: dict[tuple[str, str], dict[str, Der | str | None]] = {}
     for set_name in results.sets:
         for count in COUNTS:
-            runs = [run for run in results.runs if run.count == count]
-            measured = {run.system: row[0] for run in runs if (row := _measures(results, run, set_name))}
+            measured = {}
+            for run in results.runs:
+                if run.count == count and (row := _measures(results, run, set_name)):
+                    _, difference, margin = _comparison(results, run, set_name)
+                    measured[run.system] = Der(row[0], abs(difference) <= margin)
             paper = {system: _published(results, set_name, system, count) for system in measured}
             if measured:
                 columns[set_name, count] = dict(measured)
@@ -136,10 +196,18 @@ def systems_of(results: Results) -> list[str]:
 def table_notes(results: Results) -> list[str]:
     """The sentences that must stand beside the DERs."""
     notes = [f"DER in percent, with the speaker count known or unknown; {results.protocol.rstrip('.')}."]
+    if len(systems := systems_of(results)) > 1:
+        name = _baseline(results)
+        refined = f", or for a +vb row {name}+vb's" * (f"{name}+vb" in systems)
+        notes.append(f"A DER in brackets is within noise of {name}'s{refined} (95%, paired over recordings).")
     if any(run.der_override for run in results.runs):
         notes.append("The DERs of whole sets are dscore's; all other measures are sscdiar's.")
-    if results.published:
+    if _shows_published(results):
         notes.append(f"Columns labelled published quote the paper ({CITATION}); this run measured the rest.")
+    unscored = {key for members in results.sets.values() for key in members} - set(results.references)
+    # A corpus that is known to have such recordings says so itself.
+    if unscored and f"no reference for {some(unscored)}" not in results.note:
+        notes.append(f"Left out of scoring and tuning, for want of a reference: {some(unscored)}.")
     return notes + [results.note] * bool(results.note)
 
 
@@ -167,8 +235,8 @@ def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> s
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def results_markdown(results: Results, width: int = 120) -> str:
-    """One row for each system. Sets that do not fit in `width` characters go on in another table."""
+def _markdown_tables(results: Results, width: int, said: Sequence[str]) -> list[str]:
+    """The tables of one protocol, and those of their notes that have not been `said`."""
     columns, systems = der_columns(results), systems_of(results)
 
     def table(sets: list[str]) -> str:
@@ -182,5 +250,13 @@ def results_markdown(results: Results, width: int = 120) -> str:
             groups[-1].append(set_name)
         else:
             groups.append([set_name])
-    notes = "\n".join(map(_markdown_text, table_notes(results)))
-    return "\n\n".join([f"# Results on {_markdown_text(results.corpus)}", *map(table, groups), notes]) + "\n"
+    notes = [_markdown_text(note) for note in table_notes(results) if note not in said]
+    return [*map(table, groups), "\n".join(notes)]
+
+
+def results_markdown(results: Results, width: int = 120) -> str:
+    """One row for each system. Sets that do not fit in `width` characters go on in another table."""
+    parts = [f"# Results on {_markdown_text(results.corpus)}", *_markdown_tables(results, width, [])]
+    for other in each_protocol(results)[1:]:
+        parts += [f"## With {other.protocol}", *_markdown_tables(other, width, table_notes(results))]
+    return "\n\n".join(parts) + "\n"

@@ -1,6 +1,7 @@
 """Whether one system beats another by more than chance, and how well embeddings separate speakers."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,21 +26,33 @@ def paired_bootstrap(
     return float(100 * excess.sum() / speech.sum()), float(low), float(high)
 
 
+def paired_margin(errors_a: ArrayLike, errors_b: ArrayLike, scored: ArrayLike, level: float = 0.95) -> float:
+    """How far chance may move the DER of a minus that of b, in points: half the width of Student's interval.
+
+    The arguments are as for `paired_bootstrap`. This is far quicker, and unlike the bootstrap it widens as
+    it should for a handful of recordings. It is infinite with fewer than two that have scored speech.
+    """
+    from scipy.special import stdtrit
+
+    excess = np.asarray(errors_a, dtype=float) - np.asarray(errors_b, dtype=float)
+    speech = np.asarray(scored, dtype=float)
+    if (recordings := np.count_nonzero(speech)) < 2:
+        return math.inf
+    residuals = excess - speech * excess.sum() / speech.sum()
+    error = math.sqrt(residuals @ residuals * recordings / (recordings - 1)) / speech.sum()
+    return float(100 * error * stdtrit(recordings - 1, (1 + level) / 2))
+
+
 def paired_t_test(a: ArrayLike, b: ArrayLike) -> tuple[float, float]:
     """Student's t for a minus b and its two-sided p. The paper pairs two systems' DERs by recording.
 
-    Both are NaN for fewer than two pairs.
+    Both are NaN for fewer than two pairs, and for two systems that never differ.
     """
-    from scipy.special import stdtr
+    from scipy.stats import ttest_rel
 
-    differences = np.asarray(a, dtype=float) - np.asarray(b, dtype=float)
-    if len(differences) < 2:
-        return math.nan, math.nan
-    mean, spread = float(differences.mean()), float(differences.std(ddof=1))
-    if spread == 0:
-        return (math.copysign(math.inf, mean), 0.0) if mean else (0.0, 1.0)
-    t = mean / spread * math.sqrt(len(differences))
-    return t, float(2 * stdtr(len(differences) - 1, -abs(t)))
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        t, p = ttest_rel(a, b)
+    return float(t), float(p)
 
 
 def f_ratio(embeddings: np.ndarray, labels: ArrayLike) -> float:

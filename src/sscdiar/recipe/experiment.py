@@ -14,7 +14,7 @@ from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.config import read_config
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.options import flatten
-from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer, make_scorers
+from sscdiar.evaluation.der import PROTOCOLS, Scorer, make_scorers
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.kaldi.xvector_dir import Windows, XvectorDir
 from sscdiar.recipe.recordings import weights
@@ -22,6 +22,8 @@ from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, prepared_corpus
 
 log = logging.getLogger(__name__)
+
+DEFAULT_PROTOCOL = "paper"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
     parser.add_argument("xvector_dir", type=Path, metavar="XVECTOR_DIR")
     parser.add_argument("backend_dir", type=Path, metavar="BACKEND_DIR")
+
+
+def add_protocol(parser: argparse.ArgumentParser) -> None:
+    described = "; ".join(f"{name}: {protocol}" for name, protocol in PROTOCOLS.items())
+    parser.add_argument(
+        "--protocol", choices=PROTOCOLS, default=DEFAULT_PROTOCOL, help=f"{described} (default: %(default)s)"
+    )
 
 
 def parse_systems(text: str) -> list[str]:
@@ -91,12 +100,18 @@ class Experiment:
             )
         return weights(self.data, [row for rows in self.xvectors.segments.values() for row in rows])
 
+    def plan_scoring(self, plan: Plan) -> None:
+        """Depend on what `scorer` uses. Stamps from before there was a choice of protocol stay fresh."""
+        plan.read(self.arguments.data_dir, "ref.rttm", "uem")
+        if self.arguments.protocol != DEFAULT_PROTOCOL:
+            plan.settings["protocol"] = self.arguments.protocol
+
     def count(self, recording: str, count: str) -> SpeakerCount:
         return SpeakerCount.of(self.data.counts.get(recording) if count == "known" else None)
 
     def scorer(self, recording: str) -> Scorer:
         references = {recording: self.data.references[recording]}
-        return make_scorers(references, self.data.uem, PAPER_PROTOCOL)[recording]
+        return make_scorers(references, self.data.uem, PROTOCOLS[self.arguments.protocol])[recording]
 
     def workspaces(self, recordings: list[str]) -> Iterator[tuple[str, Windows, Workspace]]:
         for number, recording in enumerate(recordings, start=1):

@@ -7,6 +7,7 @@ example:
 """
 
 import argparse
+import math
 import platform
 from collections.abc import Iterator
 from importlib.metadata import PackageNotFoundError, version
@@ -20,10 +21,20 @@ from sscdiar.core.options import show
 from sscdiar.core.timeline import Turn
 from sscdiar.core.version import __version__
 from sscdiar.corpora.corpus import Corpus
-from sscdiar.evaluation.der import PAPER_PROTOCOL, make_scorers
+from sscdiar.evaluation.der import PROTOCOLS, Protocol, make_scorers
 from sscdiar.evaluation.dscore import dscore_der
-from sscdiar.evaluation.results import Curve, Results, Run, Scatter, Table, results_markdown, results_tsv
+from sscdiar.evaluation.results import (
+    BASELINE,
+    Curve,
+    Results,
+    Run,
+    Scatter,
+    Table,
+    results_markdown,
+    results_tsv,
+)
 from sscdiar.evaluation.statistics import paired_t_test
+from sscdiar.recipe.experiment import add_protocol
 from sscdiar.recipe.run_analyses import ANALYSES
 from sscdiar.recipe.stamps import FORMAT_VERSION, Stage, read_json, require, write_json
 from sscdiar.recipe.step import MODEL_RECORD, prepared_corpus
@@ -41,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dscore-dir", type=Path, metavar="DIR", help="take the DERs from this dscore checkout"
     )
+    add_protocol(parser)
     parser.add_argument("--command", default="", help="the command to store with the results")
     parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
     parser.add_argument("exp_dir", type=Path, metavar="EXP_DIR")
@@ -58,13 +70,13 @@ def _read_outputs(arguments: argparse.Namespace) -> Outputs:
     return outputs
 
 
-def _score(corpus: Corpus, outputs: Outputs, dscore_dir: Path | None) -> Iterator[Run]:
-    scorers = make_scorers(corpus.data.references, corpus.data.uem, PAPER_PROTOCOL)
+def _score(corpus: Corpus, outputs: Outputs, protocol: Protocol, dscore_dir: Path | None) -> Iterator[Run]:
+    scorers = make_scorers(corpus.data.references, corpus.data.uem, protocol)
     for (system, count), turns in outputs.items():
         errors = {name: scorer.score(turns.get(name, [])) for name, scorer in scorers.items()}
         jaccard = {name: scorer.jaccard_errors(turns.get(name, [])) for name, scorer in scorers.items()}
         outside = {
-            name: dscore_der(dscore_dir, data, turns, PAPER_PROTOCOL)
+            name: dscore_der(dscore_dir, data, turns, protocol)
             for name, recordings in corpus.sets.items()
             if dscore_dir and (data := corpus.data.subset(recordings)).references
         }
@@ -95,7 +107,7 @@ def _tuned_table(choices: list[dict[str, Any]]) -> Table:
 
 
 def _t_tests(corpus: Corpus, runs: list[Run]) -> Table:
-    baselines, rows = {run.count: run for run in runs if run.system == "plda-ahc"}, []
+    baselines, rows = {run.count: run for run in runs if run.system == BASELINE}, []
     for run in runs:
         if run.system in ("ssc-pic", "ssc-pic-temporal", DEFAULT_SYSTEM) and run.count in baselines:
             for name, recordings in corpus.sets.items():
@@ -103,7 +115,9 @@ def _t_tests(corpus: Corpus, runs: list[Run]) -> Table:
                 t, p = paired_t_test(
                     *([side.errors[key].der for key in scored] for side in (baselines[run.count], run))
                 )
-                rows.append([run.system, name, run.count, len(scored), t, f"{p:.2g}"])
+                rows.append(
+                    [run.system, name, run.count, len(scored), t, None if math.isnan(p) else f"{p:.2g}"]
+                )
     note = "Over the recordings' DERs. A positive t means fewer errors than plda-ahc; p is two-sided."
     return Table(
         "Paired t-test against plda-ahc", ["system", "set", "count", "recordings", "t", "p"], rows, note
@@ -160,7 +174,14 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.analyses:
         require(arguments.analyses, Stage.ANALYSES)
         analyses = read_json(arguments.analyses / ANALYSES)
-    runs = list(_score(corpus, outputs, arguments.dscore_dir)) if corpus.data.references else []
+    rescored = {
+        name: list(
+            _score(corpus, outputs, protocol, arguments.dscore_dir if name == arguments.protocol else None)
+        )
+        for name, protocol in PROTOCOLS.items()
+        if corpus.data.references
+    }
+    runs = rescored.get(arguments.protocol, [])
     for name in RESULT_FILES:
         (arguments.exp_dir / name).unlink(missing_ok=True)
     provenance = _record_run(arguments)
@@ -173,7 +194,7 @@ def run(arguments: argparse.Namespace) -> None:
     results = Results(
         corpus=corpus.name,
         note=corpus.note,
-        protocol=str(PAPER_PROTOCOL),
+        protocol=str(PROTOCOLS[arguments.protocol]),
         published=corpus.published,
         sets=corpus.sets,
         references=corpus.data.references,
@@ -187,6 +208,7 @@ def run(arguments: argparse.Namespace) -> None:
             for warning in row["warnings"]
         ],
         provenance=provenance,
+        rescored=rescored,
     )
     markdown = results_markdown(results)
     write_text(arguments.exp_dir / "report.html", render_report(results))

@@ -31,7 +31,10 @@ STAGE = Stage.ANALYSES
 ANALYSES = "analyses.json"
 PAPER_EXAMPLE = "ES2011c"
 
-add_arguments = shared.add_arguments
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_protocol(parser)
+    shared.add_arguments(parser)
 
 
 def _development_set(experiment: Experiment) -> tuple[str, list[str]]:
@@ -51,7 +54,7 @@ def _example(experiment: Experiment) -> str:
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     experiment = Experiment(arguments)
     seconds = experiment.plan(plan)
-    plan.read(arguments.data_dir, "ref.rttm", "uem")
+    experiment.plan_scoring(plan)
     plan.items = {recording: seconds[recording] for recording in _development_set(experiment)[1]}
     if not plan.items:
         raise SscdiarError(

@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--grid", type=Path, action="append", default=[], metavar="FILE", help="may be repeated"
     )
+    shared.add_protocol(parser)
     shared.add_arguments(parser)
 
 
@@ -46,7 +47,7 @@ def _grids(arguments: argparse.Namespace, experiment: Experiment) -> dict[tuple[
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     experiment = Experiment(arguments)
     seconds, grids = experiment.plan(plan), _grids(arguments, experiment)
-    plan.read(arguments.data_dir, "ref.rttm", "uem")
+    experiment.plan_scoring(plan)
     plan.settings["grids"] = [[run, list(grid.items())] for run, grid in grids.items()]
     folds = experiment.corpus.folds
     # A fold that none is tuned on, such as AMI's eval set, stays unseen.
