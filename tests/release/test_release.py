@@ -48,8 +48,9 @@ def old(snapshot, interface, tmp_path, monkeypatch):
 
 
 def contents(folder):
+    """All but the records of where things are, which follow a move."""
     files = (path for path in folder.glob("*/**/*") if path.is_file() and ".options" not in path.parts)
-    return {path: path.read_bytes() for path in files if path.name != "step.json"}
+    return {path: path.read_bytes() for path in files if path.name not in ("step.json", "model.json")}
 
 
 def test_todays_recipe_finds_its_experiment_up_to_date_and_changes_nothing(old):
@@ -64,10 +65,8 @@ def test_its_scripts_go_on_from_its_tuning_to_the_same_turns(old):
     before = old.rttms()
     shutil.rmtree(old.exp / "clusters")
     shutil.rmtree(old.exp / "resegmented")
-    assert steps_run(old.run("--stage", 6, "--systems", "cosine-ahc plda-ahc")) == [
-        "cluster_systems",
-        "resegment",
-    ]
+    old.flags = ["--vb-config", Path("vb.conf").absolute(), "--systems", "cosine-ahc plda-ahc", "--nj", 1]
+    assert steps_run(old.run("--stage", 6, "--stop-stage", 7)) == ["cluster_systems", "resegment"]
     after = old.rttms()
     assert before.keys() == after.keys()
     assert after["plda-ahc.known"] == before["plda-ahc.known"]

@@ -38,7 +38,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     plan.items = experiment.plan(plan)
     plan.settings["engine"] = arguments.engine
     if arguments.tuning:
-        tuned = plan.need(arguments.tuning, Stage.TUNING, CHOICES).settings
+        tuned = plan.brought_up_to_date(plan.need(arguments.tuning, Stage.TUNING, CHOICES).settings)
         if tuned["options"] != plan.settings["options"] or not set(experiment.runs) <= set(
             map(tuple, tuned["runs"])
         ):

@@ -13,7 +13,6 @@ from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.config import read_config
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.options import flatten
 from sscdiar.evaluation.der import PROTOCOLS, Scorer, make_scorers
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.kaldi.xvector_dir import Windows, XvectorDir
@@ -93,7 +92,8 @@ class Experiment:
         plan.need(self.arguments.backend_dir, Stage.BACKEND)
         plan.read(self.arguments.data_dir, "reco2num_spk")
         folds = [vars(fold) for fold in self.corpus.folds]
-        plan.settings |= {"options": flatten(self.options), "runs": self.runs, "folds": folds}
+        plan.add_options("options", self.options)
+        plan.settings |= {"runs": self.runs, "folds": folds}
         if unknown := set(self.xvectors) - set(self.fold_of):
             raise SscdiarError(
                 f"{self.xvectors.folder} has {some(unknown)} of another corpus; run from --stage 2"

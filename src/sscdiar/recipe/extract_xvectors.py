@@ -13,7 +13,7 @@ import numpy as np
 
 from sscdiar.audio.reading import Audio
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.options import add_flags, flatten, given_flags, override
+from sscdiar.core.options import add_flags, given_flags, override
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
@@ -85,7 +85,8 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
         plan_audio(plan, data, arguments.channel)
     if arguments.for_training:
         plan.read(arguments.data_dir, "utt2spk")
-    plan.settings |= {"engine": arguments.engine, "windows": flatten(_window_options(arguments))}
+    plan.settings["engine"] = arguments.engine
+    plan.add_options("windows", _window_options(arguments))
     plan.items = weights(data, _segments(arguments))
 
 

@@ -16,7 +16,6 @@ from sscdiar.audio.reading import Audio
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.options import flatten
 from sscdiar.core.timeline import Turn
 from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.pipeline.recording import Recording
@@ -68,7 +67,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
         _check_start(arguments.cluster_dir / f"{system}.{count}" / "rttm", data, arguments.data_dir)
     plan.need(arguments.ubm_dir, Stage.RESEGMENTATION)
     plan_audio(plan, data, arguments.channel)
-    plan.settings |= {"options": flatten(vb_options(arguments).hmm)}
+    plan.add_options("options", vb_options(arguments).hmm)
     plan.settings["runs"] = [(f"{system}+vb", count) for system, count in runs]
     plan.items = weights(data)
 

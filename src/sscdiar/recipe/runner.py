@@ -68,7 +68,8 @@ def _plan(name: str, argv: Sequence[str], jobs: int, cores: int) -> tuple[Path, 
     step, arguments = _load(name, argv)
     folder, plan = arguments.out_dir, Plan()
     step.plan(arguments, plan)
-    before = read_stamp(folder)
+    if before := read_stamp(folder):
+        before.settings = plan.brought_up_to_date(before.settings)
     inputs = describe_inputs(plan.inputs, folder, before)
     stamp = Stamp(step.STAGE, plan.settings, inputs, [relative(path, folder) for path in plan.needs])
     work, redo = folder / WORK, os.environ.get(REDO_VARIABLE) == "true"

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from sscdiar.audio.source import Archived, AudioSource
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import flatten
 from sscdiar.core.pipes import Pipe
 from sscdiar.corpora.corpus import Corpus, read_corpus
 from sscdiar.recipe.stamps import Stage, Stamp, require
@@ -26,6 +27,18 @@ class Plan:
     inputs: list[Path] = field(default_factory=list)
     needs: list[Path] = field(default_factory=list)
     items: Mapping[str, float] = field(default_factory=dict)
+    _defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def add_options(self, name: str, options: Any) -> None:
+        """Depend on a dataclass of options, to which later versions may add fields."""
+        self.settings[name], self._defaults[name] = flatten(options), flatten(type(options)())
+
+    def brought_up_to_date(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """Stored settings as this version would write them: an option that they lack had its default."""
+        return settings | {
+            name: {key: settings.get(name, {}).get(key, default) for key, default in defaults.items()}
+            for name, defaults in self._defaults.items()
+        }
 
     def read(self, folder: Path, *names: str) -> None:
         self.inputs += [folder / name for name in names]

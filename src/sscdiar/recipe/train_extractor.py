@@ -8,7 +8,6 @@ import argparse
 from pathlib import Path
 
 from sscdiar.core.config import read_config
-from sscdiar.core.options import flatten
 from sscdiar.embedding.training.options import TrainingOptions
 from sscdiar.kaldi.data_dir import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
@@ -30,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     plan_audio(plan, read_data_dir(arguments.data_dir), None)
     plan.read(arguments.data_dir, "segments", "utt2spk")
-    plan.settings["training"] = flatten(read_config(arguments.config, TrainingOptions()))
-    plan.settings["mfcc"] = flatten(read_mfcc_conf(arguments.mfcc_config))
+    plan.add_options("training", read_config(arguments.config, TrainingOptions()))
+    plan.add_options("mfcc", read_mfcc_conf(arguments.mfcc_config))
     plan.items = {"network": 1.0}
 
 

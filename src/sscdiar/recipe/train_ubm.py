@@ -22,7 +22,6 @@ from sscdiar.audio.reading import read_spans, stream_audio
 from sscdiar.core.atomic import write_text
 from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.options import flatten
 from sscdiar.core.timeline import merge_spans
 from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc
 from sscdiar.hmm.options import ResegmentOptions
@@ -107,12 +106,12 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
         raise SscdiarError(
             f"{arguments.data_dir}: resegmentation needs audio; give --audio-dir, or --vb false"
         )
-    plan.settings["mfcc"] = flatten(_mfcc(arguments))
+    plan.add_options("mfcc", _mfcc(arguments))
     if source := _ready_made(arguments):
         log.info("resegmenting with the UBM and extractor in %s", source)
         plan.read(source, *FILES)
         return
-    plan.settings["options"] = flatten(vb_options(arguments).model)
+    plan.add_options("options", vb_options(arguments).model)
     if arguments.train_dir:
         plan_audio(plan, read_data_dir(arguments.train_dir), None)
         plan.read(arguments.train_dir, "segments")
