@@ -18,6 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if sys.platform == "win32":
+        raise SscdiarError("the recipe needs bash and POSIX locks; on Windows, install sscdiar inside WSL")
     root, folder = recipe_root(), arguments.folder
     paths = (path for name in RECIPE_FILES for path in [root / name, *(root / name).rglob("*")])
     files = {

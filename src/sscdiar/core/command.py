@@ -1,6 +1,7 @@
 """What every command and step shares: short errors, hints for unknown flags, and exit statuses."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -37,6 +38,9 @@ class _Formatter(logging.Formatter):
 
 def run_guarded(program: str, work: Callable[[], int | None]) -> int:
     """Run a command with log messages on stderr, and turn the user's mistakes into one line."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        # On Windows a redirected output has the local code page, which lacks most names' letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logger, handler = logging.getLogger("sscdiar"), logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logger.addHandler(handler)

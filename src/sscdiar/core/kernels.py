@@ -1,6 +1,5 @@
 """Compiled inner loops that are cached on disk."""
 
-import fcntl
 import hashlib
 import inspect
 import os
@@ -22,6 +21,8 @@ def _cache_candidates() -> Iterator[Path]:
     yield Path(__file__).parent / "__pycache__" / "kernels"
     with suppress(RuntimeError):  # A container's user may have no home.
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sscdiar" / "kernels"
+    if not hasattr(os, "getuid"):  # Windows
+        return
     with suppress(OSError):
         private = Path(tempfile.gettempdir()) / f"sscdiar-kernels-{os.getuid()}"
         private.mkdir(mode=0o700, exist_ok=True)
@@ -64,8 +65,10 @@ def _one_process_at_a_time(folder: Path) -> Iterator[None]:
         if folder not in _locked_folders:
             _locked_folders.add(folder)
             stack.callback(_locked_folders.remove, folder)
-            # Without locks, as on some shared file systems, each job compiles for itself.
-            with suppress(OSError):
+            # Without locks, as on Windows and some shared file systems, each job compiles for itself.
+            with suppress(ImportError, OSError):
+                import fcntl
+
                 fcntl.flock(stack.enter_context((folder / "lock").open("a")), fcntl.LOCK_EX)
         yield
 
