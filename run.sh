@@ -14,6 +14,8 @@
 #   --key-dir DIR          the references; CALLHOME's and AMI's are downloaded without it
 #   --xvector-dir DIR      ready x-vectors, in place of stages 1 to 3
 #   --channel N            the channel to use, from 1 (default: their mean)
+#   --track N              for custom: the sound track to use, from 1 (default: all, mixed)
+#   --strict true|false    refuse damaged or cut-off audio (default: false, use what is there)
 #   --microphone sdm|mix-headset    for ami (default: sdm)
 #   --download true|false           for ami: fetch missing audio (default: true)
 #   --demo-config FILE              for demo: its sizes and seed
@@ -79,6 +81,7 @@ experiment=(--config "$config" --systems "$systems" "$data" "$exp/xvectors" "$ex
 if at_stage 0 "data"; then
   "local/prepare_$corpus.py" ${audio_dir:+--audio-dir "$audio_dir"} ${key_dir:+--key-dir "$key_dir"} \
     ${xvector_dir:+--xvector-dir "$xvector_dir"} ${demo_config:+--demo-config "$demo_config"} \
+    ${track:+--track "$track"} ${channel:+--channel "$channel"} --strict "$strict" \
     --microphone "$microphone" --download "$download" "$data_dir"
 fi
 

@@ -2,7 +2,7 @@
 # The defaults of run.sh's options. Those left empty here are optional, or depend on the others.
 
 corpus='' audio_dir='' key_dir='' xvector_dir='' channel='' demo_config=''
-microphone=sdm download=true allow_pipes=true
+microphone=sdm download=true allow_pipes=true track='' strict=false
 model_dir='' model='' train_dir='' train_config='' mfcc_config='' backend_dir='' vb_dir=''
 systems='' config='' tune=true grid='' vb='' vb_config=conf/vb_small.conf analyses=false dscore_dir=''
 stage=0 stop_stage=9 redo=false engine=native nj='' num_threads='' device=''

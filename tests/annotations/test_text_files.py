@@ -130,7 +130,12 @@ def test_config_values_may_be_quoted_or_spaced(file):
         (read_rttm, "SPEAKER a 1 nan 2 <NA> <NA> A <NA>", ":1: time nan is out of range"),
         (read_rttm, "SPEAKER a 1 1,250 2 <NA> <NA> A <NA>", ":1: the comma in '1,250'.*decimal point"),
         (read_rttm, "SPEAKER a 1 1 2 <NA>", ":1: found 6 fields"),
-        (read_rttm, "SPEAKER a 1 1 2 <NA> <NA> Ann Lee <NA>", ":1: .*no space in an id"),
+        (read_rttm, "SPEAKER a 1 1 2 <NA> <NA> Ann <NA> <NA> Lee", ":1: .*out of place"),
+        (
+            read_rttm,
+            "SPEAKER a 1 1 2 <NA> <NA> G 1 <NA>\nSPEAKER a 1 4 2 <NA> <NA> G 2 <NA>",
+            ":2: 'G 2' may be",
+        ),
         (read_rttm, "SPEAKER my call 1 1 2 <NA> <NA> 7 <NA>", ":1: .*no space in an id"),
         (read_rttm, "a 1 0 5", ":1: 'A' is not an RTTM record type"),
         (read_rttm, "\nSPEAKER é 1 1 2 <NA> <NA> A <NA>".encode("cp1252"), ":2: not valid UTF-8"),

@@ -83,7 +83,7 @@ def test_a_kaldi_folder_of_overlapping_turns(audio, tmp_path):
         ({"z.rttm": two_speakers("z")}, r"z\.rttm: names z, which is not among the recordings.* a, b, c"),
         ({"a.rttm": two_speakers("a"), "b.rttm": two_speakers("a") * 2}, r"b\.rttm: a is also in .*a\.rttm"),
         ({"segments": "s a 0 9"}, r"segment s ends at 9 s, and .*a\.wav at 4 s"),
-        ({"d.wav": silence()[:5000]}, r"d\.wav: "),
+        ({"d.wav": silence()[:30]}, r"d\.wav: "),
     ],
 )
 def test_faults(audio, files, message):

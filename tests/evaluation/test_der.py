@@ -12,6 +12,8 @@ from sscdiar.annotations.rttm import write_rttm, write_uem
 from sscdiar.cli.main import main
 from sscdiar.core.timeline import Turn, merge_spans
 from sscdiar.evaluation.der import Errors, Protocol, Scorer
+from sscdiar.evaluation.dscore import dscore_der
+from sscdiar.kaldi.data_dir import DataDir
 
 
 @pytest.fixture(scope="module")
@@ -120,3 +122,58 @@ def test_help_and_scoring_load_neither_torch_nor_numba(tmp_path, command):
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "sscdiar" in loaded
     assert not loaded & {"torch", "numba"}
+
+
+@pytest.mark.parametrize("collar", [0, 0.25])
+@pytest.mark.parametrize("seed", range(4))
+def test_time_that_a_reference_excludes_scores_as_in_md_eval(md_eval, tmp_path, capsys, seed, collar):
+    rng = np.random.default_rng(seed)
+    reference, output, uem = (tmp_path / name for name in ("ref", "sys", "uem"))
+    # md-eval ends a zone only when a later turn or word starts.
+    write_rttm(reference, {"a": [*random_turns(rng), Turn(70, 72, "s0")]})
+    write_rttm(output, {"a": random_turns(rng)})
+    write_uem(uem, {"a": [(0, 75)]})
+    files = ["-r", reference, "-s", output, "-u", uem]
+    plain = score(capsys, *files, "--collar", collar)["overall"]
+    records = [("NOSCORE", "<NA>", 3, 4), ("NON-LEX", "laugh", 8, 1), ("LEXEME", "lex", 30, 0.6)]
+    with reference.open("a") as file:
+        for record, kind, count, longest in [*records, ("NON-SPEECH", "music", 2, 5)]:
+            for start, length in rng.uniform((0, 0.1), (60, longest), (count, 2)):
+                print(f"{record} a 1 {start:.4f}* {length:.4f} <NA> {kind} <NA> <NA>", file=file)
+    ours = score(capsys, *files, "--collar", collar)["overall"]
+    assert ours["scored_seconds"] < plain["scored_seconds"]
+    assert ours["der"] == pytest.approx(md_eval(*files, "-c", collar), abs=0.0051)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "der"),
+    [
+        ("Guest 1 <NA> <NA>", "Guest 2 <NA> <NA>", 50),
+        ("Ann Lee <NA>", "Ann May <NA>", 50),
+        ("Ann Lee", "Ann May de Vries 0.9 <NA>", 50),
+        ("Ann 0.9 <NA>", "Ann 0.4 1.5", 0),
+        ("Ann 1 <NA>", "Ann 1 <NA>", 0),
+    ],
+)
+def test_names_with_spaces_are_told_from_confidences(tmp_path, capsys, first, second, der):
+    (tmp_path / "ref").write_text(f"SPEAKER a 1 0 5 <NA> <NA> {first}\nSPEAKER a 1 5 5 <NA> <NA> {second}\n")
+    write_rttm(tmp_path / "sys", {"a": [Turn(0, 10, "x")]})
+    assert score(capsys, "-r", tmp_path / "ref", "-s", tmp_path / "sys")["overall"]["der"] == der
+
+
+def test_each_protocol_is_one_flag(tmp_path, capsys):
+    write_rttm(tmp_path / "ref", {"a": [Turn(0, 6, "s"), Turn(4, 8, "t")]})
+    write_rttm(tmp_path / "sys", {"a": [Turn(0.2, 5, "x"), Turn(5, 8, "y")]})
+    files = ["-r", tmp_path / "ref", "-s", tmp_path / "sys", "--protocol"]
+    assert score(capsys, *files, "paper")["overall"]["der"] == pytest.approx(0)
+    assert score(capsys, *files, "full")["overall"]["der"] == pytest.approx(22)
+    assert main(["score", *map(str, files), "paper", "--collar", "0"]) == 1
+
+
+def test_dscore_gets_no_turn_of_no_length(tmp_path):
+    (tmp_path / "score.py").write_text(
+        "lengths = [float(line.split()[4]) for name in ('ref', 'sys') for line in open(name)]\n"
+        "print('*** OVERALL ***', min(lengths))"
+    )
+    turns = {"a": [Turn(0, 3, "s"), Turn(4, 4, "s"), Turn(5, 5.0002, "t")]}
+    assert dscore_der(tmp_path, DataDir({}, references=turns), turns, Protocol()) == 3

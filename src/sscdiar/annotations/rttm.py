@@ -2,12 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+from sscdiar.annotations.unscored import Unscored, around_noises
 from sscdiar.core.atomic import write_text
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.text import data_lines, plain_rows, read_lines, read_text
+from sscdiar.core.text import Line, data_lines, plain_rows, read_lines, read_text
 from sscdiar.core.timeline import Span, Turn, merge_spans
 
 _RTTM_LAYOUT = "SPEAKER recording channel start duration <NA> <NA> speaker <NA> <NA>"
@@ -17,54 +19,119 @@ _OTHER_RECORDS = {
 }
 _SILENCE_LABELS = {"sil", "silence", "ns", "nonspeech", "non-speech", "non_speech", "nospeech"}
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?\*?")
+_DECIMAL = re.compile(r"[-+]?\d*[.,]\d+(?:[eE][-+]?\d+)?\*?")
+_MAX_FIELDS = 20
 _TIME = r"(\d{1,5}(?:\.\d+)?)"
 _PLAIN_RTTM = re.compile(rf"^SPEAKER (\S+) \d {_TIME} {_TIME} <NA> <NA> (\S+) <NA>(?: <NA>)?$", re.MULTILINE)
 _PLAIN_UEM = re.compile(rf"^([^\s#;]\S*) \d {_TIME} {_TIME}$", re.MULTILINE)
 
 
-def _is_number_or_blank(field: str) -> bool:
-    return field.upper().strip("<>") in ("NA", "N/A", "NAN", "NONE", "-") or bool(_NUMBER.fullmatch(field))
+class Key(NamedTuple):
+    """What reference RTTMs say of each recording: its turns in time order, and what is not to be scored."""
+
+    turns: dict[str, list[Turn]]
+    unscored: dict[str, Unscored]
 
 
-def _checked_turns(text: str, path: Path) -> Iterator[tuple[str, float, float, str]]:
+def _is_blank(field: str) -> bool:
+    return field.upper().strip("<>") in ("NA", "N/A", "NAN", "NONE", "-")
+
+
+def _speaker(line: Line, fields: list[str], numbers: dict[str, str]) -> str:
+    """The name before the confidence and look-ahead fields. Spaces in it become underscores.
+
+    `numbers` has the whole number that has followed each name so far.
+    """
+    words = fields[7:]
+    if len(words) <= 3 and all(_is_blank(word) or _NUMBER.fullmatch(word) for word in words[1:]):
+        if words[1:] and words[1].isdigit() and numbers.setdefault(words[0], words[1]) != words[1]:
+            raise line.error(
+                f"'{words[0]} {words[1]}' may be a name with a space, or a name and a confidence; "
+                f"write {words[0]}_{words[1]}, or give confidences a decimal point"
+            )
+        words = words[:1]
+    for _ in ("look-ahead", "confidence"):
+        if words[1:] and (_is_blank(words[-1]) or _DECIMAL.fullmatch(words[-1])):
+            words.pop()
+    # A space in a recording's id shifts the later fields.
+    shifted = words == ["<NA>"] and _NUMBER.fullmatch(fields[5])
+    if shifted or (words[1:] and any(word.upper() == "<NA>" or _DECIMAL.fullmatch(word) for word in words)):
+        raise line.error(f"the fields are out of place; write '{_RTTM_LAYOUT}', with no space in an id")
+    return "_".join(words)
+
+
+def _span(line: Line, fields: list[str]) -> Span:
+    """NIST marks an estimated time with a star."""
+    start = line.seconds(fields[3].removesuffix("*"))
+    is_instant = fields[4].upper() == "<NA>" and fields[0].upper() != "SPEAKER"
+    return start, start + (0.0 if is_instant else line.seconds(fields[4].removesuffix("*")))
+
+
+def _add_records(
+    path: Path, turns: dict[str, list[Turn]], marks: dict[tuple[str, str], list[Span]] | None
+) -> None:
+    """Add a file's turns by recording, and its other records that bear on scoring by recording and type."""
+    text = read_text(path)
+    if rows := plain_rows(text, _PLAIN_RTTM):
+        for recording, start, duration, speaker in rows:
+            begin = float(start)
+            # This skips Turn's own constructor, which is Python code and slow on long files.
+            turns[recording].append(tuple.__new__(Turn, (begin, begin + float(duration), speaker)))
+        return
+    numbers: dict[str, dict[str, str]] = defaultdict(dict)
     for line in data_lines(text, path):
         record = line.text.split(None, 1)[0].upper()
-        if record in _OTHER_RECORDS:
-            continue
-        if record != "SPEAKER":
+        if record == "SPEAKER":
+            fields = line.fields(8, _MAX_FIELDS, _RTTM_LAYOUT)
+            speaker = _speaker(line, fields, numbers[fields[1]])
+            turns[fields[1]].append(Turn(*_span(line, fields), speaker))
+        elif record not in _OTHER_RECORDS:
             raise line.error(f"{record[:40]!r} is not an RTTM record type; write '{_RTTM_LAYOUT}'")
-        fields = line.fields(8, 10, _RTTM_LAYOUT)
-        # A space in an id shifts the later fields, and may still leave an allowed number of them.
-        shifted = fields[7] == "<NA>" and _NUMBER.fullmatch(fields[5])
-        if shifted or not all(map(_is_number_or_blank, fields[8:])):
-            raise line.error(f"the fields are out of place; write '{_RTTM_LAYOUT}', with no space in an id")
-        yield fields[1], line.seconds(fields[3]), line.seconds(fields[4]), fields[7]
+        elif marks is not None and record in ("NOSCORE", "NON-LEX", "LEXEME"):
+            fields = line.fields(5, _MAX_FIELDS, f"{record} recording channel start duration ...")
+            if record != "LEXEME" or not _is_blank(fields[3]):
+                marks[fields[1], record].append(_span(line, fields))
+
+
+def _rttm_files(path: Path) -> list[Path]:
+    # Hidden files are left out: macOS puts a binary `._name` beside each file that it copies.
+    files = sorted(path.glob("[!.]*.[rR][tT][tT][mM]")) if path.is_dir() else [path]
+    if path.is_dir() and (path / "rttm").is_file() and (not files or (path / "labels").is_file()):
+        files = [path / "rttm"]
+    if not files:
+        raise SscdiarError(f"{path}: has no *.rttm files; give the RTTM files themselves")
+    return files
+
+
+def _read_turns(
+    files: Iterable[Path], marks: dict[tuple[str, str], list[Span]] | None = None
+) -> dict[str, list[Turn]]:
+    turns: dict[str, list[Turn]] = defaultdict(list)
+    for file in files:
+        _add_records(file, turns, marks)
+    return {recording: sorted(turns[recording]) for recording in sorted(turns)}
 
 
 def read_rttm(path: Path) -> dict[str, list[Turn]]:
     """Each recording's turns, in time order. Records other than SPEAKER are passed over."""
-    text, turns = read_text(path), defaultdict(list)
-    for recording, start, duration, speaker in plain_rows(text, _PLAIN_RTTM) or _checked_turns(text, path):
-        begin = float(start)
-        # This skips Turn's own constructor, which is Python code and slow on long files.
-        turns[recording].append(tuple.__new__(Turn, (begin, begin + float(duration), speaker)))
-    return {recording: sorted(turns[recording]) for recording in sorted(turns)}
+    return _read_turns([path])
 
 
 def read_rttms(paths: Iterable[Path]) -> dict[str, list[Turn]]:
     """The turns of several RTTM files together. A folder stands for the `*.rttm` files in it, or for its `rttm`."""
-    turns: dict[str, list[Turn]] = {}
-    for path in paths:
-        # Hidden files are left out: macOS puts a binary `._name` beside each file that it copies.
-        files = sorted(path.glob("[!.]*.[rR][tT][tT][mM]")) if path.is_dir() else [path]
-        if path.is_dir() and (path / "rttm").is_file() and (not files or (path / "labels").is_file()):
-            files = [path / "rttm"]
-        if not files:
-            raise SscdiarError(f"{path}: has no *.rttm files; give the RTTM files themselves")
-        for file in files:
-            for recording, found in read_rttm(file).items():
-                turns.setdefault(recording, []).extend(found)
-    return {recording: sorted(turns[recording]) for recording in sorted(turns)}
+    return _read_turns(file for path in paths for file in _rttm_files(path))
+
+
+def read_key(paths: Iterable[Path]) -> Key:
+    """`read_rttms` for references, whose NOSCORE and NON-LEX records count too."""
+    marks: dict[tuple[str, str], list[Span]] = defaultdict(list)
+    turns, unscored = _read_turns((file for path in paths for file in _rttm_files(path)), marks), {}
+    for name, own in turns.items():
+        ignored, noises = marks[name, "NOSCORE"], marks[name, "NON-LEX"]
+        if ignored or noises:
+            forgiven = around_noises(noises, marks[name, "LEXEME"], (turn[:2] for turn in own))
+            unscored[name] = Unscored(merge_spans(ignored), forgiven)
+    return Key(turns, unscored)
 
 
 def format_rttm(turns: Mapping[str, Sequence[Turn]]) -> str:

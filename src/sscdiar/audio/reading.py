@@ -9,6 +9,7 @@ import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import islice
 from typing import BinaryIO, NamedTuple
 
@@ -38,12 +39,14 @@ class AudioInfo(NamedTuple):
     duration: float
 
 
-def _open(source: Readable, stack: ExitStack) -> tuple[Audio, Window | Samples, Track]:
-    audio = source if isinstance(source, Audio) else Audio(source)
-    data = (
-        audio.source if isinstance(audio.source, Samples) else stack.enter_context(open_bytes(audio.source))
-    )
-    return audio, data, decode(audio, data, stack)
+def _audio(source: Readable) -> Audio:
+    return source if isinstance(source, Audio) else Audio(source)
+
+
+def _open(audio: Audio, stack: ExitStack) -> tuple[Window | Samples, Track]:
+    source = audio.source
+    data = source if isinstance(source, Samples) else stack.enter_context(open_bytes(source))
+    return data, decode(audio, data, stack)
 
 
 def _surveyed(
@@ -68,19 +71,17 @@ def _surveyed(
 
 
 def audio_info(source: Readable, estimate: bool = False) -> AudioInfo:
-    """The rate, channels and seconds. Lossy formats are decoded to count them, unless an `estimate` will do."""
+    """The rate, channels and seconds. Lossy formats are decoded to count them.
+
+    An `estimate` is quick, and leaves the warnings to the reading that follows.
+    """
+    audio = _audio(source)
     with ExitStack() as stack:
-        audio, _, track = _open(source, stack)
+        _, track = _open(replace(audio, quiet=True) if estimate else audio, stack)
         if "survey" not in audio.memo and not (track.exact or estimate):
             audio.memo["survey"] = Survey(track.blocks, track.sample_rate, track.channels, audio)
         frames = audio.memo["survey"].frames if "survey" in audio.memo else track.frames
         return AudioInfo(track.sample_rate, track.channels, frames / track.sample_rate)
-
-
-def _gain(audio: Audio, survey: Survey, channel: int | None) -> float:
-    if survey.is_beyond_full_scale(channel):
-        audio.warn(f"its samples pass {int(survey.peak())}, where full scale is 1; scaling them down")
-    return survey.gain(channel)
 
 
 def _mixed(block: np.ndarray, widths: Iterable[int]) -> np.ndarray:
@@ -90,13 +91,34 @@ def _mixed(block: np.ndarray, widths: Iterable[int]) -> np.ndarray:
     return sum(tracks[1:], tracks[0])[:, None]
 
 
-def _announce_mixing(audio: Audio, track: Track, survey: Survey) -> None:
-    if track.widths:
-        what, choice = f"{len(track.widths)} sound tracks", "choose one with --track"
-    else:
-        what, choice = f"{track.channels} channels", "choose a channel to use it alone"
-    phase = ", after reversing those in opposite phase" if survey.has_opposite_phase else ""
-    audio.warn(f"mixing its {what} into one{phase}; {choice}")
+def _announce(audio: Audio, track: Track, survey: Survey, channel: int | None) -> None:
+    """Say what is mixed, left out or scaled."""
+    tracks = f"{len(track.widths)} sound tracks"
+    if channel is None and track.channels > 1:
+        what = tracks if track.widths else f"{track.channels} channels"
+        choice = "choose one with --track" if track.widths else "choose a channel to use it alone"
+        phase = ", after reversing those in opposite phase" if survey.has_opposite_phase else ""
+        audio.warn(f"mixing its {what} into one{phase}; {choice}")
+    elif track.widths:
+        audio.warn(f"using only channel {channel} of the {track.channels} in its {tracks}")
+    _announce_scale(audio, survey, None if channel is None else channel - 1)
+
+
+def _announce_scale(audio: Audio, survey: Survey, column: int | None) -> None:
+    if survey.is_beyond_full_scale(column):
+        audio.warn(f"its samples pass {int(survey.peak())}, where full scale is 1; scaling them down")
+
+
+def check_audio(source: Readable, mixing: bool = True) -> AudioInfo:
+    """Decode all of a recording, for the warnings and errors that reading it, and `mixing` it, will give."""
+    audio = _audio(source)
+    with ExitStack() as stack:
+        _, track = _open(audio, stack)
+        survey = Survey(track.blocks, track.sample_rate, track.channels, audio)
+        if mixing:
+            _announce(audio, track, survey, None)
+        _announce_scale(audio, survey, None)
+        return AudioInfo(track.sample_rate, track.channels, survey.frames / track.sample_rate)
 
 
 def stream_audio(source: Readable, rate: int, channel: int | None = None) -> Iterator[np.ndarray]:
@@ -104,22 +126,19 @@ def stream_audio(source: Readable, rate: int, channel: int | None = None) -> Ite
 
     The channels of several sound tracks are numbered in a row, unless the source chooses a track.
     """
+    audio = _audio(source)
     with ExitStack() as stack:
-        audio, data, track = _open(source, stack)
+        data, track = _open(audio, stack)
         if channel is not None and not 1 <= channel <= track.channels:
             raise SscdiarError(f"{audio}: has no channel {channel}; choose from 1 to {track.channels}")
         survey, blocks = _surveyed(audio, data, track, stack)
+        _announce(audio, track, survey, channel)
         if channel is None and track.channels > 1:
-            _announce_mixing(audio, track, survey)
-            blocks = survey.corrected(blocks, _gain(audio, survey, None), in_phase=True)
+            blocks = survey.corrected(blocks, survey.gain(), in_phase=True)
             blocks = (_mixed(block, track.widths or [track.channels]) for block in blocks)
         else:
             column = (channel or 1) - 1
-            if track.widths:
-                audio.warn(
-                    f"using only channel {channel} of the {track.channels} in its {len(track.widths)} sound tracks"
-                )
-            blocks = survey.corrected(blocks, _gain(audio, survey, column), in_phase=False)
+            blocks = survey.corrected(blocks, survey.gain(column), in_phase=False)
             blocks = (block[:, column, None] for block in blocks)
         for block in resampled(blocks, track.sample_rate, rate, 1):
             yield np.ascontiguousarray(block[:, 0])
@@ -127,10 +146,12 @@ def stream_audio(source: Readable, rate: int, channel: int | None = None) -> Ite
 
 def stream_channels(source: Readable, rate: int) -> Iterator[np.ndarray]:
     """The recording at `rate`, in float32 blocks of frames x channels, which keep their relative levels."""
+    audio = _audio(source)
     with ExitStack() as stack:
-        audio, data, track = _open(source, stack)
+        data, track = _open(audio, stack)
         survey, blocks = _surveyed(audio, data, track, stack)
-        blocks = survey.corrected(blocks, _gain(audio, survey, None), in_phase=False)
+        _announce_scale(audio, survey, None)
+        blocks = survey.corrected(blocks, survey.gain(), in_phase=False)
         yield from resampled(blocks, track.sample_rate, rate, track.channels)
 
 

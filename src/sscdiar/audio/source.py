@@ -73,11 +73,13 @@ class Audio:
 
     track: the sound track to use, from 1. None mixes them.
     strict: refuse a damaged or cut-off file, instead of reading what is there.
+    quiet: give no warning, since another reading of the recording does.
     """
 
     source: AudioSource | Samples | OpenFile
     track: int | None = None
     strict: bool = False
+    quiet: bool = False
     _said: set[str] = field(default_factory=set, init=False, repr=False)
     # What a first pass over the whole recording found, which later passes need not repeat.
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
@@ -90,7 +92,7 @@ class Audio:
         return str(self.source)
 
     def warn(self, message: str) -> None:
-        if message not in self._said:
+        if not self.quiet and message not in self._said:
             self._said.add(message)
             logger.warning("%s: %s", self, message)
 

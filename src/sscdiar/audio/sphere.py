@@ -60,7 +60,7 @@ def open_sphere(file: Window, name: object, piped: bool) -> Track:
     if compression:
         from sscdiar.audio.shorten import decode_shorten  # Loads numba.
 
-        track = Track(rate, channels, frames, exact=False)
+        track = Track(rate, channels, frames, exact=True)
         track.blocks = decode_shorten(file, name, track)
         return track
 

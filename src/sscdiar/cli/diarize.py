@@ -50,6 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("input").add_argument
     add("--channel", type=int, metavar="N", help="the channel to use, from 1 (default: mix all)")
+    add("--track", type=int, metavar="N", help="the sound track to use, from 1 (default: mix all)")
+    add("--strict", action="store_true", help="refuse a damaged or cut-off file (default: use what is there)")
     add("--speech", type=Path, metavar="RTTM|LAB|DIR", help="where the speech is (default: detect it)")
     diarizer_flags.add_arguments(parser)
 
@@ -89,6 +91,7 @@ def _diarize_file(
     arguments: argparse.Namespace,
 ) -> str:
     from sscdiar.annotations.formats.source import Source
+    from sscdiar.audio.reading import Audio
     from sscdiar.pipeline.words.steps import transcript_names
 
     if audio.is_dir():
@@ -104,9 +107,17 @@ def _diarize_file(
         words = transcripts.passages_for(names)
     counts = {name: getattr(arguments, name) for name in ("num_speakers", "min_speakers", "max_speakers")}
     result = diarizer(
-        audio, recording=recording, speech=spans, words=words, channel=arguments.channel, **counts
+        audio,
+        recording=recording,
+        speech=spans,
+        words=words,
+        channel=arguments.channel,
+        track=arguments.track,
+        strict=arguments.strict,
+        **counts,
     )
-    write_outputs(arguments.out_dir, result, formats, Source(audio, audio, arguments.channel))
+    heard = Source(audio, Audio(audio, arguments.track, quiet=True), arguments.channel)
+    write_outputs(arguments.out_dir, result, formats, heard)
     speakers = len(result.speakers)
     return f"{outputs['rttm']}: {speakers} speaker{'s' * (speakers != 1)} in {result.duration:.0f} s"
 

@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from sscdiar.annotations.rttm import read_rttms, read_uem
+from sscdiar.annotations.rttm import read_key, read_rttms, read_uem
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.text import read_lines
 from sscdiar.evaluation.der import PROTOCOLS, Errors, Protocol, make_scorers, total
@@ -131,12 +131,12 @@ def _protocol(arguments: argparse.Namespace) -> Protocol:
 
 def run(arguments: argparse.Namespace) -> None:
     protocol = _protocol(arguments)
-    references = read_rttms(_paths(arguments.reference, arguments.reference_list))
+    references, unscored = read_key(_paths(arguments.reference, arguments.reference_list))
     outputs = read_rttms(_paths(arguments.system, arguments.system_list))
     uem = read_uem(arguments.uem) if arguments.uem else None
     _check_ids(set(references), set(outputs), uem, arguments)
 
-    scorers = make_scorers(references, uem, protocol)
+    scorers = make_scorers(references, uem, protocol, unscored)
     errors = {name: scorer.score(outputs.get(name, [])) for name, scorer in scorers.items()}
     jaccard = {
         name: scorer.jaccard_errors(outputs.get(name, []), arguments.jer_min_ref_dur)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sscdiar.annotations.rttm import read_rttms, read_uem
+from sscdiar.annotations.rttm import read_key, read_uem
 from sscdiar.cli import xvector_input
 from sscdiar.core.config import write_config
 from sscdiar.core.errors import SscdiarError
@@ -59,13 +59,13 @@ def run(arguments: argparse.Namespace) -> None:
     }
     if not grid:
         raise SscdiarError(f"nothing to tune; give a --grid file with values under [{given.system} {count}]")
-    references = read_rttms(arguments.reference)
+    references, unscored = read_key(arguments.reference)
     check_ids(arguments.xvector_dir / "segments", given.xvectors, references, "the reference")
     uem = read_uem(arguments.uem) if arguments.uem else None
     if uem is not None:
         check_ids(arguments.xvector_dir / "segments", given.xvectors, uem, str(arguments.uem))
     protocol = PROTOCOLS[arguments.protocol]
-    scorers = make_scorers(references, uem, protocol)
+    scorers = make_scorers(references, uem, protocol, unscored)
     if not (scored := sum(scorers[recording].score([]).scored for recording in given.xvectors)):
         raise SscdiarError(
             f"{arguments.xvector_dir}: none of its speech is scored; check the reference and the UEM"

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sscdiar.audio.files import AUDIO_SUFFIXES, files_below
-from sscdiar.audio.reading import MAX_OVERSHOOT, audio_info
+from sscdiar.audio.reading import MAX_OVERSHOOT, audio_info, check_audio
 from sscdiar.core.errors import some
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.data_dir import DataDir
@@ -22,9 +22,19 @@ def audio_by_stem(folder: Path, preferred: str) -> dict[str, Path]:
 def with_durations(data: DataDir) -> DataDir:
     """A copy that has every recording's duration. Audio is opened only for those it lacks."""
     durations = {
-        name: data.durations.get(name) or audio_info(data.audio[name]).duration for name in data.audio
+        name: data.durations.get(name) or audio_info(data.sound(name)).duration for name in data.audio
     }
     return replace(data, durations=durations)
+
+
+def with_checked_audio(data: DataDir, strict: bool, mixing: bool) -> DataDir:
+    """`with_durations`, which decodes the audio, so that its faults show here and not only in the jobs' logs."""
+    measured = {
+        name: check_audio(data.sound(name, strict), mixing and not data.channels).duration
+        for name in data.audio
+        if strict or not data.durations.get(name)
+    }
+    return replace(data, durations={name: data.durations.get(name) or measured[name] for name in data.audio})
 
 
 def past_the_audio(data: DataDir) -> list[Segment]:

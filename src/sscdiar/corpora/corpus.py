@@ -26,6 +26,9 @@ class Inputs:
     microphone: str = "sdm"
     download: bool = True
     demo_config: Path | None = None
+    track: int | None = None
+    strict: bool = False
+    mixing: bool = True
 
     @property
     def downloads(self) -> Path:

@@ -11,13 +11,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
-from sscdiar.annotations.rttm import read_rttm, read_uem
+from sscdiar.annotations.rttm import read_key, read_uem
+from sscdiar.annotations.unscored import without
 from sscdiar.audio.files import files_below, recordings_below
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import ids_for_files
 from sscdiar.core.text import canonical_id
-from sscdiar.core.timeline import TOUCHING
-from sscdiar.corpora.audio_files import past_the_audio, with_durations, with_reference_speech
+from sscdiar.core.timeline import TOUCHING, Span, Turn
+from sscdiar.corpora.audio_files import past_the_audio, with_checked_audio, with_reference_speech
 from sscdiar.corpora.corpus import Corpus, Fold, Inputs, count_speakers, cross_folds
 from sscdiar.kaldi.data_dir import DataDir, read_data_dir
 from sscdiar.kaldi.tables import by_recording, read_audio_segments, read_counts
@@ -71,6 +72,22 @@ def _read_by_recording(
     return dict(sorted(rows.items()))
 
 
+def _read_references(path: Path) -> dict[str, tuple[list[Turn], list[Span]]]:
+    turns, unscored = read_key([path])
+    return {
+        name: (turns[name], [zone for zones in unscored.get(name, ()) for zone in zones]) for name in turns
+    }
+
+
+def _with_references(data: DataDir, rttms: list[Path]) -> DataDir:
+    if not (rows := _read_by_recording(rttms, _read_references, data)):
+        return data
+    references = {name: turns for name, (turns, _) in rows.items()}
+    return replace(
+        data, references=references, unscored={name: zones for name, (_, zones) in rows.items() if zones}
+    )
+
+
 def _with_key(data: DataDir, folder: Path, candidates: list[Path]) -> DataDir:
     """`data` with the tables that `folder` has in place of its own.
 
@@ -80,8 +97,7 @@ def _with_key(data: DataDir, folder: Path, candidates: list[Path]) -> DataDir:
     uems = _existing(folder, "uem") or [path for path in candidates if path.suffix.lower() == ".uem"]
     counts = _existing(folder, "reco2num_spk", "reco2num")
     data = replace(
-        data,
-        references=_read_by_recording(rttms, read_rttm, data) or data.references,
+        _with_references(data, rttms),
         uem=_read_by_recording(uems, read_uem, data) or data.uem,
         counts=_read_by_recording(counts, read_counts, data) or data.counts,
     )
@@ -97,9 +113,7 @@ def _with_key_dir(data: DataDir, key_dir: Path) -> DataDir:
     candidates = files_below(key_dir, (".rttm", ".uem"))
     if not (candidates or _existing(key_dir, "rttm", "uem", "segments", "reco2num_spk", "reco2num")):
         raise SscdiarError(f"{key_dir}: has no *.rttm, *.uem, segments or reco2num_spk; check --key-dir")
-    data = replace(
-        data, references=_read_by_recording(_existing(key_dir, "rttm"), read_rttm, data) or data.references
-    )
+    data = _with_references(data, _existing(key_dir, "rttm"))
     data = _with_key(data, key_dir, candidates)
     if not data.references:
         logger.warning("%s: has no references, so nothing is tuned or scored", key_dir)
@@ -125,11 +139,13 @@ def _with_speech(data: DataDir) -> DataDir:
 def _corpus(data: DataDir) -> Corpus:
     counted = count_speakers(data.references)
     labelled, others = sorted(counted), [name for name in data.recordings if name not in counted]
-    whole = {name: [(0.0, data.durations[name])] for name in labelled} if data.uem else {}
+    whole = {name: [(0.0, data.durations[name])] for name in labelled} if data.uem or data.unscored else {}
+    uem = whole | data.uem
+    uem |= {name: without(uem.get(name, ()), zones) for name, zones in data.unscored.items()}
     references = {name: data.references[name] for name in labelled}
     if data.counts and (uncounted := set(others) - set(data.counts)):
         logger.warning("reco2num_spk has no count for %s, so it is estimated", some(uncounted))
-    data = replace(data, counts=counted | data.counts, references=references, uem=whole | data.uem)
+    data = replace(data, counts=counted | data.counts, references=references, uem=uem)
     note = ""
     if labelled and others:
         note = (
@@ -148,14 +164,16 @@ def _corpus(data: DataDir) -> Corpus:
     return Corpus("custom", data, folds, sets, note=note)
 
 
-def prepare(audio_dir: Path, key_dir: Path | None) -> Corpus:
+def prepare(
+    audio_dir: Path, key_dir: Path | None, track: int | None = None, strict: bool = False, mixing: bool = True
+) -> Corpus:
     """The recordings of a Kaldi data folder, or else the audio files at any depth below `audio_dir`.
 
     References are looked for in `key_dir`, or else beside the audio. A recording has no segments
     when its speech is still to be detected.
     """
     if (audio_dir / "wav.scp").is_file():
-        data = read_data_dir(audio_dir)
+        data = _with_references(read_data_dir(audio_dir), _existing(audio_dir, "ref.rttm", "rttm"))
     else:
         files = recordings_below(audio_dir)
         if not files:
@@ -168,7 +186,9 @@ def prepare(audio_dir: Path, key_dir: Path | None) -> Corpus:
             data = _with_key(data, audio_dir, near)
     if key_dir is not None:
         data = _with_key_dir(data, key_dir)
-    return _corpus(_with_speech(with_durations(data)))
+    if track is not None:
+        data = replace(data, tracks=dict.fromkeys(data.audio, track))
+    return _corpus(_with_speech(with_checked_audio(data, strict, mixing)))
 
 
 def from_xvectors(xvector_dir: Path, key_dir: Path | None) -> Corpus:
@@ -189,4 +209,4 @@ def from_xvectors(xvector_dir: Path, key_dir: Path | None) -> Corpus:
 def load(inputs: Inputs) -> Corpus:
     if inputs.xvector_dir and not inputs.audio_dir:
         return from_xvectors(inputs.xvector_dir, inputs.key_dir)
-    return prepare(inputs.audio("custom"), inputs.key_dir)
+    return prepare(inputs.audio("custom"), inputs.key_dir, inputs.track, inputs.strict, inputs.mixing)

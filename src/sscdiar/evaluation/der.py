@@ -11,6 +11,7 @@ from itertools import chain
 
 import numpy as np
 
+from sscdiar.annotations.unscored import Unscored, without
 from sscdiar.core.timeline import Span, Turn
 
 
@@ -94,11 +95,20 @@ class _Speech:
 class Scorer:
     """Scores outputs against one recording's reference. With no `uem`, all time is scored."""
 
-    def __init__(self, reference: Sequence[Turn], uem: Sequence[Span] | None, protocol: Protocol) -> None:
+    def __init__(
+        self,
+        reference: Sequence[Turn],
+        uem: Sequence[Span] | None,
+        protocol: Protocol,
+        unscored: Unscored | None = None,
+    ) -> None:
+        ignored, forgiven = unscored or Unscored()
         speech = _Speech(reference)
         raw = speech.raw
         collars = raw.reshape(-1, 1) + np.array([-protocol.collar, protocol.collar])
-        regions = _array([(0.0, 1e9)] if uem is None else uem)
+        collars = np.concatenate([collars, _array(forgiven)])
+        whole = [(0.0, 1e9)] if uem is None else uem
+        regions = _array(without(whole, ignored) if ignored else whole)
         # Nothing about the reference changes between two neighbouring edges.
         self._edges = np.unique(np.concatenate([raw.ravel(), collars.ravel(), regions.ravel(), [-1.0, 1e9]]))
         middles = (self._edges[:-1] + self._edges[1:]) / 2
@@ -168,7 +178,10 @@ class Scorer:
 
 
 def make_scorers(
-    references: Mapping[str, Sequence[Turn]], uem: Mapping[str, Sequence[Span]] | None, protocol: Protocol
+    references: Mapping[str, Sequence[Turn]],
+    uem: Mapping[str, Sequence[Span]] | None,
+    protocol: Protocol,
+    unscored: Mapping[str, Unscored] | None = None,
 ) -> dict[str, Scorer]:
     """A scorer for each reference. One that a UEM omits is scored over its own span, as md-eval does."""
     scorers = {}
@@ -176,7 +189,7 @@ def make_scorers(
         regions = uem.get(recording) if uem else None
         if uem and regions is None and turns:
             regions = [(min(turn.start for turn in turns), max(turn.end for turn in turns))]
-        scorers[recording] = Scorer(turns, regions, protocol)
+        scorers[recording] = Scorer(turns, regions, protocol, (unscored or {}).get(recording))
     return scorers
 
 

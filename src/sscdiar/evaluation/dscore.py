@@ -22,6 +22,11 @@ def find_script(checkout: Path) -> Path:
     return checkout.absolute() / "score.py"
 
 
+def _lasting(turns: Sequence[Turn]) -> list[Turn]:
+    """dscore refuses a turn of no length, and CALLHOME's key has one."""
+    return [turn for turn in turns if round(turn.end, 3) > round(turn.start, 3)]
+
+
 def dscore_der(
     checkout: Path, data: DataDir, turns: Mapping[str, Sequence[Turn]], protocol: Protocol
 ) -> float:
@@ -33,9 +38,13 @@ def dscore_der(
     command += ["--ignore_overlaps"] * protocol.ignore_overlaps + ["-u", "uem"] * bool(data.uem)
     with tempfile.TemporaryDirectory() as folder:
         write_rttm(
-            Path(folder, "ref"), {name: data.references[recording] for recording, name in names.items()}
+            Path(folder, "ref"),
+            {name: _lasting(data.references[recording]) for recording, name in names.items()},
         )
-        write_rttm(Path(folder, "sys"), {name: turns.get(recording, []) for recording, name in names.items()})
+        write_rttm(
+            Path(folder, "sys"),
+            {name: _lasting(turns.get(recording, [])) for recording, name in names.items()},
+        )
         write_uem(
             Path(folder, "uem"), {name: data.uem.get(recording, []) for recording, name in names.items()}
         )

@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from sscdiar.annotations.rttm import read_rttm, read_uem, write_rttm, write_uem
-from sscdiar.audio.reading import Archived, AudioSource, audio_info, read_spans
+from sscdiar.audio.reading import Archived, Audio, AudioSource, audio_info, read_spans
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Segment, Span, Turn, merge_spans
@@ -41,7 +41,9 @@ class DataDir:
 
     `speakers` is `utt2spk`. Its keys are segments, or recordings when there are no segments. Left
     empty, it is written as for diarization: each recording stands for its speakers.
-    `channels` has the channel, from 1, of each segment that names one.
+    `channels` has the channel, from 1, of each segment that names one, and `tracks` (`reco2track`) the
+    sound track of each recording for which one was chosen. `unscored` is what the references take out of
+    scoring. It is not written, so preparing a corpus takes it out of `uem`.
     """
 
     audio: dict[str, AudioSource]
@@ -52,6 +54,8 @@ class DataDir:
     references: dict[str, list[Turn]] = field(default_factory=dict)
     uem: dict[str, list[Span]] = field(default_factory=dict)
     channels: dict[str, int] = field(default_factory=dict)
+    tracks: dict[str, int] = field(default_factory=dict)
+    unscored: dict[str, list[Span]] = field(default_factory=dict)
 
     @property
     def recordings(self) -> list[str]:
@@ -75,7 +79,13 @@ class DataDir:
             only(self.references),
             only(self.uem),
             only(self.channels, utterances),
+            only(self.tracks),
+            only(self.unscored),
         )
+
+    def sound(self, recording: str, strict: bool = False) -> Audio:
+        """What to read for a recording."""
+        return Audio(self.audio[recording], self.tracks.get(recording), strict)
 
     @cached_property
     def _recording_channels(self) -> dict[str, int | None]:
@@ -106,7 +116,7 @@ class DataDir:
         """Each segment with its samples, in the order of `by_source`. A recording's segments are in time order."""
         for (recording, channel), rows in self.by_source(segments, given).items():
             spans = [(row.start, row.end) for row in rows]
-            yield from zip(rows, read_spans(self.audio[recording], spans, rate, channel), strict=True)
+            yield from zip(rows, read_spans(self.sound(recording), spans, rate, channel), strict=True)
 
     def with_ends(self) -> "DataDir":
         """A copy in which the segments that run to the end of their audio say when that is."""
@@ -114,7 +124,7 @@ class DataDir:
         for name in {row.recording for row in self.segments if row.end == math.inf}:
             if name not in self.durations and name not in self.audio:
                 raise SscdiarError(f"a segment of {name} ends at -1, which needs the audio; give its seconds")
-            ends[name] = self.durations.get(name) or audio_info(self.audio[name]).duration
+            ends[name] = self.durations.get(name) or audio_info(self.sound(name)).duration
         rows = [
             row._replace(end=ends[row.recording]) if row.end == math.inf else row for row in self.segments
         ]
@@ -235,6 +245,7 @@ def read_data_dir(folder: Path) -> DataDir:
         counts=table(read_counts, "reco2num_spk"),
         references=table(read_rttm, "ref.rttm", "rttm"),
         uem=table(read_uem, "uem"),
+        tracks=table(read_counts, "reco2track"),
     ).with_ends()
 
 
@@ -280,3 +291,4 @@ def write_data_dir(folder: Path, data: DataDir) -> None:
     save("reco2num_spk", write_table, data.counts)
     save("ref.rttm", write_rttm, data.references)
     save("uem", write_uem, data.uem)
+    save("reco2track", write_table, data.tracks)

@@ -114,6 +114,8 @@ class Diarizer:
         max_speakers: int | None = None,
         speech: PathLike | Iterable[Span] | None = None,
         channel: int | None = None,
+        track: int | None = None,
+        strict: bool = False,
         words: WordsLike | None = None,
         recording: str | None = None,
     ) -> Diarization:
@@ -123,6 +125,8 @@ class Diarizer:
         num_speakers, min_speakers, max_speakers: what is known of the number of speakers.
         speech: an RTTM or lab file, a folder of those, or (start, end) pairs in seconds. None detects it.
         channel: the channel to use, from 1. None mixes them.
+        track: the sound track to use, from 1, in a file that has several. None mixes them.
+        strict: refuse a damaged or cut-off file. Otherwise what is there is used, with a warning.
         words: a transcript whose words get speakers: a file, a folder of those, or Whisper's result.
         recording: the result's id. None makes it from the file's name.
         """
@@ -131,7 +135,7 @@ class Diarizer:
         spans = None if speech is None else given_speech(speech, path)
         name = recording or (next(iter(ids_for_files([path]))) if path else "audio")
         passages = None if words is None else given_words(words, name, path)
-        sound = Recording(Audio(source), name, channel, self._progress)
+        sound = Recording(Audio(source, track, strict), name, channel, self._progress)
         with limited_threads(self._threads):
             result = self._pipeline.run(sound, count, spans)
             if passages is None and self._whisper:

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sscdiar.audio.reading import Audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import add_flags, given_flags, override
 from sscdiar.core.threads import limited_threads
@@ -105,7 +104,7 @@ def _embed(arguments: argparse.Namespace, model: Model, segments: list[Segment])
         extractor, data = load_extractor(model.name, arguments.device), read_data_dir(arguments.data_dir)
         for (name, channel), rows in data.by_source(segments, arguments.channel).items():
             windows = lay_windows([(row.start, row.end) for row in rows], options)
-            yield from embed_windows(Recording(Audio(data.audio[name]), name, channel), windows, extractor)
+            yield from embed_windows(Recording(data.sound(name), name, channel), windows, extractor)
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:

@@ -38,11 +38,11 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     from sscdiar.speech.silero import SAMPLE_RATE, detect_speech
 
-    audio = read_data_dir(arguments.data_dir).audio
+    data = read_data_dir(arguments.data_dir)
     speech = {
-        name: detect_speech(stream_audio(audio[name], SAMPLE_RATE, arguments.channel)) for name in items
+        name: detect_speech(stream_audio(data.sound(name), SAMPLE_RATE, arguments.channel)) for name in items
     }
-    write_segments(part / "segments", DataDir(audio).with_speech(speech).segments)
+    write_segments(part / "segments", DataDir(data.audio).with_speech(speech).segments)
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:

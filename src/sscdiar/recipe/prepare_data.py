@@ -7,10 +7,12 @@ example:
 import argparse
 import logging
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora.ami import MICROPHONES
+from sscdiar.corpora.audio_files import with_checked_audio
 from sscdiar.corpora.corpus import Corpus, Inputs, write_corpus
 from sscdiar.corpora.table import CORPORA
 from sscdiar.kaldi.data_dir import write_data_dir
@@ -34,6 +36,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--download", choices=("true", "false"), default="true", help="ami: fetch missing audio"
     )
     parser.add_argument("--demo-config", type=Path, metavar="FILE", help="demo: its sizes and seed")
+    parser.add_argument("--track", type=int, metavar="N", help="custom: the sound track to use, from 1")
+    parser.add_argument(
+        "--channel", help="custom: the later steps' --channel, if they do not mix the channels"
+    )
+    parser.add_argument("--strict", choices=("true", "false"), default="false", help="refuse damaged audio")
     parser.add_argument("data_root", type=Path, metavar="DATA_ROOT")
 
 
@@ -59,7 +66,14 @@ def _contents(folder: Path) -> dict[str, bytes]:
 def run(arguments: argparse.Namespace) -> None:
     root, sources = arguments.data_root, (arguments.audio_dir, arguments.key_dir, arguments.xvector_dir)
     inputs = Inputs(root, *sources, arguments.microphone, arguments.download == "true", arguments.demo_config)
+    inputs = replace(
+        inputs, track=arguments.track, strict=arguments.strict == "true", mixing=not arguments.channel
+    )
+    if inputs.track is not None and arguments.corpus != "custom":
+        raise SscdiarError("--track is for --corpus custom; leave it out")
     corpus, given = CORPORA[arguments.corpus](inputs), {path.resolve() for path in sources if path}
+    if inputs.strict and arguments.corpus != "custom":
+        with_checked_audio(corpus.data, strict=True, mixing=False)
     for folder in _folders(root, corpus):
         if folder.resolve() in given or (any(folder.glob("*")) and not (folder / _OURS).exists()):
             raise SscdiarError(

@@ -27,6 +27,8 @@ def plan_audio(plan: Plan, data: DataDir, channel: int | None) -> None:
     plan.read_audio(data.audio.values())
     plan.settings["channel"] = channel
     plan.settings["recordings"] = {name: _beyond_its_file(source) for name, source in data.audio.items()}
+    if data.tracks:
+        plan.settings["tracks"] = data.tracks
     if data.channels:
         plan.settings["segment_channels"] = data.channels
 

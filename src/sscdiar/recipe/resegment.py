@@ -12,7 +12,6 @@ from functools import cache
 from pathlib import Path
 
 from sscdiar.annotations.rttm import read_rttm, write_rttm
-from sscdiar.audio.reading import Audio
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.core.errors import SscdiarError, some
@@ -86,7 +85,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
             log.info("%s", name)
             limits = {"known": SpeakerCount.of(data.counts.get(name)), "unknown": SpeakerCount()}
             results = load(own if own.is_dir() else arguments.ubm_dir / EVERY_FOLD).refine(
-                Recording(Audio(data.audio[name]), name, data.channel(name, arguments.channel)),
+                Recording(data.sound(name), name, data.channel(name, arguments.channel)),
                 [(turns.get(name, []), limits[count]) for (_, count), turns in starts.items()],
             )
             for run, result in zip(starts, results, strict=True):

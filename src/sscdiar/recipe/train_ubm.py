@@ -90,7 +90,7 @@ def _training_sets(arguments: argparse.Namespace) -> dict[str, DataDir]:
     corpus = prepared_corpus(arguments.data_dir)
     windows = read_segments(arguments.xvector_dir / "segments")
     channels = {row.id: own for row in windows if (own := corpus.data.channel(row.recording))}
-    speech = DataDir(corpus.data.audio, windows, channels=channels)
+    speech = DataDir(corpus.data.audio, windows, channels=channels, tracks=corpus.data.tracks)
     members = {fold.name: fold.recordings for fold in corpus.folds}
     sets = {}
     for fold in corpus.folds:
@@ -125,7 +125,10 @@ class _SpeechFeatures(Sequence[np.ndarray]):
     """The MFCCs of each recording's speech, computed only for those that training draws."""
 
     def __init__(self, data: DataDir, options: MfccOptions, channel: int | None) -> None:
-        self._audio, self._segments = list(data.audio.items()), by_recording(data.segments)
+        self._audio, self._segments = (
+            [(name, data.sound(name)) for name in data.audio],
+            by_recording(data.segments),
+        )
         self._data, self._options, self._channel = data, options, channel
 
     def __len__(self) -> int:

@@ -35,7 +35,7 @@ def compute_features(
         for (recording, own), rows in data.by_source(segments, channel).items():
             with scratch(part) as folder:
                 with (folder / "audio.wav").open("wb") as file:
-                    write_wav(file, data.audio[recording], round(options.sample_frequency), own)
+                    write_wav(file, data.sound(recording), round(options.sample_frequency), own)
                 duration = audio_info(folder / "audio.wav").duration
                 for row in rows:
                     check_overshoot(data.audio[recording], (row.start, row.end), duration)
