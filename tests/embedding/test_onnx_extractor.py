@@ -7,6 +7,7 @@ from scipy.fft import idct
 from support.tiny_onnx import RATE, conversation, write_model
 
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.threads import limited_threads
 from sscdiar.embedding.onnx_extractor import FbankInput, OnnxExtractor, compute_fbank
 from sscdiar.kaldi.ark import read_ark
 
@@ -60,7 +61,10 @@ def test_threads_change_neither_order_nor_values_and_tiny_pieces_work(tmp_path):
     pieces = [(SAMPLES[:size], np.array([[0, size / RATE]])) for size in (0, 100, 900, 5000)] + [
         (SAMPLES, WINDOWS)
     ]
-    one, three = (list(OnnxExtractor(path, "m", threads=threads).embed(pieces * 3)) for threads in (1, 3))
+    one, three = (
+        limited_threads(threads)(lambda: list(OnnxExtractor(path, "m").embed(pieces * 3)))()
+        for threads in (1, 3)
+    )
     assert [len(rows) for rows in three] == [1, 1, 1, 1, 3] * 3
     assert np.array_equal(np.concatenate(one), np.concatenate(three))
 

@@ -71,11 +71,21 @@ def _blas() -> list[Any]:
     return _find_blas("numpy" in sys.modules, "scipy.linalg" in sys.modules)
 
 
+def _is_per_thread(library: Any) -> bool:
+    return library.internal_api == "mkl" or getattr(library, "threading_layer", None) == "openmp"
+
+
+def _set_threads(library: Any, count: int) -> None:
+    library.set_num_threads(count)
+    # threadpoolctl 3.8 would otherwise ignore every other thread from now on.
+    getattr(library, "clear_controlling_thread", lambda: None)()
+
+
 class _BlasHold:
-    """Keeps BLAS to one thread while any thread asks for that, since the setting is the whole process's."""
+    """Keeps BLAS to one thread. Where that is the whole process's setting, it lasts until no thread asks for it."""
 
     def __init__(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
+        self._lock, self._holders = threading.RLock(), 0
         self._own_counts: dict[str, int] = {}
 
     def allowed(self) -> float:
@@ -84,29 +94,34 @@ class _BlasHold:
             counts = (self._own_counts.get(one.filepath) or one.num_threads for one in _blas())
             return min(filter(None, counts), default=math.inf)
 
-    def __enter__(self) -> None:
+    @contextmanager
+    def held(self) -> Iterator[None]:
         with self._lock:
             self._holders += 1
-            for library in _blas():
-                if library.filepath not in self._own_counts:
-                    self._own_counts[library.filepath] = library.num_threads
-                    library.set_num_threads(1)
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if self._holders == 0:
-                for library in _blas():
-                    if count := self._own_counts.pop(library.filepath, None):
-                        library.set_num_threads(count)
+            counts = [(library, library.num_threads or 1) for library in _blas()]
+            for library, count in counts:
+                self._own_counts.setdefault(library.filepath, count)
+                _set_threads(library, 1)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if self._holders == 0:
+                    for library in _blas():
+                        if own := self._own_counts.pop(library.filepath, None):
+                            _set_threads(library, own)
+                for library, count in counts:
+                    if _is_per_thread(library):
+                        _set_threads(library, count)
 
     def after_fork(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
 
 
-_one_blas_thread = _BlasHold()
+_blas_hold = _BlasHold()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_one_blas_thread.after_fork)
+    os.register_at_fork(after_in_child=_blas_hold.after_fork)
 
 
 def thread_count() -> int:
@@ -115,7 +130,7 @@ def thread_count() -> int:
         return limit
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     wanted = int(asked) if asked.isdecimal() else 0
-    return int(min(usable_cores(), wanted or math.inf, _one_blas_thread.allowed()))
+    return int(min(usable_cores(), wanted or math.inf, _blas_hold.allowed()))
 
 
 @contextmanager
@@ -125,7 +140,7 @@ def limited_threads(threads: int | None) -> Iterator[None]:
         raise SscdiarError(f"the number of threads must be from 1 to {MAX_THREADS}, not {threads}")
     token = _limit.set(threads or thread_count())
     try:
-        with _one_blas_thread:
+        with _blas_hold.held():
             yield
     finally:
         _limit.reset(token)
@@ -136,15 +151,15 @@ def stream_in_threads(
 ) -> Iterator[Result]:
     """`function` of each item, in order. Items are drawn in the caller's thread, only a few ahead."""
     threads = threads or thread_count()
-    with _one_blas_thread:
+    with _blas_hold.held():
         if threads == 1:
             yield from map(function, items)
             return
-        pool = ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,))
+        pool, alone = ThreadPoolExecutor(threads), limited_threads(1)(function)
         waiting: deque[Future[Result]] = deque()
         try:
             for item in items:
-                waiting.append(pool.submit(function, item))
+                waiting.append(pool.submit(alone, item))
                 if len(waiting) > 2 * threads:
                     yield waiting.popleft().result()
             while waiting:

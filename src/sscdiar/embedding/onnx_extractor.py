@@ -2,24 +2,29 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import kaldi_native_fbank as knf
 import numpy as np
 
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.onnx_cache import open_rewritten
 from sscdiar.core.onnx_session import brief, open_session
-from sscdiar.core.threads import thread_count
+from sscdiar.core.threads import stream_in_threads
+from sscdiar.download.weights import cache_folder
+from sscdiar.embedding.campplus.packing import pack
 from sscdiar.embedding.extractor import Piece, frame_ranges
+from sscdiar.embedding.filter_banks import FRAME_SHIFT, TAPERS, frame_count, frame_sizes, log_filter_banks
 
-FRAME_SHIFT, FRAME_LENGTH = 0.01, 0.025
 # Networks stride over time and then take a deviation, so a shorter window is repeated to this length.
 MIN_FRAMES = 25
-_BLOCK_SAMPLES = 1 << 16
-_TAPERS = ("povey", "hamming", "hanning", "rectangular")
+# A worker takes windows of about this many frames together: fewer waste calls, and more leave its cache.
+_BATCH_FRAMES = 700
+_REWRITE_VERSION = 1
+# Only a file that names this operator is read for the structure of CAM++.
+_CAMPPLUS_OPERATOR = "AveragePool"
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def describe_input(inputs: list[Any], metadata: Mapping[str, str], path: Path) -
     normalisation = metadata.get("feature_normalize_type") or "global-mean"
     for what, value, valid in (
         ("sample_rate", rate, rate.isdecimal() and 8000 <= int(rate[:9]) <= 48000),
-        ("window_type", taper, taper in _TAPERS),
+        ("window_type", taper, taper in TAPERS),
         ("feature_normalize_type", normalisation, normalisation == "global-mean"),
         ("number of filter banks", bins, 20 <= (bins or 80) <= 128),
         ("number of frames", frames, (frames or 0) <= 10_000),
@@ -66,46 +71,56 @@ def describe_input(inputs: list[Any], metadata: Mapping[str, str], path: Path) -
 
 
 def compute_fbank(samples: np.ndarray, wanted: FbankInput) -> np.ndarray:
-    """frames x bins log mel energies as Kaldi's, without dither. There is at least one frame."""
-    options = knf.FbankOptions()
-    frame = options.frame_opts
-    frame.samp_freq, frame.window_type, frame.dither = wanted.sample_rate, wanted.taper, 0.0
-    options.mel_opts.num_bins = wanted.bins
-    computer = knf.OnlineFbank(options)
-    samples = np.pad(samples, (0, max(0, int(FRAME_LENGTH * wanted.sample_rate) + 1 - len(samples))))
-    for start in range(0, len(samples), _BLOCK_SAMPLES):
-        block = samples[start : start + _BLOCK_SAMPLES] * wanted.scale
-        computer.accept_waveform(wanted.sample_rate, block.tolist())
-    computer.input_finished()
-    return np.array([computer.get_frame(index) for index in range(computer.num_frames_ready)], np.float32)
+    """frames x bins. There is at least one frame."""
+    return log_filter_banks(samples * np.float32(wanted.scale), wanted.sample_rate, wanted.bins, wanted.taper)
+
+
+def _rewrite(model: bytes) -> bytes:
+    from sscdiar.embedding.campplus.rewrite import rewrite
+
+    return rewrite(model)
+
+
+def _plain_graph(path: Path) -> Path | bytes:
+    with suppress(OSError):
+        if _CAMPPLUS_OPERATOR.encode() in (model := path.read_bytes()):
+            from sscdiar.embedding.campplus.signed import signed_graph
+
+            return signed_graph(model) or path
+    return path
 
 
 class OnnxExtractor:
-    """Runs each window on its own, with its mean removed. On a CPU, batches are no faster."""
+    """Embeds each window on its own, with its mean removed. On a CPU, CAM++ runs as a rewritten graph."""
 
-    def __init__(self, path: Path, name: str, device: str = "cpu", threads: int = 1) -> None:
-        self.name, self._path, self._threads = name, path, threads
-        self._session = open_session(path, device)
+    def __init__(self, path: Path, name: str, device: str = "cpu") -> None:
+        self.name, self._path = name, path
+        rewritten = open_rewritten(path, device, cache_folder, _CAMPPLUS_OPERATOR, _REWRITE_VERSION, _rewrite)
+        self.is_rewritten = rewritten is not None
+        self._session = rewritten or open_session(_plain_graph(path), device)
         inputs, metadata = self._session.get_inputs(), self._session.get_modelmeta().custom_metadata_map
-        self.input = describe_input(inputs, metadata, path)
+        self.input = describe_input(inputs[:1] if rewritten else inputs, metadata, path)
         self.sample_rate = self.input.sample_rate
         self._input_name = inputs[0].name
         # Some exports give the classifier's scores or a frame-level layer as well.
         outputs = [output.name for output in self._session.get_outputs()]
         self._output_name = next((output for output in outputs if "emb" in output.lower()), outputs[0])
-        probe = np.random.default_rng(0).standard_normal((150, self.input.bins), np.float32)
-        self._embed_window(probe)
+        if not rewritten:  # So that a wrong file fails now, and not with each recording.
+            shift, length = frame_sizes(self.sample_rate)
+            self._embed_batch([np.random.default_rng(0).normal(0, 0.1, 149 * shift + length)])
+
+    def _features(self, samples: np.ndarray) -> np.ndarray:
+        features = compute_fbank(samples, self.input)
+        fitted = np.resize(features, (self.input.frames or max(len(features), MIN_FRAMES), self.input.bins))
+        return fitted - fitted.mean(axis=0)
 
     def _embed_window(self, features: np.ndarray) -> np.ndarray:
-        frames = self.input.frames or max(len(features), MIN_FRAMES)
-        fitted = np.resize(features, (frames, self.input.bins))
-        fitted -= fitted.mean(axis=0)
-        batch = np.ascontiguousarray(fitted.T if self.input.bins_first else fitted)[None]
+        batch = np.ascontiguousarray(features.T if self.input.bins_first else features)[None]
         try:
             output = np.asarray(self._session.run([self._output_name], {self._input_name: batch})[0])
         except Exception as error:  # ONNX Runtime's exceptions share no other base.
             raise SscdiarError(
-                f"{self._path}: fails on {frames} frames ({brief(error)}); export it with a variable length"
+                f"{self._path}: fails on {len(features)} frames ({brief(error)}); export it with a variable length"
             ) from None
         if output.squeeze().ndim != 1:
             raise SscdiarError(
@@ -113,22 +128,36 @@ class OnnxExtractor:
             )
         return output.ravel().astype(np.float32)
 
+    def _embed_batch(self, windows: list[np.ndarray]) -> list[np.ndarray]:
+        features = [self._features(samples) for samples in windows]
+        if not self.is_rewritten:
+            return [self._embed_window(one) for one in features]
+        return list(self._session.run(None, pack(features, self._input_name))[0][: len(windows)])
+
+    def _batches(self, pieces: Iterable[Piece], counts: deque[int]) -> Iterator[list[np.ndarray]]:
+        """The samples of each window's frames, in batches that span pieces. `counts` gets each piece's windows."""
+        shift, length = frame_sizes(self.sample_rate)
+        batch, frames = [], 0
+        for samples, windows in pieces:
+            counts.append(len(windows))
+            for first, end in frame_ranges(windows, FRAME_SHIFT, frame_count(len(samples), self.sample_rate)):
+                batch.append(samples[first * shift : (end - 1) * shift + length])
+                frames += end - first
+                if frames >= _BATCH_FRAMES:
+                    yield batch
+                    batch, frames = [], 0
+        if batch:
+            yield batch
+
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
-        pool = ThreadPoolExecutor(self._threads)
-        waiting: deque[list[Future[np.ndarray]]] = deque()
-        try:
-            for samples, windows in pieces:
-                features = compute_fbank(samples, self.input)
-                ranges = frame_ranges(windows, FRAME_SHIFT, len(features))
-                waiting.append([pool.submit(self._embed_window, features[a:b]) for a, b in ranges])
-                # Later pieces are queued first, so that short ones keep every thread busy.
-                while sum(map(len, waiting)) - len(waiting[0]) >= 2 * self._threads:
-                    yield np.stack([future.result() for future in waiting.popleft()])
-            for futures in waiting:
-                yield np.stack([future.result() for future in futures])
-        finally:
-            pool.shutdown(cancel_futures=True)
+        counts: deque[int] = deque()
+        done: list[np.ndarray] = []
+        for embeddings in stream_in_threads(self._embed_batch, self._batches(pieces, counts)):
+            done += embeddings
+            while counts and counts[0] <= len(done):
+                yield np.stack(done[: counts[0]])
+                del done[: counts.popleft()]
 
 
 def load(path: Path, name: str, device: str) -> OnnxExtractor:
-    return OnnxExtractor(path, name, device, thread_count())
+    return OnnxExtractor(path, name, device)

@@ -10,6 +10,7 @@ import torch
 from sscdiar.embedding.device import torch_device
 from sscdiar.embedding.extractor import Piece, frame_ranges
 from sscdiar.embedding.ge2e.checkpoint import read_ge2e_tensors
+from sscdiar.embedding.torch_threads import one_torch_thread, stream_with_torch
 
 SAMPLE_RATE = 16000
 _FRAME, _HOP = 400, 160
@@ -61,6 +62,7 @@ class Ge2eExtractor:
     name = "ge2e"
     sample_rate = SAMPLE_RATE
 
+    @one_torch_thread()
     def __init__(self, tensors: Mapping[str, np.ndarray], device: torch.device) -> None:
         width, self._bands = len(tensors["linear.bias"]), tensors["lstm.weight_ih_l0"].shape[1]
         layers = sum(name.startswith("lstm.weight_ih") for name in tensors)
@@ -78,11 +80,13 @@ class Ge2eExtractor:
         last = states[torch.arange(len(windows)), torch.tensor([len(one) - 1 for one in windows])]
         return torch.nn.functional.normalize(self._linear(last).relu()).cpu().numpy()
 
+    def _embed_piece(self, piece: Piece) -> np.ndarray:
+        features = list(_window_features(*piece, self._bands))
+        batches = (features[start : start + _BATCH] for start in range(0, len(features), _BATCH))
+        return np.concatenate([self._embed_batch(batch) for batch in batches])
+
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
-        for samples, windows in pieces:
-            features = list(_window_features(samples, windows, self._bands))
-            batches = (features[start : start + _BATCH] for start in range(0, len(features), _BATCH))
-            yield np.concatenate([self._embed_batch(batch) for batch in batches])
+        return stream_with_torch(self._embed_piece, pieces, self._device)
 
 
 def load(path: Path, name: str, device: str) -> Ge2eExtractor:

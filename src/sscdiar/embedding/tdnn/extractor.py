@@ -15,6 +15,7 @@ from sscdiar.embedding.extractor import Piece, frame_ranges
 from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc, sliding_cmn
 from sscdiar.embedding.tdnn.layer import TorchLayer
 from sscdiar.embedding.tdnn.weights import Tdnn
+from sscdiar.embedding.torch_threads import one_torch_thread, stream_with_torch
 
 # These two bound the memory, however long a segment is.
 _BLOCK_FRAMES = 1024
@@ -26,6 +27,7 @@ _BLOCK_STEP = 16
 class XvectorExtractor:
     """A network with the features it was trained on. `min_chunk` and `max_chunk` count frames."""
 
+    @one_torch_thread()
     def __init__(
         self, name: str, tdnn: Tdnn, mfcc: MfccOptions, min_chunk: int, max_chunk: int, device: str = "cpu"
     ) -> None:
@@ -49,11 +51,14 @@ class XvectorExtractor:
 
     def embed_features(self, pieces: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[np.ndarray]:
         """As `embed`, from each segment's MFCCs before mean normalisation."""
-        for features, windows in pieces:
-            if len(features) == 0:  # under half a frame of audio: one frame less its mean would be zero too
-                features = np.zeros((1, self.mfcc.num_ceps), np.float32)
-            ranges = frame_ranges(windows, self.mfcc.frame_shift / 1000, len(features))
-            yield self._embed_ranges(sliding_cmn(features), ranges)
+        return stream_with_torch(self._embed_piece, pieces, self._device)
+
+    def _embed_piece(self, piece: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        features, windows = piece
+        if len(features) == 0:  # under half a frame of audio: one frame less its mean would be zero too
+            features = np.zeros((1, self.mfcc.num_ceps), np.float32)
+        ranges = frame_ranges(windows, self.mfcc.frame_shift / 1000, len(features))
+        return self._embed_ranges(sliding_cmn(features), ranges)
 
     def _tensor(self, values: np.ndarray) -> torch.Tensor:
         return torch.tensor(values, dtype=torch.float32, device=self._device)

@@ -1,0 +1,158 @@
+"""A new graph with the weights of a CAM++ file, for the inputs of `pack`."""
+
+import numpy as np
+import onnx
+
+from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph, Network, require
+from sscdiar.core.onnx_session import open_session
+from sscdiar.embedding.campplus.integers import (
+    MIDDLE,
+    ONE,
+    ZERO,
+    Tensor,
+    add_relu,
+    coarse,
+    conv,
+    convolve,
+    masked,
+    norm_relu,
+    round_weights,
+    step_for,
+)
+from sscdiar.embedding.campplus.packing import SEGMENT_STEPS, pack
+from sscdiar.embedding.campplus.signed import drop_last_relu
+from sscdiar.embedding.campplus.weights import Block, CamPlusPlus, DenseLayer, read_campplus
+
+# The range of a channel that a batch norm reads, in its deviations.
+_DEVIATIONS = 8.0
+# More than one segment, and an odd number.
+_PROBE_FRAMES = 251
+_FLOAT_TOLERANCE, _LEAST_COSINE = 2e-3, 0.97
+
+
+def probe_features(bins: int) -> np.ndarray:
+    """Noise with the scales of speech: syllables, formants, harmonics, and the roughness of single bins."""
+    random = np.random.default_rng(0)
+
+    def field(frames: float, width: float) -> np.ndarray:
+        along, across = (
+            np.exp(-0.5 * (np.subtract.outer(*[np.arange(size)] * 2) / scale) ** 2)
+            for size, scale in ((_PROBE_FRAMES, frames), (bins, width))
+        )
+        values = along @ random.standard_normal((_PROBE_FRAMES, bins)) @ across
+        return values / values.std()
+
+    speech = 2.5 * field(5, 100) + 1.8 * field(3, 6) + 0.8 * field(3, 0.7)
+    features = np.logaddexp(speech, -3) + 0.6 * field(0.5, 0.5)
+    features[60:66] = -8  # A gate that cuts to silence gives the first layers their largest values.
+    return (features - features.mean(axis=0)).astype(np.float32)
+
+
+def _head(graph: Graph, model: CamPlusPlus, features: str, probe: np.ndarray) -> Tensor:
+    """The 2-D convolutions, as steps x (frequency, channel)."""
+    # The first is small and takes differences of large values, so it stays in floats.
+    planes = graph.add("Unsqueeze", features, np.array([1]))
+    name = graph.add("Conv", planes, model.stem.weight, model.stem.bias, pads=[1] * 4)
+    stem = convolve(probe[..., None], model.stem).clip(0)
+    step = step_for(stem, ZERO)
+    name = graph.add("Transpose", graph.add("QuantizeLinear", name, step, ZERO), perm=[0, 2, 3, 1])
+    values = masked(graph, Tensor(name, step, ZERO, stem), "frame_mask")
+    for first, second, shortcut in model.residuals:
+        inner = masked(graph, conv(graph, values, first, relu=True), "frame_mask")
+        skipped = values if shortcut is None else conv(graph, values, shortcut, relu=False)
+        values = add_relu(graph, conv(graph, inner, second, relu=False), skipped)
+        values = masked(graph, values, "frame_mask")
+    values = masked(graph, conv(graph, values, model.last_of_head, relu=True), "frame_mask")
+    flat = graph.add("Reshape", values.name, np.array([0, 0, -1]))
+    return values._replace(name=flat, probe=values.probe.reshape(len(probe), -1))
+
+
+def _dense_layer(graph: Graph, stack: Tensor, layer: DenseLayer, step: np.ndarray) -> Tensor:
+    inner = conv(graph, norm_relu(graph, stack, layer.norm), layer.bottleneck, relu=True)
+    inner = masked(graph, inner, "step_mask")
+    rows = graph.add("Squeeze", inner.name, np.array([0]))
+    # Some gates are nearly shut on large values, which 8 bits could not hold beside the small ones.
+    integers, weight_steps, bias = round_weights(inner, layer.local)
+    taps = graph.add("Gather", rows, f"taps_{layer.local.dilation}")
+    local = graph.add(
+        "MatMulIntegerToFloat",
+        *(graph.add("Reshape", taps, np.array([1, -1, integers[0].size])), integers.T.reshape(-1, len(step))),
+        *(ONE, weight_steps / step, "", "", bias / step),
+        domain=RUNTIME_DOMAIN,
+    )
+    floats = graph.add("Cast", rows, to=onnx.TensorProto.FLOAT)
+    context = graph.add("MatMul", "segment_context", graph.add("MatMul", "segment_members", floats))
+    squeeze, excite = layer.squeeze, layer.excite
+    hidden = graph.add(
+        "FusedGemm",
+        *(context, squeeze.weight[..., 0].T * inner.step, squeeze.bias),
+        domain=RUNTIME_DOMAIN,
+        activation="Relu",
+    )
+    gates = graph.add("Sigmoid", graph.add("Gemm", hidden, excite.weight[..., 0].T, excite.bias))
+    gated = graph.add("Mul", local, graph.add("Gather", gates, "segment_of"))
+    name = graph.add("Concat", stack.name, graph.add("QuantizeLinear", gated, ONE, MIDDLE), axis=2)
+
+    segments = np.split(inner.probe, range(SEGMENT_STEPS, len(inner.probe), SEGMENT_STEPS))
+    contexts = inner.probe.mean(axis=0) + np.array([segment.mean(axis=0) for segment in segments])
+    shares = 0.5 + 0.5 * np.tanh(convolve(convolve(contexts, squeeze).clip(0), excite) / 2)
+    probe = convolve(inner.probe, layer.local) * shares[np.arange(len(inner.probe)) // SEGMENT_STEPS]
+    return Tensor(name, np.concatenate([stack.step, step]), MIDDLE, np.hstack([stack.probe, probe]))
+
+
+def _steps(block: Block) -> np.ndarray:
+    """The step of each channel of a block's stack, from the statistics of its training."""
+    return coarse((np.abs(block.norm.mean) + _DEVIATIONS * block.norm.deviation) / 127)
+
+
+def _trunk(graph: Graph, model: CamPlusPlus, head: Tensor) -> Tensor:
+    outputs, inputs, taps = model.tdnn.weight.shape
+    channels = len(model.last_of_head.weight)
+    weight = model.tdnn.weight.reshape(outputs, channels, -1, taps).swapaxes(1, 2).reshape(-1, inputs, taps)
+    values, entry = head, model.tdnn._replace(weight=weight)
+    for block in model.blocks:
+        steps = _steps(block)
+        stack = conv(graph, values, entry, relu=False, step=steps[: len(entry.weight)])
+        if values is head:
+            stack = stack._replace(name=graph.add("Clip", stack.name, MIDDLE), probe=stack.probe.clip(0))
+        for layer in block.layers:
+            stack = _dense_layer(graph, stack, layer, steps[len(stack.step) :][: len(layer.local.weight)])
+        values, entry = norm_relu(graph, stack, block.norm), block.transit
+    return conv(graph, values, entry, relu=True)
+
+
+def _embedding(graph: Graph, model: CamPlusPlus, frames: Tensor) -> tuple[str, np.ndarray]:
+    """Each window's mean and unbiased deviation, through the last layer."""
+    floats = graph.add("Cast", graph.add("Squeeze", frames.name, np.array([0])), to=onnx.TensorProto.FLOAT)
+    sums = graph.add("MatMul", "window_members", floats)
+    squares = graph.add("MatMul", "window_members", graph.add("Mul", floats, floats))
+    mean = graph.add("Div", sums, "window_steps")
+    spread = graph.add("Relu", graph.add("Sub", squares, graph.add("Mul", sums, mean)))
+    deviation = graph.add("Sqrt", graph.add("Div", spread, graph.add("Sub", "window_steps", ONE)))
+    weight, bias = model.output.weight[..., 0].T, model.output.bias
+    name = graph.add("Gemm", graph.add("Concat", mean, deviation, axis=1), weight * frames.step, bias)
+    return name, np.concatenate([frames.probe.mean(axis=0), frames.probe.std(axis=0, ddof=1)]) @ weight + bias
+
+
+def rewrite(data: bytes) -> bytes:
+    """The graph's first input and its metadata are the file's. It gives a row more than there are windows."""
+    network = Network(data)
+    if drop_last_relu(network):
+        data = network.model.SerializeToString()
+    model, plain = read_campplus(network), open_session(data, optimise=False)
+    (features,) = plain.get_inputs()
+    require(not isinstance(features.shape[1], int), "any number of frames")
+    probe, graph = probe_features(features.shape[2]), Graph(opset=18)
+    feed = pack([probe], features.name)
+    graph.input(features.name, np.float32, [1, None, probe.shape[1]])
+    for name, values in feed.items():
+        if name != features.name:
+            graph.input(name, values.dtype.type, [None] * values.ndim)
+    name, ours = _embedding(graph, model, _trunk(graph, model, _head(graph, model, features.name, probe)))
+    wanted = plain.run(None, {features.name: probe[None]})[0].ravel()
+    require(np.linalg.norm(ours - wanted) <= _FLOAT_TOLERANCE * np.linalg.norm(wanted), "CAM++'s output")
+    rewritten = graph.serialise(name, network.metadata)
+    found = open_session(rewritten, optimise=False).run(None, feed)[0][0]
+    cosine = found @ wanted / np.linalg.norm(found) / np.linalg.norm(wanted)
+    require(cosine >= _LEAST_COSINE, f"the same output in 8 bits, not a cosine of {cosine}")
+    return rewritten
