@@ -92,7 +92,7 @@ class Diarizer:
                 "a language is only for transcribing; also give a Whisper model with --transcribe"
             )
         with limited_threads(threads):
-            self._whisper = Whisper(transcribe, language, device) if transcribe else None
+            self._whisper = Whisper(transcribe, language, device, progress) if transcribe else None
             self._pipeline = Pipeline(load_extractor(model, device), system, loaded, settings, frame_model)
 
     def __reduce__(self) -> tuple[Any, ...]:

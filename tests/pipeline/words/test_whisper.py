@@ -24,7 +24,7 @@ def test_the_smallest_real_model_on_the_start_of_a_call(shared):
     result, model = Diarization(CALL, tuple(turns), 50.0, "", ""), whisper.Whisper("tiny")
     agent, caller = utterances(with_words(result, model.transcribe(recording, result)))
     assert (agent.speaker, caller.speaker) == ("hv46", "hv44")
-    assert "can i help you" in agent.text.lower() and "my name is" in caller.text.lower()
+    assert "can i help you today" in agent.text.lower() and "my name is" in caller.text.lower()
     assert (agent.end, caller.start) == pytest.approx((9.75, 12.89), abs=0.5)
     assert model.transcribe(recording, Diarization(CALL, (), 50.0, "", "")) == []
 
@@ -41,6 +41,7 @@ def test_windows_hold_all_the_speech_once_and_fit_the_model(rows):
 
 def test_a_word_across_a_cut_stays_where_most_of_it_is():
     assert whisper.in_recording(1.75, 2.5, [(10, 12), (20, 23)]) == (20, 20.5)
+    assert whisper.in_recording(1.75, 2.5, [(10, 12), (20, 23)], closes=True) == (11.75, 12)
     assert whisper.in_recording(9, 9, [(10, 12), (20, 23)]) == (23, 23)
 
 

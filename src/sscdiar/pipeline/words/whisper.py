@@ -13,7 +13,7 @@ import numpy as np
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.annotations.wording import one_line
+from sscdiar.annotations.wording import ends_clause, ends_sentence, one_line
 from sscdiar.core.errors import SscdiarError, suggest
 from sscdiar.core.timeline import Span, Turn, merge_spans
 from sscdiar.pipeline.recording import Recording
@@ -22,6 +22,7 @@ RATE = 16000
 SIZES = ("tiny", "base", "small", "medium", "large-v2", "large-v3", "large-v3-turbo")
 _WINDOW = 29.5
 _MARGIN = 0.4
+_BEGINNING = 0.2
 
 
 def windows_of(turns: Sequence[Turn], duration: float) -> list[list[Span]]:
@@ -43,22 +44,42 @@ def windows_of(turns: Sequence[Turn], duration: float) -> list[list[Span]]:
     return windows
 
 
-def in_recording(start: float, end: float, spans: Sequence[Span]) -> Span:
-    """A word's times in the joined `spans`, as times in the recording. It stays in the span with most of it."""
+def in_recording(start: float, end: float, spans: Sequence[Span], closes: bool = False) -> Span:
+    """A word's times in the joined `spans`, as times in the recording. It stays in the span with most of it.
+
+    A word that `closes` a phrase is timed with the pause after it, so only its beginning counts.
+    """
     offsets = np.cumsum([0] + [last - first for first, last in spans])
-    index = int(np.argmax(np.minimum(end, offsets[1:]) - np.maximum(start, offsets[:-1])))
+    index = int(
+        np.argmax(
+            np.minimum(min(end, start + _BEGINNING) if closes else end, offsets[1:])
+            - np.maximum(start, offsets[:-1])
+        )
+    )
     first, last = np.clip(
         np.array([start, max(start, end)]) - offsets[index] + spans[index][0], *spans[index]
     )
     return float(first), float(last)
 
 
+def _timed_words(chunks: Sequence[dict[str, Any]], spans: Sequence[Span]) -> Iterator[Passage]:
+    in_phrase = False
+    for chunk in chunks:
+        start, end = chunk["timestamp"]
+        if word := one_line(chunk["text"]):
+            is_last = ends_sentence(word) or ends_clause(word)
+            yield Passage(*in_recording(start, end or start, spans, in_phrase and is_last), (word,))
+            in_phrase = not is_last
+
+
 @contextmanager
-def _quietly() -> Iterator[None]:
+def _quietly(progress: bool) -> Iterator[None]:
     """Transformers advises its callers at length, which says nothing to ours."""
     from transformers.utils import logging as their_logging
 
     level = their_logging.get_verbosity()
+    if hides_bars := their_logging.is_progress_bar_enabled() and not progress:
+        their_logging.disable_progress_bar()
     their_logging.set_verbosity_error()
     try:
         with warnings.catch_warnings():
@@ -66,13 +87,19 @@ def _quietly() -> Iterator[None]:
             yield
     finally:
         their_logging.set_verbosity(level)
+        if hides_bars:
+            their_logging.enable_progress_bar()
 
 
 class Whisper:
     """A loaded model: a size such as "small", a name on the Hugging Face hub, or a folder."""
 
     def __init__(
-        self, model: str | os.PathLike[str], language: str | None = None, device: str = "cpu"
+        self,
+        model: str | os.PathLike[str],
+        language: str | None = None,
+        device: str = "cpu",
+        progress: bool = False,
     ) -> None:
         if find_spec("transformers") is None:
             raise SscdiarError("transcribing needs Transformers; install sscdiar with its [transcribe] extra")
@@ -82,7 +109,7 @@ class Whisper:
             if size.removesuffix(".en") not in SIZES:
                 raise SscdiarError(f"{model!r} is not a Whisper model or a folder; {suggest(model, SIZES)}")
             self.name = f"openai/whisper-{size}"
-        with _quietly():
+        with _quietly(progress):
             self._recogniser = self._load(device)
         self._languages = getattr(self._recogniser.model.generation_config, "lang_to_id", None) or {}
         self._language = None if language is None else self._checked(language)
@@ -133,7 +160,7 @@ class Whisper:
         pieces = recording.spans([span for spans in windows for span in spans], RATE)
         passages: list[Passage] = []
         language = self._language
-        with _quietly(), recording.progress("transcribing", len(windows)) as progress:
+        with _quietly(progress=True), recording.progress("transcribing", len(windows)) as progress:
             for spans in windows:
                 samples = np.concatenate(list(islice(pieces, len(spans))))
                 settings: dict[str, Any] = {"num_beams": 1}
@@ -143,9 +170,6 @@ class Whisper:
                 found = self._recogniser(
                     samples, return_timestamps="word", return_language=True, generate_kwargs=settings
                 )
-                for chunk in found["chunks"]:
-                    start, end = chunk["timestamp"]
-                    if word := one_line(chunk["text"]):
-                        passages.append(Passage(*in_recording(start, end or start, spans), (word,)))
+                passages += _timed_words(found["chunks"], spans)
                 progress.advance(1)
         return passages
