@@ -9,6 +9,7 @@ import argparse
 import json
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -116,6 +117,7 @@ def score_whisper(models, results, references, folder):
     from transformers.models.whisper.english_normalizer import EnglishTextNormalizer
 
     normalise = EnglishTextNormalizer({})
+    cp_wer = partial(cp_word_error_rate, reference_sort=False, hypothesis_sort=False)
 
     def by_speaker(said):
         return {name: " ".join(text for speaker, text in said if speaker == name) for name, _ in said}
@@ -137,8 +139,8 @@ def score_whisper(models, results, references, folder):
             rates.append(
                 [
                     siso_word_error_rate(*(" ".join(text for _, text in said) for said in (true, ours))),
-                    cp_word_error_rate(by_speaker(true), by_speaker(ours)),
-                    cp_word_error_rate(by_speaker(true), by_speaker(spoken(ideal, passages))),
+                    cp_wer(by_speaker(true), by_speaker(ours)),
+                    cp_wer(by_speaker(true), by_speaker(spoken(ideal, passages))),
                 ]
             )
         total = sum(row[0].length for row in rates)

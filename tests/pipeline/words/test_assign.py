@@ -97,3 +97,8 @@ def test_the_path_is_the_cheapest_of_all(seed):
         return costs[range(5), path].sum() + changes[1:] @ [a != b for a, b in pairwise(path)]
 
     assert tuple(cheapest_path(costs, changes)) == min(product(range(3), repeat=5), key=total)
+
+
+def test_padded_word_times_do_not_make_speakers_alternate():
+    words = [word._replace(end=word.end + 0.1) for word in timed("so what I wanted to say")]
+    assert speakers(words, (0, 2, "A"), (5, 6, "B")) == "A" * 6

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 from huggingface_hub import try_to_load_from_cache
 from hypothesis import given
@@ -16,17 +20,31 @@ from sscdiar.pipeline.words.steps import with_words
 CALL = "phone_harper_0002f70f"
 
 
-def test_the_smallest_real_model_on_the_start_of_a_call(shared):
+FETCH = (
+    "from huggingface_hub import snapshot_download as fetch; "
+    "fetch('openai/whisper-tiny', allow_patterns=['*.json', '*.txt', '*.safetensors'])"
+)
+
+
+@pytest.fixture
+def tiny():
+    """The model is fetched by another process, since the tests' own stays offline."""
     if not try_to_load_from_cache("openai/whisper-tiny", "model.safetensors"):
-        pytest.skip("needs openai/whisper-tiny in the Hugging Face cache")
+        online = os.environ | {"HF_HUB_OFFLINE": "0"}
+        if subprocess.run([sys.executable, "-c", FETCH], env=online, timeout=300).returncode:
+            pytest.skip("needs openai/whisper-tiny from the Hugging Face hub")
+    return whisper.Whisper("tiny")
+
+
+def test_the_smallest_real_model_on_the_start_of_a_call(shared, tiny):
     turns = read_rttm(shared / f"conversations/{CALL}.rttm")[CALL][2:5]
     recording = Recording(Audio(shared / f"conversations/{CALL}.flac"), CALL)
-    result, model = Diarization(CALL, tuple(turns), 50.0, "", ""), whisper.Whisper("tiny")
-    agent, caller = utterances(with_words(result, model.transcribe(recording, result)))
+    result = Diarization(CALL, tuple(turns), 50.0, "", "")
+    agent, caller = utterances(with_words(result, tiny.transcribe(recording, result)))
     assert (agent.speaker, caller.speaker) == ("hv46", "hv44")
     assert "can i help you today" in agent.text.lower() and "my name is" in caller.text.lower()
     assert (agent.end, caller.start) == pytest.approx((9.75, 12.89), abs=0.5)
-    assert model.transcribe(recording, Diarization(CALL, (), 50.0, "", "")) == []
+    assert tiny.transcribe(recording, Diarization(CALL, (), 50.0, "", "")) == []
 
 
 @given(st.lists(st.tuples(st.floats(0, 200), st.floats(0.1, 20))))

@@ -43,7 +43,7 @@ def render(result: Diarization, source: Source) -> str:
     speakers = all_speakers(result)
     numbers = {speaker: number for number, speaker in enumerate(speakers)}
     sound = None if source.audio is None else base64.b64encode(_mp3(source.audio, source.channel)).decode()
-    audio = "AUDIO" if source.file is None else str(source.file)
+    audio = "AUDIO" if source.file is None else source.file.name
     enrol = ["sscdiar", "enrol", "--voices", "voices", "--rttm", f"{result.recording}.rttm", audio]
     return pages.get_template("page.html").render(
         recording=result.recording,

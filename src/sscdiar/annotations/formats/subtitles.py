@@ -30,17 +30,25 @@ def _timestamp(milliseconds: int) -> str:
 
 
 def _lines(words: Sequence[Word], label: str) -> list[str]:
-    """One line if that fits, or else the two that are most alike in width."""
+    """One line if that fits, or else two of like width, broken at punctuation if that is near."""
     texts = [word.word for word in words]
     whole = label + join_words(texts)
     if width(whole) <= LINE_WIDTH or width(whole) > 2 * LINE_WIDTH + 1:
         return [whole]
-    breaks = (
-        [line for line in ((label + join_words(texts[:cut])).strip(), join_words(texts[cut:])) if line]
-        for cut in range(len(texts))
-        if not cut or _breaks_well(texts[cut - 1], texts[cut])
-    )
-    return min(breaks, key=lambda lines: max(map(width, lines)))
+    choices = [(False, 0.0, [label.strip(), join_words(texts)])] if label else []
+    for cut, (before, after) in enumerate(pairwise(texts), start=1):
+        lines = [label + join_words(texts[:cut]), join_words(texts[cut:])]
+        choices.append((not _breaks_well(before, after), 6 * _mark(before), lines))
+
+    def fault(choice: tuple[bool, float, list[str]]) -> tuple[bool, bool, float]:
+        widest = max(map(width, choice[2]))
+        return choice[0], widest > LINE_WIDTH, widest - choice[1]
+
+    return min(choices, key=fault)[2] if choices else [whole]
+
+
+def _mark(word: str) -> float:
+    return 2.0 * ends_sentence(word) + 0.8 * ends_clause(word)
 
 
 def _breaks_well(before: str, word: str) -> bool:
@@ -59,9 +67,7 @@ def _cut(words: Sequence[Word], label: str) -> Iterator[Utterance]:
 
     def merit(index: int) -> float:
         before, after = words[index].word, words[index + 1].word
-        marks = (
-            2.0 * ends_sentence(before) + 0.8 * ends_clause(before) - 5.0 * (not _breaks_well(before, after))
-        )
+        marks = _mark(before) - 5.0 * (not _breaks_well(before, after))
         return marks + 2 * min(max(pauses[index], 0), 2) - 4 * abs(reach[index] / reach[-1] - 0.5)
 
     cut = max(range(len(pauses)), key=merit) + 1

@@ -23,11 +23,12 @@ _SLACK_PER_SECOND = 0.15
 _TYPICAL_WORD = 0.3
 # The costs are negative log odds.
 _CHANCE_OF_WRONG_TURN = 0.02
-_CHANGE_IN_SENTENCE = 6.0
-_CHANGE_AT_CLAUSE = 3.0
+_CHANGE_IN_SENTENCE = 4.0
+_CHANGE_AT_CLAUSE = 2.0
 _CHANGE_AT_SENTENCE = 0.5
 _HALVING_PAUSE = 0.25
-_CHANGE_IN_OVERLAP = -1.0
+# Two of these must not pay for one word against the turns, or padded times would make speakers alternate.
+_CHANGE_IN_OVERLAP = -1.8
 _SAME_MOMENT = 0.05
 
 

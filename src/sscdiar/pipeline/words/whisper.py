@@ -15,6 +15,7 @@ from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.annotations.wording import ends_clause, ends_sentence, one_line
 from sscdiar.core.errors import SscdiarError, suggest
+from sscdiar.core.threads import thread_count
 from sscdiar.core.timeline import Span, Turn, merge_spans
 from sscdiar.pipeline.recording import Recording
 
@@ -91,6 +92,18 @@ def _quietly(progress: bool) -> Iterator[None]:
             their_logging.enable_progress_bar()
 
 
+@contextmanager
+def _on_our_threads() -> Iterator[None]:
+    import torch
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(thread_count())
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
 class Whisper:
     """A loaded model: a size such as "small", a name on the Hugging Face hub, or a folder."""
 
@@ -160,7 +173,11 @@ class Whisper:
         pieces = recording.spans([span for spans in windows for span in spans], RATE)
         passages: list[Passage] = []
         language = self._language
-        with _quietly(progress=True), recording.progress("transcribing", len(windows)) as progress:
+        with (
+            _quietly(progress=True),
+            _on_our_threads(),
+            recording.progress("transcribing", len(windows)) as progress,
+        ):
             for spans in windows:
                 samples = np.concatenate(list(islice(pieces, len(spans))))
                 settings: dict[str, Any] = {"num_beams": 1}
@@ -172,4 +189,9 @@ class Whisper:
                 )
                 passages += _timed_words(found["chunks"], spans)
                 progress.advance(1)
-        return passages
+        # Where Whisper takes a second look at the end of a window, its times can run into each other.
+        limits = [later.start for later in passages[1:]] + [result.duration]
+        return [
+            p._replace(end=max(p.start, min(p.end, limit)))
+            for p, limit in zip(passages, limits, strict=False)
+        ]
