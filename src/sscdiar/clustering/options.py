@@ -80,6 +80,7 @@ class TrainingOptions:
         0.5, "eta; stop when the loss falls to this share of its first value", low=0, high=1
     )
     batch_size: int = option(0, "the windows in a minibatch; 0 trains on all at once", low=0)
+    steps: int = option(1, "the fewest steps in an epoch; minibatches are reused to reach it", low=1, high=10000)
     validation: float = option(
         0.0, "the share of each cluster that is held out to decide when to stop", low=0, high=0.5
     )

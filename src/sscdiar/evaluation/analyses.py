@@ -1,22 +1,31 @@
 """The sweeps behind the paper's figures, and the arithmetic of its embedding analysis."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.core.options import override
 from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.results import Curve, Table
-from sscdiar.evaluation.tuning import Grid
+from sscdiar.evaluation.tuning import Grid, grid_options
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """With two options, the first gives the lines of a figure and the second its x axis. One gives a table."""
+    """With two options, the first gives the lines of a figure and the second its x axis. One gives a table.
+
+    `fixed` overrides the preset, where the system would otherwise not read an option of the grid.
+    """
 
     title: str
     system: str
     grid: Grid
+    fixed: Mapping[str, object] = field(default_factory=dict)
+
+    def points(self, preset: ClusterOptions) -> list[ClusterOptions]:
+        return grid_options(self.grid, override(preset, self.fixed))
 
 
 SWEEPS = (
@@ -26,9 +35,10 @@ SWEEPS = (
         {"pic-path-weight": [0.01, 0.05, 0.1, 0.2], "pic-neighbours": [10, 20, 30, 40, 50]},
     ),
     Sweep(
-        "Alpha and the initial threshold",
+        "Alpha and the threshold of AHC's first labels",
         "ssc-pic",
         {"train-negative-weight": [0.2, 0.4, 0.6, 0.8], "ssc-start-threshold": [-0.2, -0.1, 0.0, 0.1, 0.2]},
+        {"ssc-start": "ahc"},
     ),
     Sweep(
         "Beta and n_b",
@@ -40,7 +50,7 @@ SWEEPS = (
 
 
 def describe_sweep(sweep: Sweep, set_name: str, ders: np.ndarray) -> Curve | Table:
-    """A sweep's DERs, given in the order of `grid_options`, as the report shows them."""
+    """A sweep's DERs, given in the order of its `points`, as the report shows them."""
     title = f"{sweep.title}: {sweep.system} on {set_name}, count known"
     (name, values), *inner = sweep.grid.items()
     if not inner:

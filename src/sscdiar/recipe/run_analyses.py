@@ -21,7 +21,7 @@ from sscdiar.core.errors import SscdiarError
 from sscdiar.evaluation.analyses import SWEEPS, describe_sweep, project_plane, reference_speakers
 from sscdiar.evaluation.results import Curve, Scatter, Table
 from sscdiar.evaluation.statistics import f_ratio
-from sscdiar.evaluation.tuning import grid_options, sweep
+from sscdiar.evaluation.tuning import sweep
 from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.experiment import Experiment
 from sscdiar.recipe.stamps import Stage, read_json, write_json
@@ -84,7 +84,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
         row: dict[str, Any] = {
             "scored": scorer.score([]).scored,
             "errors": [
-                sweep(one.system, grid_options(one.grid, options), workspace, count, scorer) for one in SWEEPS
+                sweep(one.system, one.points(options), workspace, count, scorer) for one in SWEEPS
             ],
             "f_ratios": [f_ratio(before, speakers), f_ratio(after, speakers)],
         }

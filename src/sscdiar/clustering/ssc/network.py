@@ -122,7 +122,7 @@ def train(
     batches = [batch for batch in map(batch_of, parts) if batch is not None]
     if not batches:
         return start
-    watched = batch_of(held) or batches[0]
+    watched, steps = batch_of(held) or batches[0], max(len(batches), options.steps)
     with _one_thread():
         network = Network(start)
         optimiser = _Adam(network.weights, options.learning_rate)
@@ -131,9 +131,9 @@ def train(
         # The loss can start below zero, where a share of it would be a rise.
         target = best - (1 - options.stop_ratio) * abs(best)
         for _ in range(options.epochs):
-            for index in rng.permutation(len(batches)):
+            for step, index in enumerate(np.resize(rng.permutation(len(batches)), steps)):
                 batch = batches[index]
-                is_current = batch is watched and len(batches) == 1
+                is_current = batch is watched and step == 0
                 optimiser.step(loss if is_current else batch.loss(*network(batch.inputs)))
             loss = watched.loss(*network(watched.inputs))
             if loss.item() >= best:
