@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from sscdiar.clustering.options import ClusterOptions
@@ -6,41 +8,68 @@ from sscdiar.core.config import read_config
 from sscdiar.core.options import flatten
 from sscdiar.evaluation.grid import read_grids
 
+# Where the paper's source states each value; N stands for it.
 BOTH = {
-    "pic-neighbours": 30,
-    "pic-path-weight": 0.1,
-    "pic-explained-variance": 0.7,
-    "ssc-start-threshold": 0,
-    "train-negative-weight": 0.6,
-    "train-balance": True,
-    "train-learning-rate": 0.001,
-    "train-stop-ratio": 0.5,
-    "temporal-decay": 0.95,
-    "temporal-reach": 2,
+    "pic-neighbours": "the value of $K$ is chosen as $N$",
+    "pic-path-weight": r"$\sigma=N$ is chosen for all our experiments",
+    "train-stop-ratio": "stopping threshold of $N$ times the triplet-loss",
+    "temporal-decay": r"and $\beta=N$. The inclusion",
+    "temporal-reach": "CH1 dataset using $n_b =N $",
 }
-PAPER = {
-    "callhome": {"pca-dimension": 10, "pca-plda-energy": 0.1, "ssc-start": "ahc", "train-batch-size": 0},
-    "ami": {"pca-dimension": 30, "pca-plda-dimension": 30, "ssc-start": "pic"},
+STATED = {
+    "callhome": {
+        "pca-dimension": "$128$ input and hidden nodes. The second layer has $N$ output",
+        "pca-plda-energy": r"preserving $N$\% of total energy",
+        "ssc-start-threshold": "For CH, we use AHC clustering with threshold$=N$",
+        "train-negative-weight": r"$\alpha=N$, which is used in CH experiments",
+        "train-learning-rate": "The learning rate is set at $N$",
+    },
+    "ami": {
+        "pca-dimension": "$512$ input and hidden nodes. The second layer has $N$ output",
+        "pca-plda-dimension": "$N$ output nodes (similar to the PCA dimension used in the baseline",
+        "ssc-start-threshold": "We use PLDA-AHC with threshold$=N$",
+        "ssc-explained-variance": r"we generate $N^0$ using a stopping threshold $\phi=N$",
+    },
+}
+# Options that the paper describes in words.
+DESCRIBED = {
+    "callhome": {"pca-whitening": 1, "train-balance": True, "ssc-start": "ahc", "train-batch-size": 0},
+    "ami": {"pca-whitening": 1, "train-balance": True, "ssc-start": "pic"},
 }
 
 
-@pytest.mark.parametrize("corpus", PAPER)
-def test_presets_hold_the_papers_values(root, corpus):
-    preset, expected = (
-        flatten(read_config(root / f"conf/{corpus}.conf", ClusterOptions())),
-        BOTH | PAPER[corpus],
-    )
-    assert {name: preset[name] for name in expected} == expected
+def preset(root, corpus):
+    return flatten(read_config(root / f"conf/{corpus}.conf", ClusterOptions()))
 
 
-def test_ami_trains_on_minibatches_with_validation_and_annealing(root):
+@pytest.mark.parametrize("corpus", STATED)
+def test_presets_hold_the_numbers_in_the_papers_text(root, shared, corpus):
+    paper = " ".join((shared.parent / "paper.tex").read_text().split())
+    for name, phrase in (BOTH | STATED[corpus]).items():
+        (number,) = re.findall(re.sub(r"N(?=\\[$ ])", r"([\\d.]+)", re.escape(phrase)), paper)
+        assert float(preset(root, corpus)[name]) == float(number) / (100 if "%" in phrase else 1), name
+
+
+@pytest.mark.parametrize("corpus", STATED)
+def test_only_the_papers_values_are_called_the_papers(root, corpus):
+    claimed = (root / f"conf/{corpus}.conf").read_text().split("# From the authors' code")[0]
+    assert set(re.findall(r"^--([\w-]+)", claimed, re.MULTILINE)) == {
+        *BOTH,
+        *STATED[corpus],
+        *DESCRIBED[corpus],
+    }
+    assert DESCRIBED[corpus].items() <= preset(root, corpus).items()
+
+
+def test_ami_trains_as_the_authors_script_does(root):
+    """Its flags are --alpha 1.0 --N_batches 50 --epochs 10 --lr 1e-3."""
     training = read_config(root / "conf/ami.conf", ClusterOptions()).train
-    assert training.batch_size > 0 and training.validation > 0 and training.annealing < 1
+    assert (training.negative_weight, training.steps, training.epochs) == (1, 50, 10)
+    assert (training.learning_rate, training.validation, training.annealing) == (1e-3, 0.2, 0.1)
 
 
-@pytest.mark.parametrize("corpus", PAPER)
+@pytest.mark.parametrize("corpus", STATED)
 def test_grids_tune_every_systems_count_and_include_the_preset(root, corpus):
-    preset = flatten(read_config(root / f"conf/{corpus}.conf", ClusterOptions()))
-    grids = read_grids([root / f"conf/{corpus}.grid"])
-    assert {(name, "unknown") for name, system in SYSTEMS.items() if system.from_paper} <= set(grids)
-    assert all(preset[name] in values for grid in grids.values() for name, values in grid.items())
+    grids, values = read_grids([root / f"conf/{corpus}.grid"]), preset(root, corpus)
+    assert all(grids[name, "unknown"] for name, system in SYSTEMS.items() if system.from_paper)
+    assert all(values[name] in tried for grid in grids.values() for name, tried in grid.items())

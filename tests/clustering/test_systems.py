@@ -7,10 +7,11 @@ import pytest
 from support.windows import DIMENSION, conversation, workspace_of
 
 from sscdiar.backend.model import Backend
+from sscdiar.clustering import labels as labels_module
 from sscdiar.clustering import spectral
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import SYSTEMS, run_system
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, run_system
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override
 
@@ -25,22 +26,38 @@ def run(system, embeddings, *count, **limits):
     return run_system(system, workspace, ClusterOptions(), SpeakerCount.of(*count, **limits)).tolist()
 
 
+@pytest.fixture
+def unaided(monkeypatch):
+    """`force_count` would mend any system's count, and hide that the system ignores it."""
+    monkeypatch.setattr(labels_module, "force_count", lambda labels, *_: labels)
+
+
 @every_system
-def test_clear_speakers_are_found(system):
+def test_clear_speakers_are_found(system, unaided):
     assert run(system, conversation(TRUTH), 3) == TRUTH.tolist()
 
 
 @every_system
-def test_limits_on_the_count_hold(system):
-    assert len(set(run(system, conversation(TRUTH), high=2))) <= 2
-    assert len(set(run(system, conversation(TRUTH), low=5))) >= 5
+def test_limits_on_the_count_join_whole_speakers_or_split_them(system, unaided):
+    fewer, more = (run(system, conversation(TRUTH), **limit) for limit in ({"high": 2}, {"low": 5}))
+    assert len(set(fewer)) == 2 and len(set(zip(TRUTH, fewer, strict=True))) == 3
+    assert len(set(more)) == len(set(zip(TRUTH, more, strict=True))) >= 5
 
 
-@every_system
-@pytest.mark.parametrize("count", [None, 1, 3])
-def test_no_window_and_one_window(system, count):
-    assert run(system, np.zeros((0, DIMENSION), dtype=np.float32), count) == []
-    assert run(system, conversation([0]), count) == [0]
+@pytest.mark.parametrize(
+    ("embeddings", "count", "expected"),
+    [
+        (np.zeros((0, DIMENSION), dtype=np.float32), 3, []),
+        (conversation([0]), None, [0]),
+        (conversation([0, 0, 1]), 5, [0, 1, 2]),
+        (conversation([0, 0, 1]), 1, [0, 0, 0]),
+        (conversation([0] * 6, noise=0), None, [0] * 6),
+        (conversation([0] * 6, noise=0), 3, [0, 0, 1, 1, 2, 2]),
+    ],
+)
+def test_cases_with_one_answer_never_reach_the_system(monkeypatch, embeddings, count, expected):
+    monkeypatch.delattr(spectral, "cluster")
+    assert run("cosine-spectral", embeddings, count) == expected
 
 
 @every_system
@@ -53,16 +70,8 @@ def test_fewer_windows_than_neighbours_or_dimensions(system, truth):
 
 
 @every_system
-def test_fewer_windows_than_speakers(system):
-    assert run(system, conversation([0, 0, 1]), 5) == [0, 1, 2]
+def test_nearly_as_many_speakers_as_windows(system):
     assert len(set(run(system, conversation([0, 0, 1, 1, 1, 0]), 5))) == 5
-
-
-@every_system
-def test_identical_embeddings(system):
-    embeddings = conversation([0] * 40, noise=0)
-    assert run(system, embeddings) == [0] * 40
-    assert len(set(run(system, embeddings, 3))) == 3
 
 
 @every_system
@@ -74,32 +83,36 @@ def test_identical_embeddings_within_each_speaker(system):
     assert run(system, embeddings) == truth
 
 
-@every_system
-def test_one_speaker(system):
-    embeddings = conversation([0] * 80)
-    assert run(system, embeddings, 1) == [0] * 80
-    assert run(system, embeddings, high=1) == [0] * 80
-    labels = run(system, embeddings)
-    assert len(labels) == 80 and set(labels) == set(range(max(labels) + 1))
-    # The paper's systems score after the recording's own PCA, which makes one voice look like several.
-    assert SYSTEMS[system].from_paper or labels == [0] * 80
+def test_the_default_system_finds_one_speaker():
+    assert run(DEFAULT_SYSTEM, conversation([0] * 80)) == [0] * 80
 
 
-@every_system
-def test_a_used_workspace_gives_the_labels_of_a_new_one(system):
-    embeddings = conversation(TRUTH, noise=2.5)
+@pytest.mark.parametrize("system", ["cosine-pic", "plda-pic", "ssc-pic", "ssc-pic-temporal"])
+def test_the_papers_pic_splits_one_speaker_and_says_so(system):
+    assert len(set(run(system, conversation([0] * 80)))) > 1
+    assert "splits a lone speaker" in SYSTEMS[system].summary
+
+
+@pytest.mark.parametrize(
+    ("system", "settings"),
+    [
+        ("cosine-ahc", {"pca-dimension": 4}),
+        ("cosine-spectral", {"spectral-threshold": 0.8}),
+        ("plda-ahc", {"pca-plda-dimension": 5}),
+        ("cosine-pic", {"pic-neighbours": 8}),
+        ("cosine-pic", {"pic-path-weight": 0.9}),
+        ("ssc-pic", {"train-epochs": 1}),
+        ("ssc-pic", {"ssc-most-windows": 60}),
+        ("ssc-pic-temporal", {"temporal-decay": 0.7}),
+    ],
+    ids=str,
+)
+def test_a_used_workspace_gives_the_labels_of_a_new_one(system, settings):
+    embeddings, options = conversation(TRUTH, noise=4), override(ClusterOptions(), settings)
     used = workspace_of(embeddings)
-    for settings in (
-        {},
-        {"pca-dimension": 4, "pca-plda-dimension": 5},
-        {"pic-neighbours": 8},
-        {"train-epochs": 1},
-    ):
-        options = override(ClusterOptions(), settings)
-        again, fresh = (
-            run_system(system, w, options, SpeakerCount()) for w in (used, workspace_of(embeddings))
-        )
-        assert np.array_equal(again, fresh)
+    before = run_system(system, used, ClusterOptions(), SpeakerCount()).tolist()
+    again, fresh = (run_system(system, w, options, SpeakerCount()) for w in (used, workspace_of(embeddings)))
+    assert again.tolist() == fresh.tolist() != before
 
 
 @every_system

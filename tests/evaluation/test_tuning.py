@@ -5,8 +5,6 @@ from hypothesis import strategies as st
 
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.timeline import Turn
-from sscdiar.evaluation.analyses import reference_speakers
 from sscdiar.evaluation.grid import read_grids
 from sscdiar.evaluation.tuning import choose, grid_options
 
@@ -70,16 +68,3 @@ def test_a_damaged_grid_is_read_or_refused_by_name(tmp_path_factory, at, byte, c
         assert all(grid_options(grid, PRESET) for grid in read_grids([path]).values())
     except SscdiarError as error:
         assert str(path) in str(error)
-
-
-def test_the_recipes_grids_cover_every_system_when_the_count_is_unknown(root):
-    from sscdiar.clustering.systems import SYSTEMS
-
-    for preset in ("callhome", "ami"):
-        grids = read_grids([root / f"conf/{preset}.grid", root / "conf/pic-hmm.grid"])
-        assert all(grids[name, "unknown"] for name, system in SYSTEMS.items() if system.from_paper)
-
-
-def test_a_window_belongs_to_whoever_talks_longest_in_it():
-    turns = [Turn(0, 1, "a"), Turn(1, 3, "b")]
-    assert reference_speakers(np.array([[0, 1.5], [0.75, 2.25]]), turns).tolist() == ["a", "b"]

@@ -4,25 +4,21 @@ import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.space import Ahc, Pic, Space
+from sscdiar.clustering.space import Ahc, Pic, Space, cluster
 from sscdiar.clustering.workspace import Workspace
 
 
-def _cluster(space: Space, method: Ahc | Pic, count: SpeakerCount) -> np.ndarray:
-    return method.labels(space, count.exact or count.clamp(method.count(space)))
-
-
 def cosine_ahc(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return _cluster(Space.cosine(workspace, options.pca), Ahc(options.ahc.cosine_threshold), count)
+    return cluster(Space.cosine(workspace, options.pca), Ahc(options.ahc.cosine_threshold), count)
 
 
 def plda_ahc(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return _cluster(Space.plda(workspace, options.pca), Ahc(options.ahc.plda_threshold), count)
+    return cluster(Space.plda(workspace, options.pca), Ahc(options.ahc.plda_threshold), count)
 
 
 def cosine_pic(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return _cluster(Space.cosine(workspace, options.pca), Pic(options.pic), count)
+    return cluster(Space.cosine(workspace, options.pca), Pic(options.pic), count)
 
 
 def plda_pic(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return _cluster(Space.plda(workspace, options.pca), Pic(options.pic), count)
+    return cluster(Space.plda(workspace, options.pca), Pic(options.pic), count)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from sscdiar.clustering.hmm_options import PicHmmOptions, VbxOptions
+from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import option
 
 
@@ -41,7 +42,9 @@ class PicOptions:
 
     neighbours: int = option(30, "K, the edges that leave each window", low=1, high=1000)
     path_weight: float = option(0.1, "sigma, the weight of each step of a path", low=1e-3, high=0.9)
-    explained_variance: float = option(0.7, "phi; more of it leaves more speakers", low=0, high=1)
+    explained_variance: float = option(
+        0.7, "phi for the final count; more of it leaves more speakers", low=0, high=1
+    )
     count_from: int = option(10, "the clusters whose affinities are used to count speakers", low=2, high=100)
     count_windows: int = option(15, "use fewer of them if their mean size would be under this", low=1)
 
@@ -50,7 +53,7 @@ class PicOptions:
 class TemporalOptions:
     """Temporal continuity (equation 8)."""
 
-    decay: float = option(0.95, "beta, the factor on a score for each window of distance", low=0.01, high=1)
+    decay: float = option(0.95, "beta, the factor on an edge for each window of distance", low=0.01, high=1)
     reach: int = option(2, "n_b, the distance in windows at which the decay stops", low=0, high=1000)
 
 
@@ -59,8 +62,27 @@ class SscOptions:
     """The self-supervised loop (Algorithm 1)."""
 
     start: str = option("ahc", "what gives SSC-PIC its first labels", choices=("ahc", "pic"))
-    start_threshold: float = option(0.0, "the score at which AHC stops for the first labels")
+    start_threshold: float = option(0.0, "the score at which AHC stops for the labels that are trained on")
+    explained_variance: str = option(
+        "0.7", "phi for each round that PIC labels for training, such as 0.8,0.7; the last one repeats"
+    )
     iterations: int = option(1, "Q, the most iterations before the last training", low=1, high=100)
+    most_windows: int = option(5000, "train on this many windows of a longer recording, evenly spread", low=2)
+
+    def __post_init__(self) -> None:
+        self.phis()
+
+    def phis(self) -> list[float]:
+        try:
+            phis = [float(word) for word in self.explained_variance.split(",")]
+        except ValueError:
+            phis = []
+        if not phis or not all(0 < phi <= 1 for phi in phis):
+            raise SscdiarError(
+                "--ssc-explained-variance must be numbers above 0 and up to 1, such as 0.8,0.7, "
+                f"not {self.explained_variance!r}"
+            )
+        return phis
 
 
 @dataclass(frozen=True)
@@ -80,7 +102,9 @@ class TrainingOptions:
         0.5, "eta; stop when the loss falls to this share of its first value", low=0, high=1
     )
     batch_size: int = option(0, "the windows in a minibatch; 0 trains on all at once", low=0)
-    steps: int = option(1, "the fewest steps in an epoch; minibatches are reused to reach it", low=1, high=10000)
+    steps: int = option(
+        1, "the fewest steps in an epoch; minibatches are reused to reach it", low=1, high=10000
+    )
     validation: float = option(
         0.0, "the share of each cluster that is held out to decide when to stop", low=0, high=0.5
     )

@@ -7,10 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from sscdiar.clustering.ahc import Linkage, average_linkage
+from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.dendrogram import Dendrogram
 from sscdiar.clustering.options import PcaOptions, PicOptions, TemporalOptions
 from sscdiar.clustering.pic.graph import Graph, neighbour_graph
 from sscdiar.clustering.pic.merging import affinity_matrix, explained_count, first_count, path_integral_merges
+from sscdiar.clustering.pic.temporal import with_continuity
 from sscdiar.clustering.projection import Projection, centred_inputs, cosine_projection, plda_projection
 from sscdiar.clustering.scores import Scores
 from sscdiar.clustering.workspace import Workspace
@@ -69,8 +71,12 @@ class Pic:
     temporal: TemporalOptions | None = None
 
     def _graph(self, space: Space) -> Graph:
-        shape = self.options.neighbours, self.temporal
-        return space.memo(("graph", shape), lambda: neighbour_graph(space.scores(), *shape))
+        neighbours, temporal = self.options.neighbours, self.temporal
+        graph = space.memo(("graph", neighbours), lambda: neighbour_graph(space.scores(), neighbours))
+        if temporal is None:
+            return graph
+        key = "graph", neighbours, temporal
+        return space.memo(key, lambda: with_continuity(graph, space.scores(), temporal))
 
     def _history(self, space: Space) -> Dendrogram:
         sigma = self.options.path_weight
@@ -91,3 +97,7 @@ class Pic:
 
     def labels(self, space: Space, speakers: int) -> np.ndarray:
         return self._history(space).cut(speakers)
+
+
+def cluster(space: Space, method: Ahc | Pic, count: SpeakerCount) -> np.ndarray:
+    return method.labels(space, count.exact or count.clamp(method.count(space)))

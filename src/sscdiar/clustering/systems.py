@@ -27,12 +27,15 @@ class System:
     places_changes: bool = False
 
 
+_SPLITS = "; splits a lone speaker unless the count is given"
 _ROWS = (
     System("cosine-ahc", "average-linkage AHC on cosine scores", "baselines:cosine_ahc"),
     System("cosine-spectral", "spectral clustering on cosine scores", "spectral:cluster"),
     System("plda-ahc", "AHC on PLDA scores: Kaldi's baseline", "baselines:plda_ahc", needs_plda=True),
-    System("cosine-pic", "path integral clustering on cosine scores", "baselines:cosine_pic"),
-    System("plda-pic", "path integral clustering on PLDA scores", "baselines:plda_pic", needs_plda=True),
+    System("cosine-pic", "path integral clustering on cosine scores" + _SPLITS, "baselines:cosine_pic"),
+    System(
+        "plda-pic", "path integral clustering on PLDA scores" + _SPLITS, "baselines:plda_pic", needs_plda=True
+    ),
     System("ssc-ahc", "self-supervised embeddings with AHC", "ssc.loop:ssc_ahc"),
     System(
         "ssc-plda-ahc",
@@ -40,9 +43,13 @@ _ROWS = (
         "ssc.loop:ssc_plda_ahc",
         needs_plda=True,
     ),
-    System("ssc-pic", "self-supervised embeddings with path integral clustering", "ssc.loop:ssc_pic"),
     System(
-        "ssc-pic-temporal", "ssc-pic with temporal continuity: the paper's best", "ssc.loop:ssc_pic_temporal"
+        "ssc-pic", "self-supervised embeddings with path integral clustering" + _SPLITS, "ssc.loop:ssc_pic"
+    ),
+    System(
+        "ssc-pic-temporal",
+        "ssc-pic with temporal continuity: the paper's best" + _SPLITS,
+        "ssc.loop:ssc_pic_temporal",
     ),
     System("vbx", "VBx (Landini et al. 2022)", "vbx:cluster", needs_plda=True, from_paper=False),
     System(

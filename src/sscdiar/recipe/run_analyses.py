@@ -83,9 +83,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
         before, after = learnt_embeddings(workspace, options, count)
         row: dict[str, Any] = {
             "scored": scorer.score([]).scored,
-            "errors": [
-                sweep(one.system, one.points(options), workspace, count, scorer) for one in SWEEPS
-            ],
+            "errors": [sweep(one.system, one.points(options), workspace, count, scorer) for one in SWEEPS],
             "f_ratios": [f_ratio(before, speakers), f_ratio(after, speakers)],
         }
         if recording == example:

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from scipy.special import expit, logit
 from support import dense_pic
 
 from sscdiar.clustering.options import TemporalOptions
 from sscdiar.clustering.pic.bounds import MEDIUM
 from sscdiar.clustering.pic.graph import Graph, neighbour_graph
 from sscdiar.clustering.pic.merging import affinity_matrix, path_integral_merges
+from sscdiar.clustering.pic.temporal import with_continuity
 from sscdiar.clustering.scores import cosine_scores, plda_scores
 
 
@@ -94,13 +96,20 @@ def test_separate_components_merge_by_their_mean_score():
 
 @pytest.mark.parametrize(("windows", "neighbours"), [(2, 30), (20, 30), (300, 1), (700, 30)])
 @pytest.mark.parametrize(("decay", "reach"), [(1.0, 0), (0.95, 2), (0.7, 25)])
-def test_graph_is_equation_2_on_the_scores_of_equation_8(windows, neighbours, decay, reach):
+def test_graph_is_equation_2_with_its_sigmoids_weighted_by_equation_8(windows, neighbours, decay, reach):
     scores = cosine_scores(np.random.default_rng(windows).normal(size=(windows, 6)))
     distance = abs(np.arange(windows)[:, None] - np.arange(windows))
-    weighted = scores.left @ scores.right.T * decay ** np.minimum(reach, distance)
-    graph = neighbour_graph(scores, neighbours, TemporalOptions(decay, reach))
+    weighted = logit(expit(scores.left @ scores.right.T) * decay ** np.minimum(reach, distance))
+    graph = with_continuity(neighbour_graph(scores, neighbours), scores, TemporalOptions(decay, reach))
     expected = dense_pic.transition_matrix(weighted, neighbours)
     np.testing.assert_allclose(dense_transitions(graph), expected, atol=1e-6)
+
+
+def test_continuity_favours_the_next_window_even_when_scores_are_negative():
+    # Beta times a negative score would favour the distant windows.
+    scores = cosine_scores(np.eye(4) - 0.25)
+    graph = with_continuity(neighbour_graph(scores, 3), scores, TemporalOptions(0.5, 2))
+    assert dense_transitions(graph)[0] == pytest.approx([0, 0.5, 0.25, 0.25])
 
 
 def test_equal_scores_go_to_the_earliest_windows():

@@ -10,8 +10,11 @@ from sscdiar.clustering.options import ClusterOptions, PcaOptions, TrainingOptio
 from sscdiar.clustering.projection import centred_inputs
 from sscdiar.clustering.space import Space
 from sscdiar.clustering.ssc import loop as ssc
+from sscdiar.clustering.ssc import network
 from sscdiar.clustering.ssc.network import Network, split_windows, train
 from sscdiar.clustering.systems import run_system
+from sscdiar.core.config import read_config
+from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override
 
 TRUTH = np.repeat([0, 1, 2, 0, 2, 1], 25)
@@ -87,12 +90,63 @@ def test_ssc_plda_ahc_learns_every_plda_parameter(trainings):
 
 
 def test_each_training_goes_on_from_the_last_with_no_more_clusters(trainings):
-    settings = {"ssc-iterations": 3, "ssc-start-threshold": 0.4, "pic-explained-variance": 0.9}
-    labels = run_system("ssc-pic", workspace_of(NOISY), override(ClusterOptions(), settings), SpeakerCount())
+    settings = {"ssc-iterations": 3, "ssc-start-threshold": 0.4, "ssc-explained-variance": 0.9}
+    run_system("ssc-pic", workspace_of(NOISY), override(ClusterOptions(), settings), SpeakerCount())
     counts = [len(set(labels)) for _, labels, _ in trainings]
-    assert len(counts) == 4 and counts[0] > counts[-1] == len(set(labels))
+    assert len(counts) == 4 and counts[0] > counts[-1]
     assert counts == sorted(counts, reverse=True)
     assert all(later[0] is earlier[-1] for earlier, later in pairwise(trainings))
+
+
+def test_each_round_has_its_own_phi(trainings):
+    settings = {"ssc-start": "pic", "ssc-iterations": 2, "ssc-explained-variance": "1,0.1"}
+    options = override(ClusterOptions(), settings | {"pic-explained-variance": 1})
+    labels = run_system("ssc-pic", workspace_of(NOISY), options, SpeakerCount())
+    counts = [len(set(labels)) for _, labels, _ in trainings]
+    assert counts[0] > 5 and counts[1:] == [2, 2] and len(set(labels)) > 5
+
+
+@pytest.mark.parametrize("text", ["", "0.7;0.6", "0,7", "1.5", "nan"])
+def test_a_bad_list_of_phis_is_refused(text):
+    with pytest.raises(SscdiarError, match="--ssc-explained-variance must be numbers"):
+        override(ClusterOptions(), {"ssc-explained-variance": text})
+
+
+@pytest.mark.parametrize("system", ["ssc-ahc", "ssc-pic", "ssc-pic-temporal"])
+def test_a_speaker_that_the_first_labels_miss_is_still_counted(trainings, system):
+    settings = {"ssc-start-threshold": -1, "ahc-cosine-threshold": 0.5, "pic-explained-variance": 0.85}
+    options, workspace = override(ClusterOptions(), settings), workspace_of(conversation(TRUTH))
+    labels = run_system(system, workspace, options, SpeakerCount())
+    assert len(set(trainings[0][1])) == 1
+    assert len(set(labels)) == len(set(zip(labels, TRUTH, strict=True))) >= 3
+
+
+def test_both_pic_systems_and_every_final_phi_share_the_plotted_network(trainings):
+    workspace = workspace_of(NOISY)
+    for system in ("ssc-pic", "ssc-pic-temporal"):
+        for phi in (0.5, 0.95):
+            options = override(ClusterOptions(), {"pic-explained-variance": phi, "temporal-decay": 0.5})
+            run_system(system, workspace, options, SpeakerCount())
+    plotted = ssc.learnt_embeddings(workspace, options, SpeakerCount())[1]
+    assert len(trainings) == 2
+    assert np.array_equal(plotted, trainings[-1][-1].scores(centred_inputs(workspace)).left)
+
+
+def test_a_long_recording_trains_on_a_sample_and_is_labelled_whole(trainings):
+    options = override(ClusterOptions(), {"ssc-most-windows": 100})
+    truth = np.repeat(TRUTH, 3)
+    labels = run_system("ssc-pic-temporal", workspace_of(conversation(truth)), options, THREE)
+    assert [len(labels) for _, labels, _ in trainings] == [100, 100] and np.array_equal(labels, truth)
+
+
+def test_an_epoch_on_ami_takes_fifty_steps(root, monkeypatch):
+    steps = []
+    monkeypatch.setattr(network._Adam, "step", lambda self, loss: steps.append(loss.item()))
+    options = override(read_config(root / "conf/ami.conf", ClusterOptions()), {"train-epochs": 1})
+    truth = np.repeat(TRUTH, 10)
+    space = Space.cosine(workspace_of(conversation(truth)), options.pca)
+    train(space.projection, centred_inputs(space.workspace), space.scores(), truth, options.train, 0)
+    assert len(steps) == 50 and len(set(steps)) == 3
 
 
 def test_the_seed_decides_the_sampled_training(trainings):

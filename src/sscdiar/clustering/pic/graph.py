@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.clustering.options import TemporalOptions
 from sscdiar.clustering.scores import Scores
 from sscdiar.core.kernels import kernel
 from sscdiar.core.threads import map_in_threads
@@ -79,37 +78,26 @@ def _insert_from(row: np.ndarray, floor: np.float32, columns: np.ndarray, best: 
 
 
 @kernel
-def _keep_best(
-    block: np.ndarray, first: int, boost: np.ndarray, columns: np.ndarray, best: np.ndarray
-) -> None:
+def _keep_best(block: np.ndarray, first: int, columns: np.ndarray, best: np.ndarray) -> None:
     """The best columns of each row of a block of scores, but for its own."""
     windows, wanted = block.shape[1], columns.shape[1]
     maxima = np.empty(min(windows, _GROUPS_PER_NEIGHBOUR * wanted // _RUN * _RUN + _RUN), dtype=np.float32)
     for index in range(len(block)):
-        row, window = block[index], first + index
-        for other in range(max(0, window - len(boost) + 1), min(windows, window + len(boost))):
-            row[other] *= boost[abs(other - window)]
-        row[window] = -np.inf
+        row = block[index]
+        row[first + index] = -np.inf
         _group_maxima(row, maxima)
         _insert_from(row, _floor(maxima, wanted), columns[index], best[index])
 
 
-def neighbour_graph(scores: Scores, neighbours: int, temporal: TemporalOptions | None = None) -> Graph:
-    """The graph of at least two windows. With `temporal`, the scores are first weighted by equation 8."""
+def neighbour_graph(scores: Scores, neighbours: int) -> Graph:
+    """The graph of at least two windows."""
     windows = len(scores.left)
     shape = windows, min(neighbours, windows - 1)
     graph = Graph(np.zeros(shape, dtype=np.int32), np.zeros(shape, dtype=np.float32))
-    decay, reach = (temporal.decay, temporal.reach) if temporal else (1.0, 0)
-    # Dividing all weights by that of distant windows leaves only a band of each row to change.
-    weights = np.maximum(decay ** np.arange(reach + 1.0), 1e-20)
-    boost = (weights / weights[-1]).astype(np.float32)
 
     def fill(first: int) -> None:
         rows = slice(first, first + _BLOCK_ROWS)
-        _keep_best(
-            scores.left[rows] @ scores.right.T, first, boost, graph.neighbours[rows], graph.scores[rows]
-        )
+        _keep_best(scores.left[rows] @ scores.right.T, first, graph.neighbours[rows], graph.scores[rows])
 
     map_in_threads(fill, range(0, windows, _BLOCK_ROWS))
-    graph.scores[:] *= weights[-1]
     return graph

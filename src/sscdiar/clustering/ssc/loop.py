@@ -1,13 +1,20 @@
-"""Self-supervised clustering (Algorithm 1): labels train the network, and the network gives new labels."""
+"""Self-supervised clustering (Algorithm 1): labels train the network, and the network gives new labels.
+
+The last clustering counts the speakers afresh, as the authors' code does. The first labels come from untrained
+embeddings and often miss a speaker, so their number must not bound the answer.
+"""
 
 import hashlib
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.projection import centred_inputs
-from sscdiar.clustering.space import Ahc, Pic, Space
+from sscdiar.clustering.space import Ahc, Pic, Space, cluster
 from sscdiar.clustering.ssc.network import train
 from sscdiar.clustering.workspace import Workspace
 
@@ -25,16 +32,28 @@ def _trained(space: Space, labels: np.ndarray, options: ClusterOptions) -> Space
     return space if projection is space.projection else Space(workspace, key, projection)
 
 
-def _learn(
-    space: Space, method: Ahc | Pic, options: ClusterOptions, count: SpeakerCount
-) -> tuple[Space, int]:
-    """The space of Y*, and N*."""
-    by_pic = isinstance(method, Pic) and options.ssc.start == "pic"
-    first = method if by_pic else Ahc(options.ssc.start_threshold)
-    speakers = count.exact if by_pic and count.exact else max(count.low, first.count(space))
-    space = _trained(space, first.labels(space, speakers), options)
+def _pic_rounds(options: ClusterOptions) -> Iterator[Ahc | Pic]:
+    """What labels the windows before each training of SSC-PIC."""
+    if options.ssc.start == "ahc":
+        yield Ahc(options.ssc.start_threshold)
+    phis = options.ssc.phis()
+    for phi in chain(phis, repeat(phis[-1])):
+        yield Pic(replace(options.pic, explained_variance=phi))
+
+
+def _ahc_rounds(options: ClusterOptions) -> Iterator[Ahc | Pic]:
+    return repeat(Ahc(options.ssc.start_threshold))
+
+
+def _alternate(
+    space: Space, rounds: Iterator[Ahc | Pic], options: ClusterOptions, count: SpeakerCount
+) -> Space:
+    """The space of Y*."""
+    method = next(rounds)
+    speakers = count.exact if isinstance(method, Pic) and count.exact else max(count.low, method.count(space))
+    space = _trained(space, method.labels(space, speakers), options)
     for iteration in range(1, options.ssc.iterations + 1):
-        last = iteration == options.ssc.iterations
+        method, last = next(rounds), iteration == options.ssc.iterations
         if last and count.exact:
             speakers = count.exact
         else:
@@ -43,35 +62,49 @@ def _learn(
         space = _trained(space, method.labels(space, speakers), options)
         if speakers == count.low:
             break
-    return space, speakers
+    return space
 
 
-def _cluster(space: Space, method: Ahc | Pic, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return method.labels(*_learn(space, method, options, count))
+def _learn(space: Space, rounds: Iterator[Ahc | Pic], options: ClusterOptions, count: SpeakerCount) -> Space:
+    """The space of Y*. A long recording trains on a sample, so that only the last clustering sees all of it."""
+    whole, most = space.workspace, options.ssc.most_windows
+    if len(whole) <= most:
+        return _alternate(space, rounds, options, count)
+    kept = np.arange(most) * len(whole) // most
+    sample = whole.memo(
+        ("sample", most), lambda: Workspace(whole.embeddings[kept], whole.times[kept], whole.backend)
+    )
+    learnt = _alternate(replace(space, workspace=sample), rounds, options, count)
+    return Space(whole, (learnt.key, most), learnt.projection)
 
 
 def ssc_ahc(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return _cluster(Space.cosine(workspace, options.pca), Ahc(options.ahc.cosine_threshold), options, count)
+    space = _learn(Space.cosine(workspace, options.pca), _ahc_rounds(options), options, count)
+    return cluster(space, Ahc(options.ahc.cosine_threshold), count)
 
 
 def ssc_plda_ahc(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return _cluster(Space.plda(workspace, options.pca), Ahc(options.ahc.plda_threshold), options, count)
+    space = _learn(Space.plda(workspace, options.pca), _ahc_rounds(options), options, count)
+    return cluster(space, Ahc(options.ahc.plda_threshold), count)
+
+
+def _pic_space(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> Space:
+    return _learn(Space.cosine(workspace, options.pca), _pic_rounds(options), options, count)
 
 
 def ssc_pic(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return _cluster(Space.cosine(workspace, options.pca), Pic(options.pic), options, count)
+    return cluster(_pic_space(workspace, options, count), Pic(options.pic), count)
 
 
 def ssc_pic_temporal(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return _cluster(Space.cosine(workspace, options.pca), Pic(options.pic, options.temporal), options, count)
+    return cluster(_pic_space(workspace, options, count), Pic(options.pic, options.temporal), count)
 
 
 def learnt_embeddings(
     workspace: Workspace, options: ClusterOptions, count: SpeakerCount
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Y before and after the training of ssc-pic-temporal, each N x d with rows of length 1."""
+    """Y before and after the training of ssc-pic, each N x d with rows of length 1."""
     before = after = Space.cosine(workspace, options.pca)
     if len(workspace) > 1:
-        method = Pic(options.pic, options.temporal)
-        after = _learn(before, method, options, count.at_most(len(workspace)))[0]
+        after = _pic_space(workspace, options, count.at_most(len(workspace)))
     return before.scores().left, after.scores().left
