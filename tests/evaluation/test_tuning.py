@@ -19,21 +19,45 @@ pic-neighbours = 30 5 10
 
 def test_the_lowest_point_wins_and_an_edge_is_reported():
     ders = [abs(point.pic.neighbours - 10) + point.ahc.plda_threshold for point in grid_options(GRID, PRESET)]
-    choice = choose(GRID, PRESET, np.array(ders))
+    choice = choose(GRID, PRESET, [ders], [100])
     assert choice.values == {"pic-neighbours": 10, "ahc-plda-threshold": -1.0}
     assert choice.profiles == {"pic-neighbours": [4, -1, 19], "ahc-plda-threshold": [-1, 0, 1]}
     (warning,) = choice.warnings
     assert "--ahc-plda-threshold, -1.0, is at its grid's edge" in warning
 
 
+def thresholds(*recordings):
+    """The choice among -3, -2.5, ..., 0, which is the preset's, from each recording's errors."""
+    grid = {"ahc-plda-threshold": [step / 2 for step in range(-6, 1)]}
+    return choose(grid, PRESET, recordings, [100] * len(recordings))
+
+
+def test_a_dip_that_one_recording_makes_loses_to_a_broad_valley():
+    usual, lucky = [14, 30, 14, 11, 10, 11, 20], [0, 30, 20, 20, 20, 20, 20]
+    choice = thresholds(usual, usual, usual, lucky)
+    assert np.argmin(choice.profiles["ahc-plda-threshold"]) == 0
+    assert choice.values == {"ahc-plda-threshold": -1.0} and choice.der == 12.5
+
+
+def test_a_dip_that_all_recordings_share_wins():
+    errors = np.array([30, 5, 30, 11, 10, 11, 20])
+    assert thresholds(errors, errors + 5, 2 * errors).values == {"ahc-plda-threshold": -2.5}
+
+
+def test_the_preset_gives_way_to_its_neighbour_only_beyond_noise():
+    far = [20] * 5
+    assert thresholds([*far, 4, 10], [*far, 12, 10], [*far, 11, 10]).values == {"ahc-plda-threshold": 0}
+    assert thresholds([*far, 9, 10], [*far, 9, 10], [*far, 9, 10]).values == {"ahc-plda-threshold": -0.5}
+
+
 def test_ties_go_to_the_preset_without_a_warning():
-    choice = choose(GRID, PRESET, np.ones(9))
+    choice = choose(GRID, PRESET, np.ones((3, 9)), [100] * 3)
     assert choice.values["ahc-plda-threshold"] == PRESET.ahc.plda_threshold
     assert not choice.warnings
 
 
 def test_an_options_own_limit_is_no_edge():
-    assert not choose({"temporal-decay": [0.9, 1.0]}, PRESET, np.array([2, 1])).warnings
+    assert not choose({"temporal-decay": [0.9, 1.0]}, PRESET, [[2, 1]], [100]).warnings
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -9,8 +9,6 @@ import argparse
 import logging
 from pathlib import Path
 
-import numpy as np
-
 from sscdiar.annotations.rttm import read_key, read_uem
 from sscdiar.cli import xvector_input
 from sscdiar.core.config import write_config
@@ -66,7 +64,8 @@ def run(arguments: argparse.Namespace) -> None:
         check_ids(arguments.xvector_dir / "segments", given.xvectors, uem, str(arguments.uem))
     protocol = PROTOCOLS[arguments.protocol]
     scorers = make_scorers(references, uem, protocol, unscored)
-    if not (scored := sum(scorers[recording].score([]).scored for recording in given.xvectors)):
+    scored = [scorers[recording].score([]).scored for recording in given.xvectors]
+    if not any(scored):
         raise SscdiarError(
             f"{arguments.xvector_dir}: none of its speech is scored; check the reference and the UEM"
         )
@@ -76,7 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
         sweep(given.system, points, workspace, given.counts[recording], scorers[recording])
         for recording, _, workspace in given.workspaces()
     ]
-    choice = choose(grid, given.options, 100 * np.sum(wrong, axis=0) / scored)
+    choice = choose(grid, given.options, wrong, scored)
     for warning in choice.warnings:
         log.warning("%s", warning)
     summary = (

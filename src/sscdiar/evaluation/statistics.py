@@ -26,21 +26,28 @@ def paired_bootstrap(
     return float(100 * excess.sum() / speech.sum()), float(low), float(high)
 
 
-def paired_margin(errors_a: ArrayLike, errors_b: ArrayLike, scored: ArrayLike, level: float = 0.95) -> float:
-    """How far chance may move the DER of a minus that of b, in points: half the width of Student's interval.
+def standard_error(excess: ArrayLike, scored: ArrayLike) -> float:
+    """That of a difference in DER, in points, from each recording's seconds of extra error and of scored speech.
+
+    It is infinite with fewer than two recordings that have scored speech.
+    """
+    seconds, speech = np.asarray(excess, dtype=float), np.asarray(scored, dtype=float)
+    if (recordings := np.count_nonzero(speech)) < 2:
+        return math.inf
+    residuals = seconds - speech * seconds.sum() / speech.sum()
+    return float(100 * math.sqrt(residuals @ residuals * recordings / (recordings - 1)) / speech.sum())
+
+
+def paired_margin(errors_a: ArrayLike, errors_b: ArrayLike, scored: ArrayLike) -> float:
+    """How far chance may move the DER of a minus that of b: half the width of Student's 95% interval.
 
     The arguments are as for `paired_bootstrap`. This is far quicker, and unlike the bootstrap it widens as
-    it should for a handful of recordings. It is infinite with fewer than two that have scored speech.
+    it should for a handful of recordings.
     """
     from scipy.special import stdtrit
 
-    excess = np.asarray(errors_a, dtype=float) - np.asarray(errors_b, dtype=float)
-    speech = np.asarray(scored, dtype=float)
-    if (recordings := np.count_nonzero(speech)) < 2:
-        return math.inf
-    residuals = excess - speech * excess.sum() / speech.sum()
-    error = math.sqrt(residuals @ residuals * recordings / (recordings - 1)) / speech.sum()
-    return float(100 * error * stdtrit(recordings - 1, (1 + level) / 2))
+    freedom = max(int(np.count_nonzero(scored)) - 1, 1)
+    return standard_error(np.subtract(errors_a, errors_b), scored) * float(stdtrit(freedom, 0.975))
 
 
 def paired_t_test(a: ArrayLike, b: ArrayLike) -> tuple[float, float]:

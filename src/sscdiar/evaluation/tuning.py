@@ -1,11 +1,13 @@
-"""Sweeping a system over a grid of options, and choosing the best point."""
+"""Sweeping a system over a grid of options, and choosing a point that will also suit other recordings."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
@@ -14,6 +16,7 @@ from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.options import flatten, limits, override, show
 from sscdiar.core.timeline import turns_from_labels
 from sscdiar.evaluation.der import Scorer
+from sscdiar.evaluation.statistics import standard_error
 
 Grid = Mapping[str, Sequence[Any]]
 
@@ -43,7 +46,7 @@ def sweep(
 
 @dataclass(frozen=True)
 class Choice:
-    """The best point. `profiles` has the DER along each option, with the others at their best."""
+    """The chosen point. `profiles` has the DER along each option, with the others as chosen."""
 
     values: dict[str, Any]
     der: float
@@ -58,21 +61,52 @@ def _distances(values: Sequence[Any], preset: Any) -> np.ndarray:
     return np.abs(numbers - preset) / (np.ptp(numbers) or 1)
 
 
-def choose(grid: Grid, preset: ClusterOptions, ders: np.ndarray) -> Choice:
-    """The point of `grid_options` with the lowest DER. Of equals, the one nearest to the preset wins."""
-    ders, presets = np.reshape(ders, [len(values) for values in grid.values()]), flatten(preset)
+def _is_ordered(values: Sequence[Any]) -> bool:
+    return type(values[0]) in (int, float)
+
+
+def _smoothed(grid: Grid, ders: np.ndarray) -> np.ndarray:
+    """Each DER averaged with its two neighbours along every numeric option, at weights 1, 2, 1."""
+    from scipy.ndimage import convolve1d
+
+    for axis, values in enumerate(grid.values()):
+        if _is_ordered(values):
+            ders = convolve1d(ders, [0.25, 0.5, 0.25], axis, mode="nearest")
+    return ders
+
+
+def choose(grid: Grid, preset: ClusterOptions, wrong: ArrayLike, scored: ArrayLike) -> Choice:
+    """A point of `grid_options`, from each recording's `sweep` and its seconds of scored speech.
+
+    On a few recordings the lowest DER is partly luck, so every point within a standard error of it is a
+    candidate. The preset stays if it is one, and next to the lowest. Otherwise the candidate with the best
+    neighbours wins; of equals, the one nearest to the preset.
+    """
+    shape, presets = [len(values) for values in grid.values()], flatten(preset)
+    errors = np.moveaxis(np.reshape(wrong, (-1, *shape)), 0, -1)
+    ders = 100 * errors.sum(axis=-1) / np.sum(scored)
     distance = sum(np.ix_(*(_distances(values, presets[name]) for name, values in grid.items())))
-    best: Any = np.unravel_index(np.argmin(np.where(ders <= ders.min() + 1e-9, distance, np.inf)), ders.shape)
+
+    def least(costs: np.ndarray) -> tuple[Any, ...]:
+        return np.unravel_index(np.argmin(np.where(costs <= costs.min() + 1e-9, distance, np.inf)), shape)
+
+    def is_worse(point: tuple[Any, ...], other: tuple[Any, ...]) -> bool:
+        noise = standard_error(errors[point] - errors[other], scored)
+        # One recording says nothing about the noise, so its DERs are taken as they are.
+        return ders[point] - ders[other] > (noise if math.isfinite(noise) else 0) + 1e-9
+
+    lowest, best = least(ders), least(np.zeros(shape))
+    if is_worse(best, lowest) or np.abs(np.subtract(best, lowest)).max() > 1:
+        ruled_out = np.reshape([is_worse(point, lowest) for point in np.ndindex(*shape)], shape)
+        best = least(np.where(ruled_out, np.inf, _smoothed(grid, ders)))
     chosen, profiles, warnings = {}, {}, []
     for axis, (name, values) in enumerate(grid.items()):
-        index = int(best[axis])
-        chosen[name], profile = values[index], ders[(*best[:axis], slice(None), *best[axis + 1 :])]
-        profiles[name] = profile.tolist()
-        can_extend = type(values[index]) in (int, float) and values[index] not in limits(preset)[name]
-        if can_extend and len(values) > 1 and index in (0, len(values) - 1):
-            inner = profile[1 if index == 0 else -2]
-            if profile[index] < inner - 1e-9:
-                warnings.append(
-                    f"the best --{name}, {show(values[index])}, is at its grid's edge; extend the grid"
-                )
+        index, line = int(best[axis]), [(*best[:axis], at, *best[axis + 1 :]) for at in range(len(values))]
+        chosen[name], profiles[name] = values[index], [float(ders[point]) for point in line]
+        can_extend = _is_ordered(values) and values[index] not in limits(preset)[name]
+        at_edge = len(values) > 1 and index in (0, len(values) - 1)
+        if can_extend and at_edge and is_worse(line[1 if index == 0 else -2], best):
+            warnings.append(
+                f"the best --{name}, {show(values[index])}, is at its grid's edge; extend the grid"
+            )
     return Choice(chosen, float(ders[best]), profiles, warnings)

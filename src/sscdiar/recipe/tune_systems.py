@@ -12,8 +12,6 @@ import logging
 from dataclasses import asdict
 from pathlib import Path
 
-import numpy as np
-
 from sscdiar.core.config import write_config
 from sscdiar.core.options import flatten, override
 from sscdiar.evaluation.grid import Grid, read_grids
@@ -83,10 +81,10 @@ def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> No
     for (system, count), grid in _grids(arguments, experiment).items():
         for fold, sources in targets.items():
             rows = [row for recording, row in errors.items() if experiment.fold_of[recording] in sources]
-            if not (scored := sum(row["scored"][0] for row in rows)):
+            if not any(scored := [row["scored"][0] for row in rows]):
                 continue
-            wrong = np.sum([row[f"{system}.{count}"] for row in rows], axis=0)
-            choice, tuned_on = choose(grid, experiment.options, 100 * wrong / scored), " and ".join(sources)
+            wrong = [row[f"{system}.{count}"] for row in rows]
+            choice, tuned_on = choose(grid, experiment.options, wrong, scored), " and ".join(sources)
             write_config(
                 result / fold / f"{system}.{count}.conf",
                 flatten(override(experiment.options, choice.values)),
