@@ -13,7 +13,14 @@ from sscdiar.download import index as weights_download
 from sscdiar.download.pins import WheelFile
 from sscdiar.download.weights import CACHE_VARIABLE
 from sscdiar.pipeline import models
-from sscdiar.pipeline.models import NAMED_MODELS, NamedModel, fetch_model, load_extractor, resolve_model
+from sscdiar.pipeline.models import (
+    NAMED_MODELS,
+    NAMED_SEGMENTATIONS,
+    NamedModel,
+    fetch_model,
+    load_extractor,
+    resolve_model,
+)
 
 
 def sha256(data):
@@ -108,9 +115,14 @@ def test_paths_are_never_taken_for_names(tmp_path, monkeypatch):
         resolve_model("camplus")
 
 
-def test_the_fetch_command_prints_paths_and_goes_on_after_a_failure(hub, cache, capsys):
+def test_the_fetch_command_prints_paths_and_goes_on_after_a_failure(hub, cache, capsys, monkeypatch):
+    monkeypatch.setitem(NAMED_SEGMENTATIONS, "segmentation-3.0", hub.source)
     assert main(["fetch"]) == 0
-    assert capsys.readouterr().out == f"campplus {cache / 'm.onnx'}\nge2e {cache / 'g.pt'}\n"
+    assert capsys.readouterr().out.splitlines() == [
+        f"campplus {cache / 'm.onnx'}",
+        f"ge2e {cache / 'g.pt'}",
+        f"segmentation-3.0 {cache / 'm.onnx'}",
+    ]
     assert main(["fetch", "camplus", "ge2e"]) == 1
     output = capsys.readouterr()
     assert "did you mean campplus?" in output.err and output.out.startswith("ge2e ")

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
 from sscdiar.core.options import add_flags, given_flags
-from sscdiar.pipeline.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS
+from sscdiar.pipeline.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, FALLBACK_MODEL, NAMED_MODELS
 from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
+from sscdiar.pipeline.segmenter import AUTO, NONE
 
 if TYPE_CHECKING:
     from sscdiar.pipeline.diarizer import Diarizer
@@ -24,6 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME|PATH",
         help=f"{', '.join(NAMED_MODELS)}, an ONNX file or a Kaldi model folder "
         f"(default: {DEFAULT_MODEL}, or {FALLBACK_MODEL} if that cannot be fetched)",
+    )
+    add(
+        "--segmentation",
+        default=AUTO,
+        metavar="NAME|PATH|none",
+        help=f"the network that finds speech, changes and overlap: {DEFAULT_SEGMENTATION}, an ONNX file or {NONE} "
+        f"(default: {DEFAULT_SEGMENTATION}, or {NONE} if that cannot be fetched)",
     )
     add("--device", default="cpu", help="cpu, cuda, cuda:N or auto, for the models (default: %(default)s)")
     add("--threads", type=int, metavar="N", help="cores to use (default: all, or OMP_NUM_THREADS)")

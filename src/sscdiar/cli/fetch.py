@@ -10,7 +10,14 @@ import argparse
 import logging
 
 from sscdiar.core.errors import SscdiarError
-from sscdiar.pipeline.models import DEFAULT_MODEL, FALLBACK_MODEL, NAMED_MODELS, fetch_model
+from sscdiar.pipeline.models import (
+    DEFAULT_MODEL,
+    DEFAULT_SEGMENTATION,
+    FALLBACK_MODEL,
+    NAMED_MODELS,
+    NAMED_SEGMENTATIONS,
+    fetch_model,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -19,9 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "names",
         nargs="*",
-        default=[DEFAULT_MODEL, FALLBACK_MODEL],
+        default=[DEFAULT_MODEL, FALLBACK_MODEL, DEFAULT_SEGMENTATION],
         metavar="NAME",
-        help=f"{', '.join(NAMED_MODELS)} (default: {DEFAULT_MODEL} and {FALLBACK_MODEL})",
+        help=f"{', '.join([*NAMED_MODELS, *NAMED_SEGMENTATIONS])} "
+        f"(default: {DEFAULT_MODEL}, {FALLBACK_MODEL} and {DEFAULT_SEGMENTATION})",
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from sscdiar.clustering.guided_options import GuidedOptions
 from sscdiar.clustering.hmm_options import PicHmmOptions, VbxOptions
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import option
@@ -127,3 +128,4 @@ class ClusterOptions:
     temporal: TemporalOptions = field(default_factory=TemporalOptions)
     vbx: VbxOptions = field(default_factory=VbxOptions)
     hmm: PicHmmOptions = field(default_factory=PicHmmOptions)
+    guided: GuidedOptions = field(default_factory=GuidedOptions)

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class System:
-    """A way from embeddings to labels. `function` is in sscdiar.clustering, and is imported on first use."""
+    """A way from embeddings to labels. `function` is in sscdiar.clustering, and is imported on first use.
+
+    Where the workspace has a segmentation, `guided` runs in its place.
+    """
 
     name: str
     summary: str
@@ -25,6 +28,7 @@ class System:
     needs_plda: bool = False
     from_paper: bool = True
     places_changes: bool = False
+    guided: str | None = None
 
 
 _SPLITS = "; splits a lone speaker unless the count is given"
@@ -57,6 +61,7 @@ _ROWS = (
         "path integral clustering, then a self-trained HMM",
         "pic_hmm.system:cluster",
         places_changes=True,
+        guided="guided.system:cluster",
         from_paper=False,
     ),
 )
@@ -92,13 +97,14 @@ def run_system(name: str, workspace: "Workspace", options: ClusterOptions, count
         return np.arange(windows)
     if count.high == 1 or workspace.memo("identical", lambda: not np.ptp(workspace.embeddings, axis=0).any()):
         return np.arange(windows) * count.low // windows
-    labels = resolve_name(f"sscdiar.clustering.{system.function}")(workspace, options, count)
+    function = (workspace.segmentation and system.guided) or system.function
+    labels = resolve_name(f"sscdiar.clustering.{function}")(workspace, options, count)
     return by_first_appearance(force_count(labels, vectors, count))
 
 
 def decided_spans(name: str, workspace: "Workspace", labels: np.ndarray) -> np.ndarray:
     """The times to make turns from. Most systems keep the windows' own, and so change speaker midway."""
-    if not find_system(name).places_changes or len(labels) == 0:
+    if not find_system(name).places_changes or workspace.segmentation or len(labels) == 0:
         return workspace.times
     from sscdiar.clustering.pic_hmm.changes import place_changes
     from sscdiar.clustering.scores import unit_vectors

@@ -4,11 +4,14 @@ import dataclasses
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from sscdiar.backend.model import Backend
+
+if TYPE_CHECKING:
+    from sscdiar.speech.segmentation import Segmentation
 
 T = TypeVar("T")
 
@@ -32,9 +35,16 @@ class Workspace:
     on. A sweep is then a loop over options on one workspace.
     """
 
-    def __init__(self, embeddings: np.ndarray, times: np.ndarray, backend: Backend | None = None) -> None:
+    def __init__(
+        self,
+        embeddings: np.ndarray,
+        times: np.ndarray,
+        backend: Backend | None = None,
+        segmentation: "Segmentation | None" = None,
+    ) -> None:
         self.embeddings = embeddings
         self.times = times
+        self.segmentation = segmentation
         self.backend = Backend() if backend is None else backend
         self.backend.warn_if_foreign(embeddings)
         self._kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()

@@ -22,6 +22,7 @@ from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source
 from sscdiar.pipeline.models import kaldi_model, load_extractor
 from sscdiar.pipeline.options import DiarizeOptions
 from sscdiar.pipeline.recording import Recording
+from sscdiar.pipeline.segmenter import AUTO, load_segmenter
 from sscdiar.pipeline.steps import Pipeline
 from sscdiar.pipeline.words.steps import WordsLike, given_words, with_words
 from sscdiar.pipeline.words.whisper import Whisper
@@ -50,6 +51,8 @@ class Diarizer:
 
     model: "campplus", "wespeaker", "ge2e", an ONNX file or a Kaldi model folder. None is "campplus",
         or "ge2e" if that cannot be fetched.
+    segmentation: the network that finds speech, changes and overlap: "segmentation-3.0", an ONNX file, or
+        None for none. "auto" is the first, or none if that cannot be fetched or would ignore an option.
     system, backend: the clustering, and a folder with the model's whitening and PLDA. None takes the
         one in a Kaldi model's folder, if there is one.
     vb, vb_dir, vb_config: end with the frame-level VB-HMM, using a Kaldi model's own UBM and i-vector
@@ -65,6 +68,7 @@ class Diarizer:
         self,
         model: PathLike | None = None,
         *,
+        segmentation: PathLike | None = AUTO,
         system: str = DEFAULT_SYSTEM,
         backend: PathLike | None = None,
         vb: bool = False,
@@ -93,7 +97,9 @@ class Diarizer:
             )
         with limited_threads(threads):
             self._whisper = Whisper(transcribe, language, device, progress) if transcribe else None
-            self._pipeline = Pipeline(load_extractor(model, device), system, loaded, settings, frame_model)
+            extractor = load_extractor(model, device)
+            segmenter = load_segmenter(segmentation, device, settings)
+            self._pipeline = Pipeline(extractor, system, loaded, settings, frame_model, segmenter)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A loaded network cannot be pickled, so another process loads its own.
@@ -102,7 +108,8 @@ class Diarizer:
     def __str__(self) -> str:
         pipeline = self._pipeline
         backend = f", {pipeline.backend.source}" if pipeline.backend.whitening else ""
-        return f"model {pipeline.extractor.name}, system {pipeline.system}{backend}"
+        network = f", segmentation {pipeline.segmenter.name}" if pipeline.segmenter else ""
+        return f"model {pipeline.extractor.name}{network}, system {pipeline.system}{backend}"
 
     def __call__(
         self,

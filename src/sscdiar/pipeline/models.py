@@ -52,17 +52,27 @@ NAMED_MODELS = {
     ),
 }
 DEFAULT_MODEL, FALLBACK_MODEL = "campplus", "ge2e"
+DEFAULT_SEGMENTATION = "segmentation-3.0"
+NAMED_SEGMENTATIONS = {
+    DEFAULT_SEGMENTATION: HubFile(
+        "csukuangfj/sherpa-onnx-pyannote-segmentation-3-0",
+        "9403a6902bb58e3d5ae8c7e77c3422de279db2e0",
+        "model.onnx",
+        "220ad67ca923bef2fa91f2390c786097bf305bceb5e261d4af67b38e938e1079",
+    )
+}
 FALLBACK_SECONDS = 5.0
 
 Model = str | os.PathLike[str] | None
 
 
 def fetch_model(name: str) -> Path:
-    """The cached weights of a named model."""
-    if name not in NAMED_MODELS:
-        raise SscdiarError(f"unknown model {name!r}; {suggest(name, NAMED_MODELS)}")
+    """The cached weights of a named model or segmentation network."""
+    pins = {key: model.weights for key, model in NAMED_MODELS.items()} | NAMED_SEGMENTATIONS
+    if name not in pins:
+        raise SscdiarError(f"unknown model {name!r}; {suggest(name, pins)}")
     try:
-        return fetch_weights(NAMED_MODELS[name].weights, PATIENCE)
+        return fetch_weights(pins[name], PATIENCE)
     except UnavailableError as cause:
         raise SscdiarError(
             f"cannot fetch the model {name} ({cause}); run `sscdiar fetch {name}` where there is a network, "

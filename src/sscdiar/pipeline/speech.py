@@ -1,21 +1,52 @@
-"""Step 1: where the speech is."""
+"""Step 1: where the speech is, and with a segmentation network also where its voices change."""
+
+from typing import NamedTuple
 
 from sscdiar.audio.reading import check_overshoot
 from sscdiar.core.timeline import Span, merge_spans
 from sscdiar.pipeline.recording import Recording
+from sscdiar.pipeline.segmenter import Segmenter
 from sscdiar.speech import silero
+from sscdiar.speech.segmentation import STEP_SECONDS, Segmentation
+from sscdiar.speech.segmentation_network import SAMPLE_RATE
+from sscdiar.speech.segments import cut_at_changes, speech_in
 
 
-def find_speech(
-    recording: Recording, given: list[Span] | None, options: silero.SpeechOptions, rate: int
-) -> list[Span]:
-    """The `given` or detected speech within the audio, in whole milliseconds as the RTTM will have it.
+class Speech(NamedTuple):
+    """Segments in whole milliseconds. With a segmentation they are short, and touch where speech goes on."""
 
-    `rate` is the extractor's: given speech needs only the audio's length, which any rate tells.
-    """
-    if given is None:
-        return silero.detect_speech(recording.blocks(silero.SAMPLE_RATE, "finding speech"), options)
+    segments: list[Span]
+    segmentation: Segmentation | None = None
+
+
+def _within(recording: Recording, given: list[Span], rate: int) -> list[Span]:
     duration = recording.duration(rate)
     for span in given:
         check_overshoot(recording, span, duration)
     return merge_spans((round(start, 3), round(min(end, duration), 3)) for start, end in given)
+
+
+def find_speech(
+    recording: Recording,
+    given: list[Span] | None,
+    options: silero.SpeechOptions,
+    rate: int,
+    segmenter: Segmenter | None = None,
+) -> Speech:
+    """The `given` or detected speech within the audio.
+
+    `rate` is the extractor's: given speech needs only the audio's length, which any rate tells.
+    """
+    if segmenter is None:
+        if given is None:
+            return Speech(
+                silero.detect_speech(recording.blocks(silero.SAMPLE_RATE, "finding speech"), options)
+            )
+        return Speech(_within(recording, given, rate))
+    blocks = recording.blocks(SAMPLE_RATE, "finding speech")
+    segmentation = Segmentation.of(segmenter.network.chunks(blocks, STEP_SECONDS))
+    if given is None:
+        spans = speech_in(segmentation, *silero.speech_probabilities(recording.blocks(silero.SAMPLE_RATE)))
+    else:
+        spans = _within(recording, given, rate)
+    return Speech(cut_at_changes(segmentation, spans) if spans else [], segmentation)

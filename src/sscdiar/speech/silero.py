@@ -16,6 +16,7 @@ from sscdiar.core.timeline import Span
 
 SAMPLE_RATE = 16000
 FRAME_SAMPLES = 512
+FRAME_SECONDS = FRAME_SAMPLES / SAMPLE_RATE
 _CONTEXT_SAMPLES = 64
 _BLOCK_FRAMES = 512
 _STATE_SHAPE = (1, 1, 128)
@@ -98,11 +99,12 @@ def _bridge(spans: Iterable[Span], pause: float) -> list[Span]:
     return joined
 
 
-def speech_spans(probabilities: np.ndarray, duration: float, options: SpeechOptions) -> list[Span]:
+def speech_spans(
+    probabilities: np.ndarray, duration: float, options: SpeechOptions, step: float = FRAME_SECONDS
+) -> list[Span]:
     """Stretches above the offset that reach the onset, joined over pauses and padded, in whole milliseconds."""
     above = probabilities >= min(options.offset, options.onset)
     edges = np.flatnonzero(np.diff(above, prepend=False, append=False)).reshape(-1, 2).tolist()
-    step = FRAME_SAMPLES / SAMPLE_RATE
     runs = ((a * step, b * step) for a, b in edges if probabilities[a:b].max() >= options.onset)
     kept = (span for span in _bridge(runs, options.min_pause) if span[1] - span[0] >= options.min_duration)
     padded = (

@@ -1,0 +1,1 @@
+"""Clustering that weighs the embeddings against what the segmentation network heard, and turns with overlap."""
