@@ -162,7 +162,8 @@ def test_one_speaker_or_an_lda_is_not_taken_for_another_model(caplog):
     voices, within = rng.normal(size=(2, 64)), rng.normal(size=(100, 64))
     whitening = Whitening(np.zeros(64), np.eye(64))
     Backend(whitening).warn_if_foreign(0.9 * voices[0] + 0.4 * within)
-    Backend(whitening).warn_if_foreign(2 * voices[np.arange(100) % 2] + 2 * within)
+    lda = Whitening(np.zeros(64), np.eye(32, 64))
+    Backend(lda).warn_if_foreign(3 * voices[np.arange(100) % 2] + 4 * within)
     assert not caplog.text
     Backend(whitening).warn_if_foreign(within + 2)
     assert "mean square of 5.0, where about 1 is expected, and 80% of it is their mean" in caplog.text

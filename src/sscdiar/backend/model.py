@@ -12,8 +12,8 @@ from sscdiar.core.errors import SscdiarError
 logger = logging.getLogger(__name__)
 
 # Whitened by their own model's back end, a recording's windows have a mean square near 1, and their mean holds at most
-# about half of it. Another model's leaves them larger and all on one side, or far larger. An LDA, which scales only
-# the variance within a speaker to 1, leaves them larger too, and so size alone must be extreme.
+# about half of it. Another model's leaves them larger and all on one side, or far larger. An LDA, which has fewer
+# rows than columns, scales only the variance within a speaker to 1: there, size alone says nothing.
 _LARGE, _ONE_SIDED, _HUGE = 2.0, 0.65, 16.0
 _FEWEST_WINDOWS, _MOST_WINDOWS = 10, 200
 
@@ -43,7 +43,8 @@ class Backend:
         self.check(embeddings.shape[1])
         whitened = whitening.apply(embeddings[:: -(-len(embeddings) // _MOST_WINDOWS)])
         square, offset = np.mean(whitened**2), np.mean(whitened.mean(axis=0) ** 2)
-        if square > _HUGE or (square > _LARGE and offset > _ONE_SIDED * square):
+        huge = square > _HUGE and whitened.shape[1] == embeddings.shape[1]
+        if huge or (square > _LARGE and offset > _ONE_SIDED * square):
             self._doubts.append(
                 f"{self.source} seems to be for another model: the whitened x-vectors have a mean square of "
                 f"{square:.1f}, where about 1 is expected, and {offset / square:.0%} of it is their mean; "
