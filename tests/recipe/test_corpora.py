@@ -1,5 +1,6 @@
 """Each corpus from audio to its results."""
 
+import csv
 import json
 import shutil
 import subprocess
@@ -8,11 +9,22 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from support.recipe import ROOT, Recipe, environment
+from support.recipe import ROOT, Recipe, environment, steps_run
 
 from sscdiar.annotations.rttm import read_rttm, write_rttm
+from sscdiar.cli.main import main, run_command
 from sscdiar.clustering.systems import SYSTEMS
-from sscdiar.kaldi.ark import ScpReader
+from sscdiar.core.timeline import Segment
+from sscdiar.corpora.table import CORPORA
+from sscdiar.evaluation.der import PAPER_PROTOCOL, score_recordings, total
+from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
+from sscdiar.kaldi.tables import read_counts, write_segments
+from sscdiar.recipe.engines import ENGINES
+from sscdiar.recipe.runner import run_step
+
+
+def speakers_in(path):
+    return {name: len({turn.speaker for turn in turns}) for name, turns in read_rttm(path).items()}
 
 
 def test_the_demo_runs_every_system_and_says_that_it_is_synthetic(demo):
@@ -24,7 +36,11 @@ def test_the_demo_runs_every_system_and_says_that_it_is_synthetic(demo):
         for name in ("demo", "demo1", "demo2")
         for count in ("known", "unknown")
     }
-    assert min(table.values()) < 25
+    # Each system does better than one that calls everybody the same person.
+    references = read_rttm(demo.data / "ref.rttm")
+    merged = {name: [turn._replace(speaker="one") for turn in turns] for name, turns in references.items()}
+    chance = total(score_recordings(references, merged, {}, PAPER_PROTOCOL).values()).der
+    assert max(table[system, "demo", "known"] for system in systems) < chance
     assert "synthetic" in demo.printed
     assert demo.printed.splitlines()[-1].endswith(str(demo.exp / "report.html"))
     assert "published" not in (demo.exp / "results.tsv").read_text()
@@ -73,20 +89,107 @@ def test_a_folds_settings_do_not_depend_on_its_own_references(finished, copied):
     assert before[1] != after[1]
 
 
-def test_tuned_settings_give_the_recipes_rttm_in_the_cluster_command(finished, tmp_path):
-    from sscdiar.cli.main import main
+def test_tuned_settings_give_the_recipes_rttm_in_the_cluster_command(copied, tmp_path):
+    # The grid's only value is far from the default, so a command that ignored the file would differ.
+    (tmp_path / "grid").write_text("[plda-ahc unknown]\nahc-plda-threshold = 50\n")
+    copied.run("--stage", 5, "--stop-stage", 6, "--grid", tmp_path / "grid", "--systems", "plda-ahc")
+    exp = copied.exp
 
-    exp = finished.exp
-    flags = [
-        "--backend",
-        exp / "backend/callhome1",
-        "--config",
-        exp / "tuning/callhome1/plda-ahc.unknown.conf",
+    def clustered(*flags):
+        words = ["cluster", "--system", "plda-ahc", "--backend", exp / "backend/callhome1", *flags]
+        assert main([*map(str, [*words, exp / "xvectors", tmp_path / "out"])]) == 0
+        return read_rttm(tmp_path / "out/rttm")
+
+    recipes = read_rttm(exp / "clusters/plda-ahc.unknown/rttm")
+    assert clustered("--config", exp / "tuning/callhome1/plda-ahc.unknown.conf") == recipes != clustered()
+
+
+def test_resegmentation_refuses_a_start_with_other_ids(demo, tmp_path, capsys):
+    shutil.copytree(demo.exp, tmp_path / "exp")
+    start = tmp_path / "exp/clusters/plda-ahc.known/rttm"
+    turns = read_rttm(start)
+    folders = [demo.data, *(tmp_path / "exp" / name for name in ("ubm", "clusters", "again"))]
+    for rows, message in (
+        (
+            {f"{name}_A": own for name, own in turns.items()},
+            "names " + ", ".join(f"{name}_A" for name in turns),
+        ),
+        ({}, "is empty, and has no turns for " + ", ".join(turns)),
+    ):
+        write_rttm(start, rows)
+        assert run_step("resegment", [*map(str, folders)]) == 1
+        assert f"{start}: {message}" in capsys.readouterr().err
+    assert not list(tmp_path.glob("exp/again/*/rttm"))
+
+
+def test_resegmentation_keeps_a_known_count(demo):
+    for system in ("plda-ahc", "ssc-pic-temporal"):
+        refined = speakers_in(demo.exp / f"resegmented/{system}+vb.known/rttm")
+        assert refined == read_counts(demo.data / "reco2num_spk")
+
+
+def test_the_real_key_gives_a_table_with_the_published_columns(shared, tmp_path):
+    key, xvectors, data, exp = (tmp_path / name for name in ("key", "xvectors", "data", "exp"))
+    shutil.copytree(shared / "callhome_key", key, copy_function=shutil.copyfile)
+    key.chmod(0o755)
+    ends = dict.fromkeys(read_counts(key / "reco2num"), 60.0)
+    ends |= {call: max(turn.end for turn in turns) for call, turns in read_rttm(key / "fullref.rttm").items()}
+    windows = [Segment(call, call, 0.0, end) for call, end in ends.items()]
+    for folder in (key, xvectors):
+        write_segments(folder / "segments", windows)
+    write_ark(xvectors / "xvector.ark", ((call, np.ones(2, np.float32)) for call in ends))
+    prepared = data / "callhome"
+
+    def run(start, name, *words):
+        assert start(name, [*map(str, words)]) == 0
+
+    def command(name, words):
+        return run_command(f"recipe.{name}", words, name)
+
+    run(command, "prepare_data", "--corpus", "callhome", "--key-dir", key, "--xvector-dir", xvectors, data)
+    run(run_step, "import_xvectors", prepared, xvectors, exp / "xvectors")
+    run(run_step, "estimate_backend", prepared, exp / "xvectors", exp / "backend")
+    folders = (exp / name for name in ("xvectors", "backend", "clusters"))
+    run(run_step, "cluster_systems", "--systems", "cosine-ahc", prepared, *folders)
+    run(command, "report_results", prepared, exp, exp / "clusters")
+    with (exp / "results.tsv").open() as file:
+        rows = [row for row in csv.DictReader(file, delimiter="\t") if row["set"] == "callhome"]
+    assert {row["count"]: row["published_der"] for row in rows} == {"known": "8.9", "unknown": "10.0"}
+    assert "499 of 500 calls are scored" in (exp / "results.md").read_text()
+
+
+def test_a_kaldi_folder_is_read_from_its_archive_channel_and_end(finished, demo, tmp_path):
+    """The calls, on the second channel beside noise, give the x-vectors that they gave alone."""
+    folder, calls = tmp_path / "kaldi", sorted(read_rttm(finished.data / "ref.rttm"))[:2]
+    folder.mkdir()
+    with (folder / "wav.ark").open("wb") as archive, (folder / "wav.scp").open("w") as index:
+        for call in calls:
+            samples, rate = soundfile.read(demo.data.with_name("demo_audio") / f"{call}.wav", dtype="int16")
+            archive.write(f"{call} ".encode())
+            index.write(f"{call} {folder}/wav.ark:{archive.tell()}\n")
+            soundfile.write(tmp_path / "one.wav", np.c_[samples[::-1], samples], rate)
+            archive.write((tmp_path / "one.wav").read_bytes())
+    rows = [
+        line for line in (finished.data / "segments").read_text().splitlines() if line.split()[1] in calls
     ]
-    assert main([*map(str, ["cluster", "--system", "plda-ahc", *flags, exp / "xvectors", tmp_path])]) == 0
-    ours, recipes = read_rttm(tmp_path / "rttm"), read_rttm(exp / "clusters/plda-ahc.unknown/rttm")
-    for recording in read_rttm(finished.data.with_name("callhome1") / "ref.rttm"):
-        assert ours[recording] == recipes[recording]
+    last = rows.pop().split()
+    (folder / "segments").write_text("".join(f"{row} 1\n" for row in [*rows, " ".join([*last[:3], "-1"])]))
+    recipe = Recipe(tmp_path, "custom", ["--audio-dir", folder, "--model-dir", demo.exp / "model"])
+    recipe.run("--stop-stage", 3, "--nj", 1)
+
+    ours, alone = (dict(read_ark(run.exp / "xvectors/xvector.ark")) for run in (recipe, finished))
+    compared = [key for key in ours if not key.startswith(last[0])]
+    assert len(compared) > 20
+    np.testing.assert_allclose([ours[key] for key in compared], [alone[key] for key in compared], atol=1e-3)
+    assert float((recipe.exp / "xvectors/segments").read_text().split()[-1]) == pytest.approx(
+        len(samples) / rate, abs=0.01
+    )
+
+
+def test_run_sh_offers_each_corpus_and_engine_of_the_tables():
+    usage = (ROOT / "run.sh").read_text()
+    assert f"--corpus {'|'.join(CORPORA)}" in usage and f"--engine {'|'.join(ENGINES)}" in usage
+    assert all((ROOT / f"local/prepare_{name}.py").is_file() for name in CORPORA)
 
 
 def test_ami_from_a_tree_in_its_layout(demo, tiny, tmp_path):
@@ -136,7 +239,8 @@ def test_a_folder_without_references_gets_rttms(demo, tmp_path):
 def test_ready_xvectors_enter_at_the_clustering_stage(finished, tmp_path):
     inputs = ["--xvector-dir", finished.exp / "xvectors", "--key-dir", finished.data]
     recipe = Recipe(tmp_path, "custom", [*inputs, "--backend-dir", finished.exp / "backend/callhome1"])
-    recipe.run("--stage", 6, "--systems", "plda-ahc", "--tune", "false")
+    printed = recipe.run("--stage", 6, "--systems", "plda-ahc", "--tune", "false")
+    assert steps_run(printed) == ["cluster_systems"]
     assert recipe.table()["plda-ahc", "custom", "known"] == finished.table()["plda-ahc", "callhome", "known"]
 
 
@@ -144,6 +248,7 @@ def test_callhome_needs_no_audio_when_it_has_xvectors(finished, calls, tmp_path)
     recipe = calls(tmp_path)
     recipe.run("--audio-dir", "", "--xvector-dir", finished.exp / "xvectors")
     assert recipe.table() == finished.table()
+    assert not (recipe.data / "wav.scp").exists()
 
 
 def test_recordings_without_a_reference_get_the_run_tuned_for_an_unknown_count(finished, tiny, tmp_path):
@@ -153,14 +258,13 @@ def test_recordings_without_a_reference_get_the_run_tuned_for_an_unknown_count(f
     (tmp_path / "grid").write_text("[cosine-ahc unknown]\nahc-cosine-threshold = 0.95\n")
     recipe = Recipe(tmp_path, "custom", [*inputs, "--systems", "cosine-ahc"])
     recipe.run()
-    known, unknown = (
-        read_rttm(recipe.exp / f"clusters/cosine-ahc.{count}/rttm") for count in ("known", "unknown")
-    )
+    written = recipe.exp / f"rttm/{unlabelled}.rttm"
     assert (
-        read_rttm(recipe.exp / f"rttm/{unlabelled}.rttm")[unlabelled]
-        == unknown[unlabelled]
-        != known[unlabelled]
+        read_rttm(written)[unlabelled]
+        == read_rttm(recipe.exp / "clusters/cosine-ahc.unknown/rttm")[unlabelled]
     )
+    # Only the grid's threshold, far above the default, splits a call this finely.
+    assert speakers_in(written)[unlabelled] > 10
 
 
 def test_the_papers_step_runs_without_path_sh(finished, tmp_path):
@@ -172,13 +276,7 @@ def test_the_papers_step_runs_without_path_sh(finished, tmp_path):
         "out",
     ]
     subprocess.run(command, cwd=tmp_path, env=environment(PATH="/usr/bin:/bin"), check=True)
-    found = {
-        name: len({turn.speaker for turn in turns})
-        for name, turns in read_rttm(tmp_path / "out/rttm").items()
-    }
-    assert found == {
-        name: int(n) for name, n in map(str.split, (finished.data / "reco2num_spk").read_text().splitlines())
-    }
+    assert speakers_in(tmp_path / "out/rttm") == read_counts(finished.data / "reco2num_spk")
 
 
 def test_libricall_matches_kaldi_and_ssc_beats_the_baseline(libricall, tmp_path):
@@ -189,8 +287,10 @@ def test_libricall_matches_kaldi_and_ssc_beats_the_baseline(libricall, tmp_path)
         for (system, name, count), value in recipe.table().items()
         if name == "callhome"
     }
-    assert der["plda-ahc", "known"] == pytest.approx(14.50, abs=0.3)
-    assert der["plda-ahc+vb", "known"] == pytest.approx(5.63, abs=0.3)
+    assert der["plda-ahc", "known"] == pytest.approx(14.50, abs=0.1)
+    assert der["plda-ahc+vb", "known"] == pytest.approx(5.63, abs=0.1)
+    counts = read_counts(recipe.data / "reco2num_spk")
+    assert speakers_in(recipe.exp / "resegmented/plda-ahc+vb.known/rttm") == counts
     for count in ("known", "unknown"):
         assert der["ssc-pic-temporal", count] <= 0.9 * der["plda-ahc", count]
     assert "published" not in (recipe.exp / "results.tsv").read_text()
