@@ -9,11 +9,22 @@ from sscdiar.core.version import __version__ as __version__
 if TYPE_CHECKING:
     from sscdiar.pipeline.cluster import cluster
     from sscdiar.pipeline.diarizer import Diarizer, diarize
+    from sscdiar.pipeline.enrol import enrol
+    from sscdiar.pipeline.names.folder import Voices
+    from sscdiar.pipeline.names.linking import link
     from sscdiar.pipeline.save import save
 
-__all__ = ["Diarizer", "SscdiarError", "cluster", "diarize", "save"]
+__all__ = ["Diarizer", "SscdiarError", "Voices", "cluster", "diarize", "enrol", "link", "save"]
 
-_HOMES = {"Diarizer": "diarizer", "cluster": "cluster", "diarize": "diarizer", "save": "save"}
+_HOMES = {
+    "Diarizer": "diarizer",
+    "cluster": "cluster",
+    "diarize": "diarizer",
+    "enrol": "enrol",
+    "link": "names.linking",
+    "save": "save",
+    "Voices": "names.folder",
+}
 
 
 def __getattr__(name: str) -> Any:

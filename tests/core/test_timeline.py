@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sscdiar.annotations.rttm import read_rttm
-from sscdiar.core.timeline import merge_spans, turns_from_labels
+from sscdiar.core.timeline import Turn, keeping_overlap, merge_spans, one_at_a_time, turns_from_labels
 from sscdiar.kaldi.tables import by_recording, read_pairs, read_segments
 
 
@@ -31,3 +31,30 @@ def test_turns_from_kaldis_labels_equal_kaldis_rttm(shared):
         assert [turn.end for turn in turns] == pytest.approx(
             [turn.end for turn in expected[recording]], abs=2e-3
         )
+
+
+TURNS = st.lists(
+    st.builds(
+        lambda a, n, who: Turn(a, a + n, who), st.integers(0, 20), st.integers(1, 9), st.sampled_from("abc")
+    )
+)
+
+
+def speaking(turns, time):
+    return sorted(turn.speaker for turn in turns if turn.start < time < turn.end)
+
+
+@given(TURNS)
+def test_one_at_a_time_keeps_one_of_those_who_speak(turns):
+    for time in np.arange(30) + 0.5:
+        everyone, kept = speaking(turns, time), speaking(one_at_a_time(turns), time)
+        assert len(kept) == min(len(everyone), 1) and set(kept) <= set(everyone)
+
+
+@given(TURNS)
+def test_overlap_is_kept_and_the_rest_is_changed(turns):
+    changed = [turn._replace(speaker="new") for turn in one_at_a_time(turns)]
+    for time in np.arange(30) + 0.5:
+        before = speaking(turns, time)
+        expected = sorted(set(before)) if len(before) > 1 else speaking(changed, time)
+        assert speaking(keeping_overlap(changed, turns), time) == expected

@@ -38,3 +38,11 @@ def conversation(speakers, seconds=6.0):
         band = np.fft.irfft(np.fft.rfft(random.normal(size=size)) * ((low < hertz) & (hertz < high)), size)
         turns.append(0.2 * band * pulses + random.normal(0, 3e-4, size))
     return np.concatenate(turns).astype(np.float32)
+
+
+def two_channels(leak, delay=0.0):
+    """One voice on the left for 0 to 8 s and another on the right for 6 to 12 s, each leaking into the other."""
+    own = np.zeros((14 * RATE, 2), np.float32)
+    own[: 8 * RATE, 0], own[6 * RATE : 12 * RATE, 1] = conversation([0], 8), conversation([1], 6)
+    hiss = np.random.default_rng(1).normal(0, 1e-5, own.shape)
+    return (own + leak * np.roll(own[:, ::-1], round(delay * RATE), axis=0) + hiss).astype(np.float32)

@@ -10,11 +10,16 @@ from sscdiar.core.timeline import Turn, Word
 
 
 class Voice(NamedTuple):
-    """One speaker of a recording. `embedding` has length 1, and `score` is that of the match that named them."""
+    """One speaker of a recording: their speaking time, an embedding of length 1, and the score of their name.
+
+    The embedding rests on `clean_seconds` of speech without overlap, of telephone quality if `narrowband`.
+    """
 
     seconds: float
     embedding: tuple[float, ...]
     score: float | None = None
+    clean_seconds: float = 0.0
+    narrowband: bool = False
 
 
 @dataclass(frozen=True)

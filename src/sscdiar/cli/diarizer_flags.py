@@ -2,8 +2,9 @@
 
 import argparse
 import logging
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
@@ -12,10 +13,10 @@ from sscdiar.pipeline.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, FALLBAC
 from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
 from sscdiar.pipeline.segmenter import AUTO, NONE
 
-if TYPE_CHECKING:
-    from sscdiar.pipeline.diarizer import Diarizer
 
-logger = logging.getLogger(__name__)
+def add_decoding(add: Callable[..., object]) -> None:
+    add("--track", type=int, metavar="N", help="the sound track to use, from 1 (default: mix all)")
+    add("--strict", action="store_true", help="refuse a damaged or cut-off file (default: use what is there)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,15 +61,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, ClusterOptions(), None)
 
 
-def load_diarizer(arguments: argparse.Namespace, **more: Any) -> "Diarizer":
-    """The Diarizer that the flags describe. `more` takes the place of flags of the same name."""
+def diarizer_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of the Diarizer that the flags describe."""
     from sscdiar.pipeline.diarizer import Diarizer
 
     if arguments.quiet:
         logging.getLogger("sscdiar").setLevel(logging.WARNING)
-    flags: dict[str, Any] = vars(arguments) | {"progress": not arguments.quiet} | more
-    keywords = {name: flags[name] for name in Diarizer.__init__.__kwdefaults__ or () if name in flags}
-    keywords |= given_flags(arguments, DiarizeOptions())
-    diarizer = Diarizer(arguments.model, **keywords)
-    logger.info("%s", diarizer)
-    return diarizer
+    flags = vars(arguments) | {"progress": not arguments.quiet}
+    names = ("model", *(Diarizer.__init__.__kwdefaults__ or ()))
+    return {name: flags[name] for name in names if name in flags} | given_flags(arguments, DiarizeOptions())

@@ -10,6 +10,7 @@ from sscdiar.core.version import __version__
 
 COMMANDS = {
     "diarize": "find who spoke when in audio or video files",
+    "enrol": "learn voices, so that diarize can name them",
     "cluster": "cluster a folder of x-vectors into an RTTM",
     "score": "score RTTMs against references",
     "tune": "choose a system's settings on labelled x-vectors",

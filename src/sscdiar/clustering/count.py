@@ -38,6 +38,10 @@ class SpeakerCount:
         """The allowed count that is nearest to `estimate`."""
         return max(self.low, estimate if self.high is None else min(estimate, self.high))
 
+    def around(self, found: int) -> "SpeakerCount":
+        """The limits for a part of the recording that has `found` speakers: these, if they allow that many."""
+        return self if self.clamp(found) == found else SpeakerCount(found, found)
+
     def at_most(self, windows: int) -> "SpeakerCount":
         """The same limits for a recording that has only `windows` windows to share out."""
         return SpeakerCount(min(self.low, windows), None if self.high is None else min(self.high, windows))

@@ -1,6 +1,7 @@
 """Stretches of time, and the way from labelled windows to speaker turns. All times are in seconds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -72,3 +73,31 @@ def turns_from_labels(times: np.ndarray, labels: np.ndarray) -> list[Turn]:
     last = np.r_[first[1:], len(labels)] - 1
     rows = zip(spans[first, 0].tolist(), spans[last, 1].tolist(), labels[first].tolist(), strict=True)
     return [Turn(start, end, str(label + 1)) for start, end, label in rows if end > start]
+
+
+def one_at_a_time(turns: Sequence[Turn]) -> list[Turn]:
+    """The same speech without overlap: whoever speaks already keeps the floor."""
+    kept: list[Turn] = []
+    for turn in sorted(turns, key=lambda turn: (turn.start, -turn.end)):
+        start = kept[-1].end if kept and kept[-1].end > turn.start + TOUCHING else turn.start
+        if turn.end > start + TOUCHING:
+            kept.append(turn._replace(start=start))
+    return kept
+
+
+def keeping_overlap(changed: Sequence[Turn], before: Sequence[Turn]) -> list[Turn]:
+    """The turns `changed`, which do not overlap, but those `before` wherever several of them speak at once."""
+    crowded, end = [], 0.0
+    for turn in sorted(before):
+        crowded.append((turn.start, min(turn.end, end)))
+        end = max(end, turn.end)
+    edges = np.ravel(merge_spans(span for span in crowded if span[1] > span[0] + TOUCHING))
+    if len(edges) == 0:
+        return list(changed)
+    spans: dict[str, list[Span]] = {}
+    for turns, inside in ((changed, 0), (before, 1)):
+        for start, end, speaker in turns:
+            first, last = edges.searchsorted([start + TOUCHING, end - TOUCHING])
+            pieces = list(pairwise([start, *edges[first:last].tolist(), end]))
+            spans.setdefault(speaker, []).extend(pieces[(first + inside) % 2 :: 2])
+    return sorted(Turn(*span, speaker) for speaker, own in spans.items() for span in merge_spans(own))

@@ -17,14 +17,18 @@ from sscdiar.core.ids import ids_for_files
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Span
 from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.pipeline.channels import EACH, Channel, parse_channel
 from sscdiar.pipeline.given_speech import given_speech
 from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source
 from sscdiar.pipeline.models import kaldi_model, load_extractor
+from sscdiar.pipeline.names.folder import Voices, model_id
+from sscdiar.pipeline.names.known import KnownVoices
+from sscdiar.pipeline.names.prints import check_threshold
 from sscdiar.pipeline.options import DiarizeOptions
 from sscdiar.pipeline.recording import Recording
 from sscdiar.pipeline.segmenter import AUTO, load_segmenter
 from sscdiar.pipeline.steps import Pipeline
-from sscdiar.pipeline.words.steps import WordsLike, given_words, with_words
+from sscdiar.pipeline.words.steps import WordsLike, given_words
 from sscdiar.pipeline.words.whisper import Whisper
 
 if TYPE_CHECKING:
@@ -57,6 +61,8 @@ class Diarizer:
         one in a Kaldi model's folder, if there is one.
     vb, vb_dir, vb_config: end with the frame-level VB-HMM, using a Kaldi model's own UBM and i-vector
         extractor or those in `vb_dir`, and the settings in `vb_config`.
+    exclusive: give one speaker at a time in `all_turns` too, and so in the files.
+    voices, match_threshold: a folder of enrolled people to name, and the least score for a name.
     transcribe, language: make each recording's transcript with this Whisper model: a size such as "small",
         a name on the Hugging Face hub or a folder. A language of None is detected.
     config, options: a config file, and settings that override it: `--vad-onset 0.3` is `vad_onset=0.3`.
@@ -74,6 +80,9 @@ class Diarizer:
         vb: bool = False,
         vb_dir: PathLike | None = None,
         vb_config: PathLike | None = None,
+        exclusive: bool = False,
+        voices: PathLike | None = None,
+        match_threshold: float | None = None,
         transcribe: PathLike | None = None,
         language: str | None = None,
         config: PathLike | None = None,
@@ -90,23 +99,34 @@ class Diarizer:
         backend = backend or next(iter(kaldi.backends() if kaldi else ()), None)
         loaded = read_backend(Path(backend)) if backend else Backend()
         check_system(system, loaded)
+        folder = None if voices is None else Voices(voices).require()
+        check_threshold(match_threshold)
         frame_model = _frame_model(vb_dir, vb_config, kaldi) if vb or vb_dir else None
         if language and not transcribe:
             raise SscdiarError(
                 "a language is only for transcribing; also give a Whisper model with --transcribe"
             )
         with limited_threads(threads):
-            self._whisper = Whisper(transcribe, language, device, progress) if transcribe else None
-            extractor = load_extractor(model, device)
-            segmenter = load_segmenter(segmentation, device, settings)
-            self._pipeline = Pipeline(extractor, system, loaded, settings, frame_model, segmenter)
+            whisper = Whisper(transcribe, language, device, progress) if transcribe else None
+            extractor, segmenter = (
+                load_extractor(model, device),
+                load_segmenter(segmentation, device, settings),
+            )
+        known = (
+            None
+            if folder is None
+            else KnownVoices.read(folder, model_id(extractor.name, loaded), match_threshold)
+        )
+        self.pipeline = Pipeline(
+            extractor, system, loaded, settings, frame_model, segmenter, known, whisper, exclusive
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A loaded network cannot be pickled, so another process loads its own.
         return partial(Diarizer, **self._arguments), ()
 
     def __str__(self) -> str:
-        pipeline = self._pipeline
+        pipeline = self.pipeline
         backend = f", {pipeline.backend.source}" if pipeline.backend.whitening else ""
         network = f", segmentation {pipeline.segmenter.name}" if pipeline.segmenter else ""
         return f"model {pipeline.extractor.name}{network}, system {pipeline.system}{backend}"
@@ -120,7 +140,7 @@ class Diarizer:
         min_speakers: int | None = None,
         max_speakers: int | None = None,
         speech: PathLike | Iterable[Span] | None = None,
-        channel: int | None = None,
+        channel: Channel = None,
         track: int | None = None,
         strict: bool = False,
         words: WordsLike | None = None,
@@ -131,7 +151,7 @@ class Diarizer:
         audio: an audio or video file, as a path or open, or an array of samples with its `sample_rate`.
         num_speakers, min_speakers, max_speakers: what is known of the number of speakers.
         speech: an RTTM or lab file, a folder of those, or (start, end) pairs in seconds. None detects it.
-        channel: the channel to use, from 1. None mixes them.
+        channel: the channel to use, from 1, or "each" for one party on each. None mixes them.
         track: the sound track to use, from 1, in a file that has several. None mixes them.
         strict: refuse a damaged or cut-off file. Otherwise what is there is used, with a warning.
         words: a transcript whose words get speakers: a file, a folder of those, or Whisper's result.
@@ -142,12 +162,15 @@ class Diarizer:
         spans = None if speech is None else given_speech(speech, path)
         name = recording or (next(iter(ids_for_files([path]))) if path else "audio")
         passages = None if words is None else given_words(words, name, path)
-        sound = Recording(Audio(source, track, strict), name, channel, self._progress)
+        channel = parse_channel(channel)
+        if channel == EACH and spans is not None:
+            raise SscdiarError(
+                f"given speech does not say whose channel it is on; use --speech or --channel {EACH}"
+            )
+        one = None if isinstance(channel, str) else channel
+        sound = Recording(Audio(source, track, strict), name, one, self._progress)
         with limited_threads(self._threads):
-            result = self._pipeline.run(sound, count, spans)
-            if passages is None and self._whisper:
-                passages = self._whisper.transcribe(sound, result)
-            return result if passages is None else with_words(result, passages)
+            return self.pipeline.run(sound, count, spans, passages, channel == EACH)
 
 
 def diarize(audio: AudioLike, **keywords: Any) -> Diarization:

@@ -19,7 +19,7 @@ def _union(turns: Iterable[Turn]) -> list[Span]:
     return merge_spans((turn.start, turn.end) for turn in turns)
 
 
-def _names(audio: Path, recording: str) -> list[str]:
+def names_of(audio: Path, recording: str) -> list[str]:
     """The id, and the file's own name unless other files in the batch share it."""
     return (
         [recording, canonical_id(audio.stem), audio.stem]
@@ -49,7 +49,7 @@ class SpeechFiles:
     def file_for(self, audio: Path, recording: str) -> Path:
         if not self.path.is_dir():
             return self.path
-        for name in _names(audio, recording):
+        for name in names_of(audio, recording):
             for suffix in _SUFFIXES:
                 if (file := self.path / (name + suffix)).is_file():
                     return file
@@ -75,9 +75,9 @@ class SpeechFiles:
     def spans_for(self, audio: Path, recording: str) -> list[Span]:
         file = self.file_for(audio, recording)
         if file == self.path:
-            return self.spans(_names(audio, recording))
+            return self.spans(names_of(audio, recording))
         own = SpeechFiles(file)  # Named after the audio, so the id inside it matters only among several.
-        return own.spans(None if own.is_lab or len(own._recordings) < 2 else _names(audio, recording))
+        return own.spans(None if own.is_lab or len(own._recordings) < 2 else names_of(audio, recording))
 
 
 def given_speech(speech: str | os.PathLike[str] | Iterable[Span], audio: Path | None) -> list[Span]:

@@ -28,9 +28,12 @@ class Recording:
     def progress(self, task: str, total: float) -> Progress:
         return Progress(f"{self.id}: {task}", total, self.show_progress)
 
+    def _stream(self, rate: int) -> Iterator[np.ndarray]:
+        return stream_audio(self.source, rate, self.channel)
+
     def _decoded(self, rate: int) -> Iterator[np.ndarray]:
         held, samples = [], 0
-        for block in stream_audio(self.source, rate, self.channel):
+        for block in self._stream(rate):
             samples += len(block)
             held.append(block)
             if samples > _HELD_SAMPLES:

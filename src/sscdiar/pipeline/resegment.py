@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.timeline import Turn
+from sscdiar.core.timeline import Turn, keeping_overlap, one_at_a_time
 from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc
 from sscdiar.hmm.ivector import SpeakerModel
 from sscdiar.hmm.options import FrameHmmOptions
@@ -51,14 +51,15 @@ class FrameModel:
     def refine(
         self, recording: Recording, starts: Sequence[tuple[Sequence[Turn], SpeakerCount]]
     ) -> list[list[Turn]]:
-        """Each of a recording's results, resegmented within the count that it was made for."""
+        """Each of a recording's results, resegmented within the count that it was made for. Overlap stays as it is."""
         from sscdiar.hmm.frames import Resegmenter  # Loads numba.
 
         blocks = recording.blocks(round(self.mfcc.sample_frequency), "resegmenting")
         frame_rate = 1000 / self.mfcc.frame_shift
         hmm = Resegmenter(compute_mfcc(blocks, self.mfcc), self.speakers, self.options, frame_rate)
         results, unheard = [], False
-        for start, count in starts:
+        for before, count in starts:
+            start = one_at_a_time(before)
             keep = self.options.keep_count and count.exact is not None
             turns = hmm.run(start, keep)
             if self.options.keep_count and not keep and not _fits(turns, count):
@@ -67,7 +68,7 @@ class FrameModel:
             for turn in turns if keep else ():
                 frames[turn.speaker] += round((turn.end - turn.start) * frame_rate)
             unheard |= len(frames) > 1 and min(frames.values()) < 1.5 * self.options.downsample
-            results.append(turns)
+            results.append(keeping_overlap(turns, before))
         if unheard:
             logger.warning(
                 "%s: the VB-HMM finds fewer voices than the given count, and keeps a speaker with one step only",

@@ -1,0 +1,149 @@
+"""`sscdiar.enrol`: learning voices from recordings of one person, or from labelled turns."""
+
+import logging
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sscdiar.annotations.diarization import Voice
+from sscdiar.annotations.rttm import read_rttms
+from sscdiar.audio.reading import Audio, check_overshoot
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.workspace import Workspace
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.threads import limited_threads
+from sscdiar.core.timeline import Turn, merge_spans
+from sscdiar.pipeline.batch import audio_files
+from sscdiar.pipeline.diarizer import Diarizer
+from sscdiar.pipeline.embeddings import embed_windows
+from sscdiar.pipeline.given_speech import names_of
+from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source
+from sscdiar.pipeline.names.folder import Sample, Voices, clean_name, model_id
+from sscdiar.pipeline.names.voiceprints import describe_voices, is_narrowband, solo_spans
+from sscdiar.pipeline.recording import Recording
+from sscdiar.pipeline.steps import Pipeline
+
+logger = logging.getLogger(__name__)
+
+# In seconds. Less speech than the first teaches nothing, and less than the second is often not recognised.
+_LEAST, _LITTLE = 0.5, 5.0
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 0.2, 2.0
+
+
+def _main_voice(pipeline: Pipeline, recording: Recording, name: str) -> dict[str, Voice]:
+    voices = sorted(pipeline.run(recording, SpeakerCount()).voices.values(), key=lambda voice: voice.seconds)
+    if len(voices) > 1:
+        logger.warning(
+            "%s: has %d speakers; the one with %.0f of the %.0f s is taken for %s",
+            *(recording, len(voices), voices[-1].seconds, sum(voice.seconds for voice in voices), name),
+        )
+    return {name: voices[-1]} if voices else {}
+
+
+def _labelled_voices(pipeline: Pipeline, recording: Recording, turns: Sequence[Turn]) -> dict[str, Voice]:
+    """From where each person speaks alone. One who never does is learned from under the others' voices."""
+    rate, spans = pipeline.extractor.sample_rate, []
+    duration = recording.duration(rate)
+    for turn in turns:
+        check_overshoot(recording, turn[:2], duration)
+    for speaker, solo in solo_spans(turns).items():
+        solo = [(start, end) for start, end in solo if end - start >= _SHORTEST_WINDOW]
+        enough = sum(end - start for start, end in solo) >= _LEAST
+        spans += solo if enough else merge_spans(turn[:2] for turn in turns if turn.speaker == speaker)
+    cuts = (
+        np.linspace(start, end, int(np.ceil((end - start) / _LONGEST_WINDOW)) + 1)
+        for start, end in ((start, min(end, duration)) for start, end in spans)
+        if end - start >= _SHORTEST_WINDOW
+    )
+    times = np.array(sorted(window for edges in cuts for window in pairwise(edges))).reshape(-1, 2)
+    if len(times) == 0:
+        return {}
+    embeddings = np.concatenate(list(embed_windows(recording, list(times[:, None]), pipeline.extractor)))
+    workspace = Workspace(embeddings, times, pipeline.backend)
+    return describe_voices(workspace, turns, is_narrowband(recording, workspace, rate))
+
+
+def _turns_of(labelled: Mapping[str, list[Turn]], names: list[str], only: bool, rttm: object) -> list[Turn]:
+    for name in [*names, *(labelled if only and len(labelled) == 1 else ())]:
+        if name in labelled:
+            return labelled[name]
+    raise SscdiarError(
+        f"{rttm}: has lines for {some(labelled) or 'nothing'} but none for {names[0]}; "
+        "give the audio file and its lines the same name"
+    )
+
+
+def _named(voices: dict[str, Voice], turns: Sequence[Turn], recording: Recording) -> dict[str, Voice]:
+    """Without the speakers who still have the numbers that `diarize` gave: those are no names."""
+    speakers = {turn.speaker for turn in turns}
+    if numbered := speakers & {str(number + 1) for number in range(len(speakers))}:
+        logger.warning(
+            "%s: passing over speaker %s; give them names to enrol them", recording, some(numbered)
+        )
+    return {speaker: voices.get(speaker, Voice(0.0, ())) for speaker in sorted(speakers - numbered)}
+
+
+def enrol(
+    audio: AudioLike | Iterable[PathLike],
+    *,
+    voices: PathLike,
+    name: str | None = None,
+    rttm: PathLike | None = None,
+    sample_rate: int | None = None,
+    channel: int | None = None,
+    track: int | None = None,
+    strict: bool = False,
+    **keywords: Any,
+) -> dict[str, float]:
+    """Add to the folder `voices` the person `name`, or everyone in `rttm`. Returns the seconds learned of each.
+
+    `audio` is one recording as for `diarize`, a folder, or a list of files and folders. Other keywords are
+    those of `Diarizer`. If any recording fails, nothing is added.
+    """
+    if (name is None) == (rttm is None):
+        raise SscdiarError("give either --name, for recordings of one person, or --rttm, for labelled turns")
+    name, labelled = name if name is None else clean_name(name), read_rttms([Path(rttm)]) if rttm else {}
+    given: Any = [audio] if isinstance(audio, str | os.PathLike) else audio
+    if isinstance(given, list | tuple) and all(isinstance(item, str | os.PathLike) for item in given):
+        files = audio_files(list(map(Path, given)))
+        sources = {key: audio_source(path, sample_rate) for key, path in files.items()}
+    else:
+        sources = {"audio": audio_source(given, sample_rate)}
+    turns = {
+        key: _turns_of(labelled, names_of(path, key) if path else [key], path is None, rttm)
+        for key, (_, path) in sources.items()
+        if rttm
+    }
+    folder, pipeline = Voices(voices), Diarizer(**keywords).pipeline
+    folder.read(model := model_id(pipeline.extractor.name, pipeline.backend))  # Before the long work.
+    samples: dict[str, list[Sample]] = {}
+    with limited_threads(keywords.get("threads")):
+        for key, (source, _) in sources.items():
+            recording = Recording(Audio(source, track, strict), key, channel, keywords.get("progress", False))
+            if name is None:
+                found = _named(_labelled_voices(pipeline, recording, turns[key]), turns[key], recording)
+            else:
+                found = _main_voice(pipeline, recording, name)
+            for person, voice in found.items():
+                if voice.seconds < _LEAST:
+                    logger.warning("%s: has too little speech of %s to learn from", recording, person)
+                else:
+                    sample = Sample(key, voice.clean_seconds, voice.narrowband, voice.embedding)
+                    samples.setdefault(person, []).append(sample)
+    if not samples:
+        raise SscdiarError(
+            f"{some(sources)}: no named speaker says enough to learn from; nothing was enrolled"
+        )
+    names = folder.add(model, samples)
+    if brief := {
+        person for person, seconds in folder.seconds().items() if person in names and seconds < _LITTLE
+    }:
+        logger.warning(
+            "under %g s of %s are enrolled; add more to have them recognised", _LITTLE, some(brief)
+        )
+    learned = (round(sum(row.clean_seconds for row in rows), 3) for rows in samples.values())
+    return dict(zip(names, learned, strict=True))

@@ -1,0 +1,1 @@
+"""Who a speaker is: enrolled voices, and one label for one person across recordings."""

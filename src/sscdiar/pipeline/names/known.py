@@ -1,0 +1,84 @@
+"""Enrolled people: they correct a recording's clustering, and give their names to its speakers."""
+
+import logging
+from dataclasses import dataclass, replace
+from itertools import count as numbers
+
+import numpy as np
+
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.labels import by_first_appearance
+from sscdiar.clustering.scores import unit_vectors
+from sscdiar.pipeline.names.folder import ModelId, Voices
+from sscdiar.pipeline.names.prints import Prints, compare, pair_off
+
+logger = logging.getLogger(__name__)
+
+# Less speech than this gets no name, and neither does a speaker whom a second person matches within this.
+_LEAST_SECONDS = 0.8
+_CLEAR_LEAD = 0.03
+
+
+@dataclass(frozen=True)
+class KnownVoices:
+    names: tuple[str, ...]
+    prints: Prints
+    threshold: float | None = None
+
+    @classmethod
+    def read(cls, folder: Voices, model: ModelId, threshold: float | None = None) -> "KnownVoices | None":
+        if not (people := folder.read(model)):
+            logger.warning("%s: has no voices, so nobody gets a name", folder.folder)
+            return None
+        owners = np.repeat(np.arange(len(people)), [len(rows) for rows in people.values()])
+        samples = Prints.of(row for rows in people.values() for row in rows)
+        return cls(tuple(people), samples.pooled(owners), threshold)
+
+    def _leads(self, prints: Prints) -> tuple[np.ndarray, np.ndarray]:
+        """As `compare`, but a print passes with one person at most: the one who matches it clearly best."""
+        scores, leads = compare(prints, self.prints, self.threshold)
+        rivals = np.sort(np.pad(leads, [(0, 0), (1, 0)], constant_values=-np.inf), axis=1)[:, [-2]]
+        clear = (leads >= rivals + _CLEAR_LEAD) & (prints.seconds[:, None] >= _LEAST_SECONDS)
+        return scores, np.where(clear, leads, -np.inf)
+
+    def _people(self, prints: Prints) -> np.ndarray:
+        """Each print's person, or -1."""
+        leads = self._leads(prints)[1]
+        return np.where(leads.max(axis=1) >= 0, leads.argmax(axis=1), -1)
+
+    def correct(self, windows: Prints, labels: np.ndarray, count: SpeakerCount) -> np.ndarray:
+        """`labels`, with one cluster for each known person who is heard, as far as `count` allows.
+
+        Clusters that are one person are joined. A window that is a known person, and nearer to them than to
+        the rest of its own cluster, goes to them: that finds someone who says too little to form a cluster.
+        """
+        clusters = windows.pooled(labels)
+        owners = self._people(clusters)
+        joined = np.where(owners >= 0, owners, len(self.names) + np.arange(len(clusters)))[labels]
+
+        weighted = windows.seconds[:, None] * windows.vectors
+        sums = np.zeros(clusters.vectors.shape)
+        np.add.at(sums, labels, weighted)
+        at_home = np.einsum("ij,ij->i", windows.vectors, unit_vectors(sums[labels] - weighted))
+        people = self._people(windows)
+        away = np.einsum("ij,ij->i", windows.vectors, self.prints.vectors[people])
+        moved = np.where((people >= 0) & (away > at_home), people, joined)
+        for better in (moved, joined):
+            if count.clamp(speakers := len(np.unique(better))) == speakers:
+                return by_first_appearance(better)
+        return labels
+
+    def name(self, result: Diarization) -> Diarization:
+        """`result` with the known speakers' names and scores. The others are numbered from 1 again."""
+        if not result.voices:
+            return result
+        speakers, voices = list(result.voices), dict(result.voices)
+        scores, leads = self._leads(Prints.of(voices.values()))
+        names = {}
+        for row, person in pair_off(leads).items():
+            names[speakers[row]] = self.names[person]
+            voices[speakers[row]] = voices[speakers[row]]._replace(score=round(float(scores[row, person]), 3))
+        free = (str(number) for number in numbers(1) if str(number) not in self.names)
+        names |= {speaker: next(free) for speaker in result.speakers if speaker not in names}
+        return replace(result, voices=voices).renamed(names)

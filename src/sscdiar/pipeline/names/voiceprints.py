@@ -1,0 +1,78 @@
+"""From a recording's windows to each speaker's embedding and speaking time."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from sscdiar.annotations.diarization import Voice
+from sscdiar.clustering.scores import unit_vectors
+from sscdiar.clustering.workspace import Workspace
+from sscdiar.core.timeline import Span, Turn, merge_spans, owned_spans
+from sscdiar.pipeline.names.prints import Prints
+from sscdiar.pipeline.recording import Recording
+
+_PROBED_WINDOWS, _FRAME = 20, 512
+# Telephone speech has under this share of its power between these frequencies, in Hz. Distant
+# microphones have ten times as much.
+_HIGH_SHARE, _HIGH_BAND = 1e-4, (4500, 7000)
+# Speech under another voice still says a little of its speaker, which matters for one who has no other.
+_OVERLAPPED_WEIGHT = 0.05
+
+
+def is_narrowband(recording: Recording, workspace: Workspace, rate: int) -> bool:
+    """Whether the first windows lack the high frequencies, as a call does in a file of any rate."""
+    samples = np.concatenate(list(recording.spans(workspace.times[:_PROBED_WINDOWS].tolist(), rate)))
+    frames = np.resize(samples, (len(samples) // _FRAME + 1, _FRAME))
+    power = (np.abs(np.fft.rfft(frames * np.blackman(_FRAME))) ** 2).sum(axis=0)
+    hertz = np.fft.rfftfreq(_FRAME, 1 / rate)
+    high = power[(_HIGH_BAND[0] < hertz) & (hertz < _HIGH_BAND[1])].sum()
+    return bool(high < _HIGH_SHARE * power[hertz > 300].sum())
+
+
+def solo_spans(turns: Sequence[Turn]) -> dict[str, list[Span]]:
+    """Where each speaker is heard alone."""
+    edges = sorted(
+        (time, step, turn.speaker) for turn in turns for time, step in zip(turn[:2], (1, -1), strict=True)
+    )
+    spans: dict[str, list[Span]] = {turn.speaker: [] for turn in turns}
+    active, since = Counter[str](), 0.0
+    for time, step, speaker in edges:
+        if len(speaking := list(+active)) == 1:
+            spans[speaking[0]].append((since, time))
+        active[speaker] += step
+        since = time
+    return {speaker: merge_spans(own) for speaker, own in spans.items()}
+
+
+def _covered(spans: Sequence[Span], times: np.ndarray) -> np.ndarray:
+    """The seconds of each row of `times` that lie in the ordered `spans`."""
+    edges = np.array(spans or [(0.0, 0.0)])
+    before = np.repeat(np.cumsum([0, *np.diff(edges)[:, 0]]), 2)[1:-1]
+    return np.diff(np.interp(times, edges.ravel(), before))[:, 0]
+
+
+def window_prints(workspace: Workspace, narrowband: bool) -> Prints:
+    seconds = np.diff(owned_spans(workspace.times))[:, 0]
+    return Prints(
+        unit_vectors(workspace.prepared), np.maximum(seconds, 1e-3), np.full(len(seconds), narrowband)
+    )
+
+
+def describe_voices(workspace: Workspace, turns: Sequence[Turn], narrowband: bool) -> dict[str, Voice]:
+    """Each speaker of `turns`, which may overlap. A window counts by the time in which it has them alone."""
+    vectors, times, voices = unit_vectors(workspace.prepared), owned_spans(workspace.times), {}
+    spoken: dict[str, list[Span]] = {}
+    for turn in turns:
+        spoken.setdefault(turn.speaker, []).append(turn[:2])
+    for speaker, solo in solo_spans(turns).items():
+        own = merge_spans(spoken[speaker])
+        weights = (1 - _OVERLAPPED_WEIGHT) * _covered(solo, times) + _OVERLAPPED_WEIGHT * _covered(own, times)
+        if weights.any():
+            embedding = tuple(unit_vectors((weights @ vectors)[None])[0].astype(float).round(6).tolist())
+            seconds, clean = (
+                round(sum(end - start for start, end in own), 3),
+                max(round(float(weights.sum()), 3), 1e-3),
+            )
+            voices[speaker] = Voice(seconds, embedding, None, clean, narrowband)
+    return voices

@@ -1,0 +1,90 @@
+"""On simulated embeddings: each person is a random direction, and a second of speech is as much noise."""
+
+import numpy as np
+import pytest
+
+import sscdiar
+from sscdiar.annotations.diarization import Diarization, Voice
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.scores import unit_vectors
+from sscdiar.core.timeline import Turn, Word
+from sscdiar.pipeline.names.known import KnownVoices
+from sscdiar.pipeline.names.prints import Prints, compare
+
+PEOPLE = unit_vectors(np.random.default_rng(0).normal(size=(400, 192)))
+
+
+def heard(people, seconds, seed=0, narrowband=False):
+    seconds = np.broadcast_to(seconds, len(people)).astype(float)
+    noise = np.random.default_rng(seed).normal(size=(len(people), 192)) / np.sqrt(192 * seconds[:, None])
+    return Prints(unit_vectors(PEOPLE[people] + noise), seconds, np.full(len(people), narrowband))
+
+
+def result_of(people, seed=1, model="m"):
+    turns = tuple(Turn(10.0 * n, 10.0 * n + 10, str(n + 1)) for n in range(len(people)))
+    rows = heard(people, 10, seed).vectors
+    voices = {turn.speaker: Voice(10, tuple(row), None, 10) for turn, row in zip(turns, rows, strict=True)}
+    words = tuple(Word(*turn[:2], "word", turn.speaker) for turn in turns)
+    return Diarization(f"r{seed}", turns, 100, model, "s", voices=voices, words=words)
+
+
+KNOWN = KnownVoices(tuple(f"p{n}" for n in range(200)), heard(range(200), 20, seed=9))
+
+
+def test_a_score_does_not_depend_on_how_long_someone_speaks():
+    for seconds in (1, 3, 30):
+        assert compare(heard(range(200), seconds), KNOWN.prints)[0].diagonal().mean() == pytest.approx(
+            1, abs=0.03
+        )
+
+
+def test_known_people_get_their_names_and_strangers_are_numbered_from_one():
+    named = KNOWN.name(result_of([7, 300, 9, 301]))
+    assert named.speakers == tuple(word.speaker for word in named.words) == ("p7", "1", "p9", "2")
+    assert named.voices["p7"].score > 0.9 and named.voices["1"].score is None
+
+
+def test_no_name_is_given_twice_or_in_doubt_and_no_number_is_a_name():
+    assert sorted(KNOWN.name(result_of([7, 7])).speakers) == ["1", "p7"]
+    twins = KnownVoices(("1", "b"), KNOWN.prints[[7, 7]])
+    assert twins.name(result_of([7])).speakers == ("2",)
+
+
+def test_two_telephone_voices_must_be_more_alike():
+    def lead(first, second):
+        voice, alike = np.eye(2)[[0]], np.array([[0.78, -((1 - 0.78**2) ** 0.5)]])
+        long = np.array([600.0])
+        return compare(Prints(alike, long, np.array([first])), Prints(voice, long, np.array([second])))[1][
+            0, 0
+        ]
+
+    assert lead(True, True) < 0 < lead(True, False) == lead(False, False)
+
+
+def test_known_voices_find_someone_who_says_little_and_join_a_split_speaker():
+    truth = [5] * 10 + [6] + [5] * 10 + [300] * 10
+    windows, labels = heard(truth, 2), np.repeat([0, 1, 2], [11, 10, 10])
+    assert KNOWN.correct(windows, labels, SpeakerCount()).tolist() == [0] * 10 + [1] + [0] * 10 + [2] * 10
+    assert KNOWN.correct(windows, labels, SpeakerCount(1, 2)).tolist() == [0] * 21 + [1] * 10
+    assert KNOWN.correct(windows[:11], labels[:11], SpeakerCount.of(1)).tolist() == [0] * 11
+
+
+def test_linking_gives_each_of_many_people_one_label():
+    random = np.random.default_rng(0)
+    casts = [random.choice(400, 3, replace=False) for _ in range(300)]
+    linked = sscdiar.link(result_of(cast, seed) for seed, cast in enumerate(casts))
+    pairs = {
+        pair
+        for cast, result in zip(casts, linked, strict=True)
+        for pair in zip(cast, result.speakers, strict=True)
+    }
+    assert len(pairs) == len(dict(pairs)) == len({label for _, label in pairs})
+    assert linked[0].speakers == ("1", "2", "3")
+
+
+def test_linking_keeps_names_and_never_joins_speakers_of_one_recording():
+    silent = Diarization("silent", (), 1, "m", "s")
+    first, second, _ = sscdiar.link([KNOWN.name(result_of([300, 7])), result_of([301, 301, 300], 2), silent])
+    assert (first.speakers, second.speakers) == (("1", "p7"), ("2", "3", "1"))
+    with pytest.raises(sscdiar.SscdiarError, match="models m, other"):
+        sscdiar.link([first, result_of([1], model="other")])
