@@ -64,14 +64,14 @@ cd "$root"
 complete_options
 
 . ./path.sh
-utils/setup_python.sh
+utils/setup_python.sh ${cuda:+--gpu}
 choose_launcher
 
 mkdir -p "$data_dir" "$exp"
 exec 8>>"$data_dir/.$corpus.lock" 9>>"$exp/.lock"
 export SSCDIAR_DATA_LOCK=8 SSCDIAR_REDO=$redo SSCDIAR_FORBID_PIPES=$forbid_pipes
 utils/start_run.py --exp-lock 9 --engine "$engine" --config "$config" "${grids[@]}" --systems "$systems" \
-  ${dscore_dir:+--dscore-dir "$dscore_dir"} "$data" "$exp"
+  ${dscore_dir:+--dscore-dir "$dscore_dir"} ${gpu_place:+--gpu "$gpu_place"} ${model:+--model "$model"} "$data" "$exp"
 check_and_store_options
 echo "$invocation" >>"$exp/commands.log"
 

@@ -39,11 +39,14 @@ complete_options() {
   fi
 
   cores=$(OMP_NUM_THREADS='' nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
-  [[ ${cmd%% *} == local || ${cmd%% *} == *run.pl ]] || : "${num_threads:=1}"
+  gpu_place=here
+  [[ ${cmd%% *} == local || ${cmd%% *} == *run.pl ]] || gpu_place=on-nodes num_threads=${num_threads:-1}
   : "${nj:=$cores}" "${num_threads:=$cores}"
   ((nj > 0 && num_threads > 0)) || fail "--nj and --num-threads must be 1 or more"
 
   cuda='' forbid_pipes=${SSCDIAR_FORBID_PIPES:-false}
   [[ $device != cuda ]] || cuda=1
+  # Only stages 1 to 4 run a network.
+  [[ $cuda && -z $xvector_dir ]] && ((stage <= 4 && stop_stage >= 1)) || gpu_place=
   [[ $allow_pipes == true ]] || forbid_pipes=true
 }

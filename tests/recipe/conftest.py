@@ -1,6 +1,9 @@
+import os
+import pickle
 import shutil
 
 import pytest
+from filelock import FileLock
 from support.recipe import Recipe
 
 TINY = {
@@ -15,34 +18,62 @@ TINY = {
 
 
 @pytest.fixture(scope="session")
-def tiny(tmp_path_factory):
+def once(tmp_path_factory):
+    """`once(name, make)` gives `make(folder)`, which only the first of the test processes has to run."""
+    top = tmp_path_factory.getbasetemp()
+    top = top.parent if os.environ.get("PYTEST_XDIST_WORKER") else top
+
+    def shared_result(name, make):
+        result = top / f"{name}.pickle"
+        with FileLock(top / f"{name}.lock"):
+            if not result.exists():
+                (top / name).mkdir(exist_ok=True)
+                result.write_bytes(pickle.dumps(make(top / name)))
+        return pickle.loads(result.read_bytes())
+
+    return shared_result
+
+
+@pytest.fixture(scope="session")
+def tiny(once):
     """A folder of config files with small sizes."""
-    folder = tmp_path_factory.mktemp("conf")
-    for name, text in TINY.items():
-        (folder / name).write_text(text)
-    return folder
+
+    def write(folder):
+        for name, text in TINY.items():
+            (folder / name).write_text(text)
+        return folder
+
+    return once("conf", write)
 
 
 @pytest.fixture(scope="session")
-def demo(tmp_path_factory, tiny):
+def demo(once, tiny):
     """A finished run of every stage on a small demo. Other tests borrow its audio and model."""
-    sizes = ["--demo-config", tiny / "demo.conf", "--train-config", tiny / "tdnn.conf"]
-    flags = [*sizes, "--vb-config", tiny / "vb.conf", "--grid", tiny / "grid", "--analyses", "true"]
-    recipe = Recipe(tmp_path_factory.mktemp("demo"), "demo", flags)
-    recipe.printed = recipe.run()
-    return recipe
+
+    def run(folder):
+        sizes = ["--demo-config", tiny / "demo.conf", "--train-config", tiny / "tdnn.conf"]
+        flags = [*sizes, "--vb-config", tiny / "vb.conf", "--grid", tiny / "grid", "--analyses", "true"]
+        recipe = Recipe(folder, "demo", flags)
+        recipe.printed = recipe.run("--num-threads", 1)
+        return recipe
+
+    return once("demo", run)
 
 
 @pytest.fixture(scope="session")
-def calls(tmp_path_factory, demo, tiny):
+def calls(once, demo, tiny):
     """Makes quick experiments on the demo's calls, laid out as CALLHOME."""
-    key = tmp_path_factory.mktemp("key")
-    for ours, theirs in (
-        ("ref.rttm", "fullref.rttm"),
-        ("reco2num_spk", "reco2num"),
-        ("segments", "segments"),
-    ):
-        shutil.copy(demo.data / ours, key / theirs)
+
+    def write_key(folder):
+        for ours, theirs in (
+            ("ref.rttm", "fullref.rttm"),
+            ("reco2num_spk", "reco2num"),
+            ("segments", "segments"),
+        ):
+            shutil.copy(demo.data / ours, folder / theirs)
+        return folder
+
+    key = once("key", write_key)
     inputs = [
         "--audio-dir",
         demo.data.with_name("demo_audio"),
@@ -63,11 +94,15 @@ def calls(tmp_path_factory, demo, tiny):
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory, calls):
-    """One undisturbed run of `calls`, to compare others with."""
-    recipe = calls(tmp_path_factory.mktemp("finished"))
-    recipe.run("--nj", 2)
-    return recipe
+def finished(once, calls):
+    """One undisturbed run of `calls`, to compare others with. Theirs have another number of jobs."""
+
+    def run(folder):
+        recipe = calls(folder)
+        recipe.run("--nj", 2)
+        return recipe
+
+    return once("finished", run)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The recipe with other launchers, with Kaldi's binaries, and in folders with awkward names."""
 
+import json
 import os
 import shutil
 
@@ -8,6 +9,7 @@ from support.launcher import environment_for
 from support.recipe import Recipe, steps_run
 
 from sscdiar.cli.main import main
+from sscdiar.recipe.runner import run_step
 
 AWKWARD = 'it\'s a "JOB" $(touch pwned) `x` é;&%d*'
 
@@ -19,7 +21,7 @@ def test_a_written_recipe_runs_from_and_into_awkward_folders(finished, calls, de
     recipe.script = top / "recipe/run.sh"
     audio = shutil.copytree(demo.data.with_name("demo_audio"), top / "audio")
     model = shutil.copytree(demo.exp / "model", top / "model")
-    recipe.run("--audio-dir", audio, "--model-dir", model, "--nj", 3, env={"SSCDIAR_PYTHON": ""})
+    recipe.run("--audio-dir", audio, "--model-dir", model, env={"SSCDIAR_PYTHON": ""})
     assert recipe.rttms() == finished.rttms()
     assert not list(tmp_path.rglob("pwned"))
 
@@ -50,9 +52,40 @@ def test_any_launcher_with_kaldis_convention_is_called(finished, copied, tmp_pat
         f'#!/bin/sh\necho "$@" >> {tmp_path}/calls\nshift 2\nexec utils/launch.py local "$@"\n'
     )
     launcher.chmod(0o755)
-    copied.run("--stage", 6, "--redo", "true", "--nj", 50, "--cmd", f"{launcher} -q all.q")
+    copied.run("--stage", 6, "--stop-stage", 6, "--redo", "true", "--nj", 50, "--cmd", f"{launcher} -q all.q")
     assert (tmp_path / "calls").read_text().startswith("-q all.q --num-threads 1 JOB=1:6 ")
-    assert copied.table() == finished.table()
+    assert copied.rttms() == finished.rttms()
+
+
+def test_jobs_find_kaldi_through_a_launcher_that_passes_on_only_path(kaldi_env, copied, tmp_path):
+    """Kaldi's queue.pl submits with `-v PATH`, and its jobs source path.sh."""
+    launcher = tmp_path / "queue"
+    launcher.write_text(
+        "#!/bin/sh\n"
+        'exec env -i PATH="$PATH" PYTHONPATH="${PYTHONPATH:-}" '
+        """bash -c '. ./path.sh; utils/launch.py local "$@"' bash "$@"\n"""
+    )
+    launcher.chmod(0o755)
+    copied.run("--stage", 2, "--stop-stage", 2, "--engine", "kaldi", "--cmd", launcher)
+    assert "compute-mfcc-feats" in (copied.exp / "features/log/compute_features.1.log").read_text()
+
+
+def test_a_job_gets_the_drivers_cache_and_keeps_a_nodes_own_settings(copied, monkeypatch):
+    folder = copied.exp / "features"
+    model = json.loads((folder / "model.json").read_text())["paths"][-1]
+    monkeypatch.chdir(copied.folder)
+    for name in ("SSCDIAR_CACHE", "KALDI_ROOT", "HF_TOKEN"):
+        monkeypatch.setenv(name, "/of-the-driver")
+    monkeypatch.setenv("SSCDIAR_REDO", "true")
+    assert (
+        run_step("compute_features", ["--plan", "1", "1", "--model", model, str(copied.data), str(folder)])
+        == 0
+    )
+    assert "HF_TOKEN" not in (folder / ".work/plan.json").read_text()
+    monkeypatch.delenv("SSCDIAR_CACHE")
+    monkeypatch.setenv("KALDI_ROOT", "/of-the-node")
+    assert run_step("compute_features", ["--job", "1", str(folder)]) == 0
+    assert (os.environ["SSCDIAR_CACHE"], os.environ["KALDI_ROOT"]) == ("/of-the-driver", "/of-the-node")
 
 
 def test_a_missing_kaldi_binary_is_named_before_any_work(tmp_path):
@@ -85,7 +118,7 @@ def test_kaldi_reads_our_network_and_either_engine_goes_on_from_the_other(kaldi_
 
 def test_the_kaldi_engine_gives_kaldis_der_on_libricall(kaldi_env, libricall, tmp_path):
     recipe = libricall(tmp_path)
-    recipe.run("--engine", "kaldi", "--systems", "plda-ahc", "--tune", "false")
+    recipe.run("--nj", 2, "--engine", "kaldi", "--systems", "plda-ahc", "--tune", "false")
     assert recipe.table()["plda-ahc", "callhome", "known"] == pytest.approx(14.50, abs=0.3)
 
 

@@ -6,13 +6,19 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
 import time
 
 import numpy as np
 import pytest
-from support.recipe import Recipe, steps_run
+from support.recipe import Recipe, environment, steps_run
 
 from sscdiar.kaldi.ark import ScpReader
+
+
+def has_the_features_of(finished, recipe):
+    wanted, found = (ScpReader(run.exp / "features/feats.scp") for run in (finished, recipe))
+    return wanted.keys() == found.keys() and all(np.array_equal(wanted[key], found[key]) for key in wanted)
 
 
 def test_a_second_run_of_a_moved_experiment_does_no_work(finished, copied):
@@ -24,14 +30,14 @@ def test_a_changed_option_or_input_redoes_just_what_depends_on_it(copied, demo, 
     (tmp_path / "options.conf").write_text("--pca-plda-energy=0.5\n")
     config = ["--config", tmp_path / "options.conf"]
     assert "--stage 5" in copied.run(*config, "--stage", 6, fails=True)
-    assert steps_run(copied.run(*config)) == ["tune_systems", "cluster_systems"]
+    assert steps_run(copied.run(*config, "--stop-stage", 6)) == ["tune_systems", "cluster_systems"]
 
     model = shutil.copytree(demo.exp / "model", tmp_path / "model")
     (model / "step.json").unlink()
     assert steps_run(copied.run(*config, "--model-dir", model, "--stop-stage", 4)) == []
     (model / "exp/xvector_nnet_1a/max_chunk_size").write_text("100\n")
     assert "--stage 3" in copied.run(*config, "--stage", 9, fails=True)
-    assert steps_run(copied.run(*config, "--model-dir", model)) == [
+    assert steps_run(copied.run(*config, "--model-dir", model, "--stop-stage", 6)) == [
         "extract_xvectors",
         "tune_systems",
         "cluster_systems",
@@ -55,10 +61,10 @@ def test_a_stage_without_its_inputs_names_the_stage_to_run(calls, copied, tmp_pa
 def test_kill_9_in_each_step_loses_no_finished_job(finished, calls, tmp_path):
     recipe, resumed = calls(tmp_path), []
     for folder in ("features", "xvectors", "tuning", "clusters"):
-        process = recipe.start("--nj", 4)
+        process = recipe.start("--nj", 2)
         while process.poll() is None:
             with contextlib.suppress(OSError):
-                if list(recipe.exp.glob(f"{folder}/.work/*/[1-4]")):
+                if list(recipe.exp.glob(f"{folder}/.work/*/[12]")):
                     os.killpg(process.pid, signal.SIGKILL)
                     break
             time.sleep(0.005)
@@ -79,18 +85,18 @@ def test_a_write_that_fails_leaves_no_result_and_the_same_command_goes_on(finish
     )
     assert "cannot write" in printed
     assert not list(recipe.exp.rglob("feats*"))
-    recipe.run("--nj", 1)
-    assert recipe.rttms() == finished.rttms()
+    recipe.run("--stop-stage", 2)
+    assert has_the_features_of(finished, recipe)
 
 
 def test_two_runs_on_one_folder_take_turns(finished, calls, tmp_path):
     recipe = calls(tmp_path)
-    processes = [recipe.start(), recipe.start()]
+    processes = [recipe.start("--stop-stage", 2) for _ in range(2)]
     printed = [process.communicate()[0] for process in processes]
     assert [process.returncode for process in processes] == [0, 0]
-    assert sorted(len(steps_run(text)) for text in printed) == [0, 4]
+    assert sorted(len(steps_run(text)) for text in printed) == [0, 1]
     assert "waiting for another run" in "".join(printed)
-    assert recipe.table() == finished.table()
+    assert has_the_features_of(finished, recipe)
 
 
 def test_a_folder_from_a_later_version_is_refused_and_kept(copied):
@@ -119,6 +125,39 @@ def test_a_bad_option_stops_the_run_before_any_work(tmp_path, flags, message):
     recipe = Recipe(tmp_path, "demo", [])
     assert message in recipe.run(*flags, fails=True)
     assert not recipe.data.exists()
+
+
+def test_a_value_is_never_run_where_bash_sorts_letters_by_the_locale(tmp_path):
+    """As before bash 5, and so on every Mac."""
+    if not shutil.which("localedef"):
+        pytest.skip("needs localedef")
+    compiled = subprocess.run(
+        ["localedef", "-i", "en_US", "-f", "ISO-8859-1", tmp_path / "en_US"], capture_output=True
+    )
+    if compiled.returncode:
+        pytest.skip("needs Debian's locales")
+    old_bash, variables = (
+        ["bash", "+O", "globasciiranges"],
+        environment(LOCPATH=str(tmp_path), LC_ALL="en_US"),
+    )
+    assert subprocess.run([*old_bash, "-c", "[[ t == [A-Z] ]]"], env=variables).returncode == 0
+    command = Recipe(tmp_path, "demo", []).command(
+        "--allow-pipes", f"touch {tmp_path}/ran", "--config", "absent"
+    )
+    done = subprocess.run([*old_bash, *command], cwd=tmp_path, env=variables, capture_output=True, text=True)
+    assert "--allow-pipes must be true or false" in done.stderr
+    assert not (tmp_path / "ran").exists()
+
+
+def test_an_option_that_a_later_version_adds_matters_only_if_it_is_set(copied, tmp_path):
+    for path in (copied.exp / name / "step.json" for name in ("tuning", "clusters")):
+        stamp = json.loads(path.read_text())
+        del stamp["settings"]["options"]["vbx-iterations"]
+        stamp["settings"]["options"]["since-removed"] = 1
+        path.write_text(json.dumps(stamp))
+    assert steps_run(copied.run("--stage", 6, "--stop-stage", 6)) == []
+    (tmp_path / "options.conf").write_text("--vbx-iterations=3\n")
+    assert steps_run(copied.run("--stage", 5, "--stop-stage", 5, "--config", tmp_path / "options.conf"))
 
 
 def test_a_moved_experiment_does_not_read_what_took_its_place(finished, copied, tmp_path):

@@ -35,6 +35,8 @@ class Recipe:
     def command(self, *flags):
         self.folder.mkdir(parents=True, exist_ok=True)
         places = ["--data-dir", "data", "--exp-dir", "exp"]
+        # Each further job would import torch again.
+        places += ["--nj", "1"]
         return [*map(str, [self.script, "--corpus", self.corpus, *places, *self.flags, *flags])]
 
     def run(self, *flags, fails=False, env=None, **keywords):

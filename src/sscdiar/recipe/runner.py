@@ -10,6 +10,8 @@ then the result, is built under another name and renamed when it is complete.
 """
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import shutil
@@ -188,5 +190,7 @@ def _run(name: str, argv: Sequence[str]) -> None:
 
 
 def run_step(name: str, argv: Sequence[str] | None = None) -> int:
+    # Collecting torch's objects at exit would take each job half a second.
+    atexit.register(gc.freeze)
     words = sys.argv[1:] if argv is None else argv
     return run_guarded(f"steps_ssc/{name}.py", lambda: _run(name, words))

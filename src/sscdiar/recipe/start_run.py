@@ -19,6 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--grid", type=Path, action="append", default=[])
     parser.add_argument("--systems", default="")
     parser.add_argument("--dscore-dir", type=Path)
+    parser.add_argument("--gpu", choices=("here", "on-nodes"), help="where the jobs need a GPU")
+    parser.add_argument("--model", help="what they will run on it")
     parser.add_argument(
         "--exp-lock", type=int, required=True, help="the open descriptor of EXP_DIR's lock file"
     )
@@ -33,5 +35,9 @@ def run(arguments: argparse.Namespace) -> None:
     read_config(arguments.config, ClusterOptions())
     read_grids(arguments.grid)
     parse_systems(arguments.systems)
+    if arguments.gpu:
+        from sscdiar.recipe.gpu_check import check_gpu
+
+        check_gpu(arguments.model, Path(arguments.exp_dir), arguments.gpu == "here")
     lock(arguments.exp_lock, arguments.exp_dir)
     lock(int(os.environ[DATA_LOCK_VARIABLE]), arguments.data_dir, shared=True)

@@ -1,0 +1,41 @@
+"""Whether a run's jobs will be able to use a GPU, found out before any of them waits in a queue."""
+
+from pathlib import Path
+
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.onnx_session import gpu_number
+from sscdiar.pipeline.models import NAMED_MODELS, load_extractor
+from sscdiar.recipe.model_choice import Model, choose_model
+from sscdiar.recipe.step import MODEL_RECORD
+
+_REMEDY = "the recipe's own .venv gets it with SSCDIAR_CUDA=13"
+
+
+def _is_onnx(model: Model) -> bool:
+    named = NAMED_MODELS.get(model.name)
+    return named.loader.startswith("onnx") if named else model.kaldi is None
+
+
+def check_gpu(given: str | None, exp_dir: Path, is_here: bool) -> None:
+    """A grid's login node seldom has a card, so there only the build of the model's library can be checked."""
+    features = exp_dir / "features"
+    is_trained_here = given is not None and Path(given) == exp_dir / "model"
+    model = (
+        None
+        if is_trained_here
+        else choose_model(given, features if (features / MODEL_RECORD).exists() else None)
+    )
+    if model and _is_onnx(model):
+        if gpu_number("auto") is None:
+            raise SscdiarError(f"--device cuda with {model.name} needs onnxruntime-gpu; {_REMEDY}")
+        if is_here:
+            load_extractor(model.name, "cuda")
+        return
+    import torch
+
+    from sscdiar.embedding.device import torch_device
+
+    if not (torch.version.cuda or torch.version.hip):
+        raise SscdiarError(f"--device cuda needs a CUDA build of torch, not {torch.__version__}; {_REMEDY}")
+    if is_here:
+        torch_device("cuda")
