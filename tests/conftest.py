@@ -14,12 +14,28 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).resolve().parents[1]
 
 
+def _place(item):
+    """The test's turn, and the group of tests that run in its process.
+
+    The longest work starts first. The recipe's other tests come last and one by one, to even out the end.
+    """
+    folder = item.path.parent.name
+    if item.name.startswith("test_the_demo_runs"):
+        return 0, item.nodeid
+    # Those that watch the schedulers' queues must have them to themselves.
+    if folder == "jobs" or item.name.startswith("test_a_real_grid"):
+        return 1, "grid"
+    if folder == "recipe":
+        return 2 if "libricall" in item.fixturenames else 4, item.nodeid
+    return 3, str(item.path.relative_to(ROOT))
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a costly fixture stay in one process, as do all that watch the schedulers' queues."""
+    items.sort(key=lambda item: _place(item)[0])
     for item in items:
-        on_grid = item.path.parent.name in ("jobs", "recipe")
-        item.add_marker(pytest.mark.xdist_group("grid" if on_grid else item.path.stem))
+        if (group := _place(item)[1]) != item.nodeid:
+            item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")

@@ -1,8 +1,10 @@
 #!/usr/bin/env bash
-# Sets up the environment if need be, and runs the tests in two processes. Arguments go to pytest.
+# Sets up the environment if need be, and runs the tests. Arguments go to pytest.
 set -euo pipefail
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 . ./path.sh
 utils/setup_python.sh --dev
-exec python3 -m pytest --numprocesses 2 --dist loadgroup "$@"
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+# Three processes keep two cores busy, since one of them mostly waits for the schedulers.
+exec python3 -m pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder "$@"
