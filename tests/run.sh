@@ -3,6 +3,8 @@
 set -euo pipefail
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
+# The tests start hundreds of short processes, which would each compile their imports.
+unset PYTHONDONTWRITEBYTECODE
 . ./path.sh
 utils/setup_python.sh --dev
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1

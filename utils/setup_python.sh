@@ -113,6 +113,10 @@ if [ "$cuda" = 13 ]; then
   pip uninstall --yes onnxruntime onnxruntime-gpu
   install_or_fail --no-deps "$(pinned onnxruntime | sed 's/==/-gpu==/')"
 fi
+if [ -n "${PYTHONDONTWRITEBYTECODE:-}" ]; then
+  # Otherwise every job would compile its imports anew. Some packages have files that are not meant to compile.
+  .venv/bin/python3 -m compileall -qq -j 0 .venv/lib src >>$log 2>&1 || true
+fi
 
 # The stamps come last, so that a folder left by kill -9 is never taken for a whole one.
 [[ $flags != *" --dev "* ]] || echo "$dev_pins" >.venv/sscdiar-dev
