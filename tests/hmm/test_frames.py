@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,8 +10,10 @@ from sscdiar.annotations.rttm import read_rttm, read_rttms
 from sscdiar.audio.reading import stream_audio
 from sscdiar.core.config import read_config
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import flatten
 from sscdiar.core.timeline import Turn, merge_spans
 from sscdiar.embedding.mfcc import compute_mfcc
+from sscdiar.embedding.training.options import TrainingOptions
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Protocol, Scorer, score_recordings, total
 from sscdiar.hmm import frames as frame_hmm
 from sscdiar.hmm.frames import Resegmenter
@@ -208,3 +212,13 @@ def test_our_own_model_cuts_the_der_by_a_third(shared, calls):
     assert (
         errors(calls, model, key, PAPER_PROTOCOL).der < errors(calls, None, key, PAPER_PROTOCOL).der * 2 / 3
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "defaults"), [("vb_small", ResegmentOptions()), ("tdnn_paper", TrainingOptions())]
+)
+def test_a_config_that_lists_the_defaults_has_them_all_right(root, tmp_path, name, defaults):
+    listed = re.findall(r"^(?:# )?(--[a-z-]+=\S+)", (root / f"conf/{name}.conf").read_text(), re.MULTILINE)
+    (tmp_path / "conf").write_text("\n".join(listed))
+    assert read_config(tmp_path / "conf", defaults) == defaults
+    assert {line[2:].split("=")[0] for line in listed} == set(flatten(defaults))
