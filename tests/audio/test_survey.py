@@ -81,10 +81,12 @@ def test_unrelated_channels_are_averaged_and_keep_their_balance():
     assert np.array_equal(np.concatenate(list(stream_channels(source, RATE))), np.c_[TALK, TALK[::-1] / 1024])
 
 
-def test_a_recording_too_long_to_hold_is_corrected_alike(tmp_path, monkeypatch, caplog):
-    soundfile.write(tmp_path / "a.wav", np.c_[TALK, -TALK] * 32768, RATE, "FLOAT")
-    monkeypatch.setattr(reading, "_HELD_SAMPLES", 100_000)
+@pytest.mark.parametrize(("gains", "warnings"), [((1, 1), 1), ((32768, -32768), 2)])
+def test_a_recording_too_long_to_hold_is_read_alike(tmp_path, monkeypatch, caplog, gains, warnings):
+    soundfile.write(tmp_path / "a.wav", np.outer(TALK, gains), RATE, "FLOAT")
+    monkeypatch.setattr(reading, "_HELD_LOSSLESS_SAMPLES", 100_000)
     for call in (1, 2):
         audio = Audio(tmp_path / "a.wav")
         assert np.array_equal(read_audio(audio, RATE), TALK) and np.array_equal(read_audio(audio, RATE), TALK)
-        assert len(caplog.messages) == 2 * call
+        assert len(caplog.messages) == warnings * call
+    assert np.array_equal(np.concatenate(list(stream_channels(tmp_path / "a.wav", RATE)))[:, 0], TALK)

@@ -91,23 +91,37 @@ class _Stream:
         except (av.FFmpegError, IndexError):  # PyAV raises IndexError for a stream that appears late.
             self._broke_off = True
 
+    def _silence_before(self, frame: Any) -> int:
+        """The samples to add where the sound starts late or drops out, so that times match a player's."""
+        time = None if self._kind in _UNTIMED else frame.time
+        gap = 0.0 if time is None else time - self._origin - self._clock
+        if abs(gap) <= _MIN_GAP:
+            return 0
+        inside = self._kind in _INDEXED and self._clock + gap <= self._duration
+        # Damaged time stamps must not add hours of silence.
+        has_room = self._clock - 2 * self._decoded <= max(self._duration, _MAX_GAP)
+        if gap > 0 and (inside or (gap <= _MAX_GAP and has_room)):
+            return round(gap * frame.sample_rate)
+        self._origin += gap
+        return 0
+
     def _on_the_clock(self, frames: Iterator[Any], rate: int, channels: int) -> Iterator[np.ndarray]:
-        """Samples with silence where the sound starts late or drops out, so that times match a player's."""
-        for frame in frames:
-            untimed = frame.time is None or self._kind in _UNTIMED
-            gap = 0.0 if untimed else frame.time - self._origin - self._clock
-            inside = self._kind in _INDEXED and self._clock + gap <= self._duration
-            if gap > _MIN_GAP and (gap <= _MAX_GAP or inside):
-                silence = round(gap * rate)
-                check_limits(self._audio, rate, channels, silence)
-                for start in range(0, silence, BLOCK_FRAMES):
-                    yield np.zeros((min(BLOCK_FRAMES, silence - start), channels), np.float32)
-                self._clock += silence / rate
-            elif abs(gap) > _MIN_GAP:
-                self._origin += gap
-            self._clock += frame.samples / rate
-            self._decoded += frame.samples / rate
-            yield with_channels(_to_array(frame), channels)
+        # Frames are short, so FFmpeg joins those of one kind before NumPy sees them.
+        for _, alike in groupby(frames, lambda frame: (frame.format.name, frame.layout.name)):
+            waiting = av.AudioFifo()
+            for frame in alike:
+                silence = self._silence_before(frame)
+                if waiting.samples >= (1 if silence else BLOCK_FRAMES):
+                    yield with_channels(_to_array(waiting.read()), channels)
+                if silence:
+                    check_limits(self._audio, rate, channels, silence)
+                    for start in range(0, silence, BLOCK_FRAMES):
+                        yield np.zeros((min(BLOCK_FRAMES, silence - start), channels), np.float32)
+                self._clock += (silence + frame.samples) / rate
+                self._decoded += frame.samples / rate
+                frame.pts = None
+                waiting.write(frame)
+            yield with_channels(_to_array(waiting.read()), channels)
 
     def _missing(self) -> float:
         claimed, file = self._part.claimed, self._part.file
@@ -124,7 +138,7 @@ class _Stream:
     def _blocks(self, frames: Iterator[Any], track: Track) -> Iterator[np.ndarray]:
         for rate, run in groupby(frames, lambda frame: frame.sample_rate):
             check_limits(self._audio, rate, track.channels, 0)
-            blocks = regrouped(self._on_the_clock(run, rate, track.channels), BLOCK_FRAMES)
+            blocks = self._on_the_clock(run, rate, track.channels)
             yield from resampled(blocks, rate, track.sample_rate, track.channels)
         track.missing = self._missing()
         if self._bad > _HARMLESS_PACKETS and not track.missing:

@@ -7,7 +7,7 @@ import shutil
 import struct
 import tempfile
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import islice
@@ -29,8 +29,9 @@ Readable = Audio | AudioSource | Samples | OpenFile
 
 # How far a span may end past the audio, in seconds: the default of Kaldi's extract-segments.
 MAX_OVERSHOOT = 0.5
-# A recording of up to this many samples is kept from the pass that measures it. A longer one is decoded again.
-_HELD_SAMPLES = 1 << 24
+# Up to this many samples are kept from the pass that measures a recording, to spare decoding it again.
+# A lossless file is quick to read twice, and is not worth the memory.
+_HELD_SAMPLES, _HELD_LOSSLESS_SAMPLES = 1 << 26, 1 << 23
 
 
 class AudioInfo(NamedTuple):
@@ -49,25 +50,16 @@ def _open(audio: Audio, stack: ExitStack) -> tuple[Window | Samples, Track]:
     return data, decode(audio, data, stack)
 
 
-def _surveyed(
-    audio: Audio, data: Window | Samples, track: Track, stack: ExitStack
-) -> tuple[Survey, Iterator[np.ndarray]]:
-    """The measures of the whole recording, and its blocks from the start."""
-    if "survey" in audio.memo:
-        return audio.memo["survey"], track.blocks
-    held, samples = [], 0
-
-    def holding() -> Iterator[np.ndarray]:
-        nonlocal samples
-        for block in track.blocks:
-            samples += block.size
-            held.append(block)
-            if samples > _HELD_SAMPLES:
-                held.clear()
-            yield block
-
-    survey = audio.memo["survey"] = Survey(holding(), track.sample_rate, track.channels, audio)
-    return survey, iter(held) if samples <= _HELD_SAMPLES else decode(audio, data, stack).blocks
+def _survey(audio: Audio, track: Track, use: Callable[[Iterator[np.ndarray]], None] | None = None) -> Survey:
+    """The measures of the whole recording. If they take a pass over it, `use` gets to see its blocks."""
+    if "survey" not in audio.memo:
+        survey = Survey(track.sample_rate, track.channels, audio)
+        blocks = survey.measuring(track.blocks)
+        if use:
+            use(blocks)
+        deque(blocks, maxlen=0)
+        audio.memo["survey"] = survey
+    return audio.memo["survey"]
 
 
 def audio_info(source: Readable, estimate: bool = False) -> AudioInfo:
@@ -78,9 +70,7 @@ def audio_info(source: Readable, estimate: bool = False) -> AudioInfo:
     audio = _audio(source)
     with ExitStack() as stack:
         _, track = _open(replace(audio, quiet=True) if estimate else audio, stack)
-        if "survey" not in audio.memo and not (track.exact or estimate):
-            audio.memo["survey"] = Survey(track.blocks, track.sample_rate, track.channels, audio)
-        frames = audio.memo["survey"].frames if "survey" in audio.memo else track.frames
+        frames = track.frames if track.exact or estimate else _survey(audio, track).frames
         return AudioInfo(track.sample_rate, track.channels, frames / track.sample_rate)
 
 
@@ -91,8 +81,8 @@ def _mixed(block: np.ndarray, widths: Iterable[int]) -> np.ndarray:
     return sum(tracks[1:], tracks[0])[:, None]
 
 
-def _announce(audio: Audio, track: Track, survey: Survey, channel: int | None) -> None:
-    """Say what is mixed, left out or scaled."""
+def _announce_choice(audio: Audio, track: Track, survey: Survey, channel: int | None) -> None:
+    """Say what is mixed or left out."""
     tracks = f"{len(track.widths)} sound tracks"
     if channel is None and track.channels > 1:
         what = tracks if track.widths else f"{track.channels} channels"
@@ -101,7 +91,6 @@ def _announce(audio: Audio, track: Track, survey: Survey, channel: int | None) -
         audio.warn(f"mixing its {what} into one{phase}; {choice}")
     elif track.widths:
         audio.warn(f"using only channel {channel} of the {track.channels} in its {tracks}")
-    _announce_scale(audio, survey, None if channel is None else channel - 1)
 
 
 def _announce_scale(audio: Audio, survey: Survey, column: int | None) -> None:
@@ -114,11 +103,51 @@ def check_audio(source: Readable, mixing: bool = True) -> AudioInfo:
     audio = _audio(source)
     with ExitStack() as stack:
         _, track = _open(audio, stack)
-        survey = Survey(track.blocks, track.sample_rate, track.channels, audio)
+        survey = _survey(audio, track)
         if mixing:
-            _announce(audio, track, survey, None)
+            _announce_choice(audio, track, survey, None)
         _announce_scale(audio, survey, None)
         return AudioInfo(track.sample_rate, track.channels, survey.frames / track.sample_rate)
+
+
+def _stream(audio: Audio, rate: int, channel: int | None, mono: bool) -> Iterator[np.ndarray]:
+    """Corrected blocks of frames x channels at `rate`: of all channels, or else of one or of their mix."""
+    with ExitStack() as stack:
+        data, track = _open(audio, stack)
+        if channel is not None and not 1 <= channel <= track.channels:
+            raise SscdiarError(f"{audio}: has no channel {channel}; choose from 1 to {track.channels}")
+        mixing = mono and channel is None and track.channels > 1
+        column = (channel or 1) - 1 if mono and not mixing else None
+        held: deque[np.ndarray] = deque()
+
+        def shaped(blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+            if mono:
+                widths = track.widths or [track.channels]
+                blocks = (_mixed(block, widths) if mixing else block[:, column, None] for block in blocks)
+            return resampled(blocks, track.sample_rate, rate, 1 if mono else track.channels)
+
+        def hold(blocks: Iterator[np.ndarray]) -> None:
+            room = _HELD_LOSSLESS_SAMPLES if track.exact else _HELD_SAMPLES
+            # Through islice, so that leaving the loop does not close the survey's generator.
+            for block in shaped(islice(blocks, None)):
+                held.append(np.ascontiguousarray(block))
+                if (room := room - block.size) < 0:
+                    held.clear()
+                    return
+
+        is_first_pass = "survey" not in audio.memo
+        survey = _survey(audio, track, hold)
+        if mono:
+            _announce_choice(audio, track, survey, channel)
+        _announce_scale(audio, survey, column)
+        gain = survey.gain(column)
+        if held and not survey.changes(gain, mixing):
+            while held:
+                yield held.popleft()
+            return
+        held.clear()
+        blocks = decode(audio, data, stack).blocks if is_first_pass else track.blocks
+        yield from shaped(survey.corrected(blocks, gain, mixing))
 
 
 def stream_audio(source: Readable, rate: int, channel: int | None = None) -> Iterator[np.ndarray]:
@@ -126,33 +155,12 @@ def stream_audio(source: Readable, rate: int, channel: int | None = None) -> Ite
 
     The channels of several sound tracks are numbered in a row, unless the source chooses a track.
     """
-    audio = _audio(source)
-    with ExitStack() as stack:
-        data, track = _open(audio, stack)
-        if channel is not None and not 1 <= channel <= track.channels:
-            raise SscdiarError(f"{audio}: has no channel {channel}; choose from 1 to {track.channels}")
-        survey, blocks = _surveyed(audio, data, track, stack)
-        _announce(audio, track, survey, channel)
-        if channel is None and track.channels > 1:
-            blocks = survey.corrected(blocks, survey.gain(), in_phase=True)
-            blocks = (_mixed(block, track.widths or [track.channels]) for block in blocks)
-        else:
-            column = (channel or 1) - 1
-            blocks = survey.corrected(blocks, survey.gain(column), in_phase=False)
-            blocks = (block[:, column, None] for block in blocks)
-        for block in resampled(blocks, track.sample_rate, rate, 1):
-            yield np.ascontiguousarray(block[:, 0])
+    return (np.ascontiguousarray(block[:, 0]) for block in _stream(_audio(source), rate, channel, mono=True))
 
 
 def stream_channels(source: Readable, rate: int) -> Iterator[np.ndarray]:
     """The recording at `rate`, in float32 blocks of frames x channels, which keep their relative levels."""
-    audio = _audio(source)
-    with ExitStack() as stack:
-        data, track = _open(audio, stack)
-        survey, blocks = _surveyed(audio, data, track, stack)
-        _announce_scale(audio, survey, None)
-        blocks = survey.corrected(blocks, survey.gain(), in_phase=False)
-        yield from resampled(blocks, track.sample_rate, rate, track.channels)
+    return _stream(_audio(source), rate, None, mono=False)
 
 
 def read_audio(source: Readable, rate: int, channel: int | None = None) -> np.ndarray:

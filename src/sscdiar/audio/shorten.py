@@ -19,8 +19,8 @@ MU_LAW_1, PCM_BIG, PCM_LITTLE, MU_LAW_2 = 0, 3, 5, 8
 
 _MAX_BLOCK, _MAX_ORDER, _MAX_MEANS, _MAX_SHIFT = 65535, 1024, 1024, 32
 _LPC_FRACTION_BITS = 5
-# Real sound takes at least a bit for each sample.
-_MAX_UNCLAIMED = 8
+# Samples in a byte. Digital silence in shorten's usual blocks of 256 comes to 410.
+_MAX_COMPRESSION = 1024
 # The decoder's state between calls: the next bit, the block size, the bit shift, and how it ended.
 _BIT, _SIZE, _SHIFT, _STATUS = range(4)
 _RUNNING, _FINISHED, _BROKEN = range(3)
@@ -187,6 +187,8 @@ def decode_shorten(file: Window, name: object, track: Track) -> Iterator[np.ndar
     limit = 32768 if linear else 128
     while state[_STATUS] == _RUNNING:
         count = _decode_some(data, state, head[4], histories, means, values, shifts)
+        if (done + count) * channels > _MAX_COMPRESSION * len(data):
+            raise damaged(name, "its shorten stream decodes to more than any sound could")
         block = values[:count] << shifts[:count] if linear else values[:count]
         # A stream has no checksum and no point to resume at. Damage shows as samples out of range.
         if count and (block.min() < -limit or block.max() >= limit):
@@ -197,6 +199,4 @@ def decode_shorten(file: Window, name: object, track: Track) -> Iterator[np.ndar
             block = levels[shifts[:count], 128 + block + ((block < 0) & (kind == MU_LAW_2))]
         yield block.astype(np.float32) / np.float32(32768)
         done += count
-        if done > _MAX_UNCLAIMED * len(data) + track.frames:
-            raise damaged(name, "its shorten stream decodes to far more than its header claims")
     track.missing = (track.frames - done) / track.sample_rate

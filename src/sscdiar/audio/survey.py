@@ -65,32 +65,36 @@ def _offsets(means: np.ndarray, levels: np.ndarray) -> np.ndarray:
 class Survey:
     """The measures of a whole recording, and its blocks with the corrections that they call for."""
 
-    def __init__(self, blocks: Iterable[np.ndarray], rate: int, channels: int, name: object) -> None:
-        self.frames, self._cell = 0, rate // _CELLS_A_SECOND
+    def __init__(self, rate: int, channels: int, name: object) -> None:
+        self.frames, self._rate, self._channels, self._name = 0, rate, channels, name
+        self._cell = rate // _CELLS_A_SECOND
         self._size = self._cell * max(BLOCK_FRAMES // self._cell, 1)
-        means, peaks, covariances = [], [], []
+
+    def _measure(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The means, peaks and covariances of cells x frames x channels."""
+        values = cells.transpose(0, 2, 1).astype(np.float64, order="C")
+        highest, lowest = values.max(axis=2), values.min(axis=2)
+        if not (np.maximum(highest, -lowest) <= _MAX_SAMPLE).all():
+            raise damaged(self._name, f"it has NaN or infinite samples after {self.frames // self._rate} s")
+        means = values.mean(axis=2)
+        values -= means[:, :, None]
+        return means, (highest - lowest) / 2, values @ values.transpose(0, 2, 1) / cells.shape[1]
+
+    def measuring(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """Pass a recording's samples on. The survey is ready once they have ended."""
+        measures = []
         for block in regrouped(blocks, self._size):
             whole = len(block) - len(block) % self._cell
-            for cells in (block[:whole].reshape(-1, self._cell, channels), block[None, whole:]):
-                if cells.size:
-                    values = cells.transpose(0, 2, 1).astype(np.float64, order="C")
-                    highest, lowest = values.max(axis=2), values.min(axis=2)
-                    if not (np.maximum(highest, -lowest) <= _MAX_SAMPLE).all():
-                        raise damaged(name, f"it has NaN or infinite samples after {self.frames // rate} s")
-                    mean = values.mean(axis=2)
-                    values -= mean[:, :, None]
-                    means.append(mean)
-                    peaks.append((highest - lowest) / 2)
-                    covariances.append(values @ values.transpose(0, 2, 1) / cells.shape[1])
+            groups = block[:whole].reshape(-1, self._cell, self._channels), block[None, whole:]
+            measures += [self._measure(cells) for cells in groups if cells.size]
             self.frames += len(block)
-        self._peaks = np.concatenate(peaks or [np.zeros((1, channels))])
-        self._covariances = np.concatenate(covariances or [np.zeros((1, channels, channels))])
-        deviations = np.sqrt(self._covariances.diagonal(axis1=1, axis2=2))
+            yield block
+        measures = measures or [self._measure(np.zeros((1, 1, self._channels)))]
+        means, self._peaks, covariances = map(np.concatenate, zip(*measures, strict=True))
+        deviations = np.sqrt(covariances.diagonal(axis1=1, axis2=2))
         self._levels = np.array([_lasting_maximum(column) for column in deviations.T])
-        self._offsets = _offsets(np.concatenate(means or [np.zeros((1, channels))]), self._levels)
-        if len(deviations) < _LASTING:
-            self._offsets[:] = 0
-        self._signs = _signs(self._covariances)
+        self._offsets = _offsets(means, self._levels) * (len(means) >= _LASTING)
+        self._signs = _signs(covariances)
 
     @property
     def has_opposite_phase(self) -> bool:
@@ -114,10 +118,13 @@ class Survey:
             return 1.0
         return float(2.0 ** np.round(np.log2(_TARGET / level)))
 
+    def changes(self, gain: float, in_phase: bool) -> bool:
+        """Whether `corrected` has anything to do."""
+        return bool(gain != 1 or self._offsets.any() or (in_phase and self.has_opposite_phase))
+
     def corrected(self, blocks: Iterable[np.ndarray], gain: float, in_phase: bool) -> Iterator[np.ndarray]:
         """The same recording's blocks, without offset, times `gain`, and if asked, ready to be mixed."""
-        has_offset, flips = self._offsets.any(), in_phase and self.has_opposite_phase
-        if not (has_offset or flips or gain != 1):
+        if not self.changes(gain, in_phase):
             yield from blocks
             return
         for number, block in enumerate(regrouped(blocks, self._size)):
@@ -125,6 +132,5 @@ class Survey:
             cells = np.minimum(
                 (number * self._size + np.arange(len(block))) // self._cell, len(self._signs) - 1
             )
-            block = block - self._offsets[cells] if has_offset else block
-            block = block * self._signs[cells] if flips else block
+            block = (block - self._offsets[cells]) * (self._signs[cells] if in_phase else 1)
             yield block if gain == 1 else np.clip(block * np.float32(gain), -1, 1)

@@ -134,10 +134,9 @@ class KaldiReader:
         return values
 
     def _binary_array(self) -> np.ndarray:
-        start = self.position
         kind = self.token()
         if kind in ("CM", "CM2", "CM3"):
-            return self._compressed(kind, start)
+            return self._compressed(kind)
         if kind not in _ARRAY_TYPES:
             raise self.error(f"expected a Kaldi vector or matrix and found {kind[:10]!r}")
         rows = self.integer()
@@ -149,16 +148,18 @@ class KaldiReader:
         values = np.frombuffer(self.take(count * dtype.itemsize), dtype).copy()
         return values.reshape(rows, columns) if kind[1] == "M" else values
 
-    def _compressed(self, kind: str, start: int) -> np.ndarray:
+    def _compressed(self, kind: str) -> np.ndarray:
         from kaldiio.matio import read_matrix_or_vector
 
+        start = self.position
         _, _, rows, columns = struct.unpack("<ffii", self.take(16))
         if min(rows, columns) < 0 or (rows == 0) != (columns == 0):
             raise self.error(f"damaged: its size is given as {rows} x {columns}")
         self.take({"CM": columns * (8 + rows), "CM2": 2 * rows * columns, "CM3": rows * columns}[kind])
         # kaldiio gets only this checked object: its general reader would also unpickle.
+        checked = BINARY_MARK + f"{kind} ".encode() + self.data[start : self.position]
         with np.errstate(all="ignore"):
-            matrix = read_matrix_or_vector(io.BytesIO(BINARY_MARK + self.data[start : self.position]))
+            matrix = read_matrix_or_vector(io.BytesIO(checked))
         return np.ascontiguousarray(matrix, dtype=np.float32)
 
     def _text_array(self, flat: bool = False) -> np.ndarray:
