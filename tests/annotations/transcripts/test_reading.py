@@ -87,6 +87,12 @@ def test_corrected_text_wins_over_the_list_of_words(read):
     assert read(segments) == [TIMED[0], (1.5, 1.5, "dear"), *TIMED[1:]]
 
 
+def test_pieces_of_a_word_are_joined_and_a_space_between_phrases_is_kept(read):
+    pieces = [(0, 1, "我用"), (1, 2, "G"), (2, 3, "PT"), (3, 4, "了"), (4, 5, "好吗")]
+    segment = {"start": 0, "end": 5, "text": "我用GPT了 好吗", "words": items(pieces, "word")}
+    assert read([segment]) == [(0, 1, "我用"), (1, 3, "GPT"), (3, 4, "了"), (4, 5, " 好吗")]
+
+
 def test_whisper_cpp_cuts_a_character_between_tokens(read):
     tokens = offsets([(1, 2, "你"), (2, 2.5, "A"), (2.5, 3, "B")])
     text = json.dumps(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sscdiar.annotations.wording import one_line, separator
+
 
 class Passage(NamedTuple):
     """Words that were said somewhere between two times: one timed word, or a whole subtitle.
@@ -23,6 +25,24 @@ class Piece(NamedTuple):
     start: float | None
     end: float | None
     word: str
+
+
+def spaced_as(text: str, pieces: Sequence[Piece]) -> list[Piece]:
+    """Whisper's pieces as the words of its `text`. In Chinese it times the parts of "GPT" apart, and so on."""
+    text, reached = one_line(text), 0
+    words: list[Piece] = []
+    for piece in pieces:
+        place = text.find(piece.word, reached, reached + len(piece.word) + 1)
+        if place < 0:
+            return list(pieces)
+        is_apart, reached = place > reached, place + len(piece.word)
+        if not words or is_apart == bool(separator(words[-1].word, piece.word)):
+            words.append(piece)
+        elif is_apart:
+            words.append(piece._replace(word=" " + piece.word))
+        else:
+            words[-1] = Piece(words[-1].start, piece.end, words[-1].word + piece.word)
+    return words
 
 
 def passages_of(pieces: Sequence[Piece], start: float | None, end: float | None) -> list[Passage]:

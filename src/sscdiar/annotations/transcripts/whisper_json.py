@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from difflib import SequenceMatcher
 from typing import Any
 
-from sscdiar.annotations.transcripts.passage import Passage, Piece, close_gaps, passages_of
+from sscdiar.annotations.transcripts.passage import Passage, Piece, close_gaps, passages_of, spaced_as
 from sscdiar.annotations.wording import one_line, split_words
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.text import MAX_SECONDS
@@ -53,7 +53,8 @@ def _piece(item: Any, place: str) -> Piece:
     text = item.get("word", item.get("text", "" if "words" in item else None))
     if isinstance(text, bool) or not isinstance(text, str | int | float):
         raise SscdiarError(f"{place}: has no 'text' or 'word'; give the JSON as Whisper wrote it")
-    return Piece(*(_seconds(time, place, unit) for time in times), _CONTROL_TOKEN.sub("", str(text)))
+    start, end = (_seconds(time, place, unit) for time in times)
+    return Piece(start, end, _CONTROL_TOKEN.sub("", str(text)))
 
 
 def _list(holder: Mapping[str, Any], keys: Sequence[str], place: str) -> tuple[Sequence[Any], str]:
@@ -100,7 +101,7 @@ def _segment_words(segment: Mapping[str, Any], text: str, nearby: list[Piece], p
     words, listed = split_words(text), _words(*_list(segment, ("words",), f"{place}."))
     if listed:
         if _letters(words)[0] in ("", _letters([piece.word for piece in listed])[0]):
-            return listed
+            return spaced_as(text, listed) if len(words) > 1 else listed
         return _timed_by(words, listed)
     tokens, where = _list(segment, ("tokens",), f"{place}.") if "offsets" in segment else ((), "")
     return _timed_by(words, _words(tokens, where) or nearby)
@@ -143,7 +144,8 @@ def passages_from(content: Any, name: str) -> list[Passage]:
 
 def parse_json(text: str, name: str) -> list[Passage]:
     """A JSON document, or one segment a line."""
-    decoder, blank, values = json.JSONDecoder(strict=False), re.compile(r"\s*"), []
+    decoder, blank = json.JSONDecoder(strict=False), re.compile(r"\s*")
+    values: list[Any] = []
     try:
         place = len(text) - len(text.lstrip())
         while place < len(text) or not values:

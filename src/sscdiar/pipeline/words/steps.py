@@ -23,16 +23,16 @@ _LATE_SECONDS = 5.0
 
 def transcript_names(recording: str, audio: Path | None) -> list[str]:
     """What a recording's transcript may be called: its id, and its file's name unless others share that."""
-    if audio is None:
-        return [recording]
-    return [recording, audio.name, *([audio.stem] if recording in ids_for_files([audio]) else [])]
+    return (
+        [recording, audio.stem, audio.name] if audio and recording in ids_for_files([audio]) else [recording]
+    )
 
 
 def given_words(words: WordsLike, recording: str, audio: Path | None) -> Sequence[Passage]:
     """The `words` argument of `diarize`: a file, a folder, Whisper's result, or passages that are read already."""
     if isinstance(words, str | os.PathLike):
         return TranscriptFiles(Path(words)).passages_for(transcript_names(recording, audio))
-    if isinstance(words, Sequence) and all(isinstance(item, Passage) for item in words):
+    if isinstance(words, list) and all(isinstance(item, Passage) for item in words):
         return words
     return passages_from(words, "words")
 

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.util import find_spec
 from itertools import islice, pairwise
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sscdiar.annotations.diarization import Diarization
-from sscdiar.annotations.transcripts.passage import Passage
+from sscdiar.annotations.transcripts.passage import Passage, Piece, spaced_as
 from sscdiar.annotations.wording import ends_clause, ends_sentence, one_line
 from sscdiar.core.errors import SscdiarError, suggest
 from sscdiar.core.threads import thread_count
@@ -21,6 +22,16 @@ from sscdiar.pipeline.recording import Recording
 
 RATE = 16000
 SIZES = ("tiny", "base", "small", "medium", "large-v2", "large-v3", "large-v3-turbo")
+_FILES = (
+    "config.json",
+    "generation_config.json",
+    "model.safetensors",
+    "preprocessor_config.json",
+    "tokenizer.json",
+    "tokenizer_config.json",
+)
+# Whisper's own cure for a decoder that repeats itself: try again, with more chance, while the text packs too well.
+_DECODING = {"num_beams": 1, "temperature": (0.0, 0.2, 0.4, 0.6, 0.8), "compression_ratio_threshold": 1.35}
 _WINDOW = 29.5
 _MARGIN = 0.4
 _BEGINNING = 0.2
@@ -64,13 +75,14 @@ def in_recording(start: float, end: float, spans: Sequence[Span], closes: bool =
 
 
 def _timed_words(chunks: Sequence[dict[str, Any]], spans: Sequence[Span]) -> Iterator[Passage]:
+    pieces = [
+        Piece(c["timestamp"][0], c["timestamp"][1], word) for c in chunks if (word := one_line(c["text"]))
+    ]
     in_phrase = False
-    for chunk in chunks:
-        start, end = chunk["timestamp"]
-        if word := one_line(chunk["text"]):
-            is_last = ends_sentence(word) or ends_clause(word)
-            yield Passage(*in_recording(start, end or start, spans, in_phrase and is_last), (word,))
-            in_phrase = not is_last
+    for start, end, word in spaced_as("".join(chunk["text"] for chunk in chunks), pieces):
+        is_last = ends_sentence(word) or ends_clause(word)
+        yield Passage(*in_recording(start or 0, end or start or 0, spans, in_phrase and is_last), (word,))
+        in_phrase = not is_last
 
 
 @contextmanager
@@ -93,15 +105,26 @@ def _quietly(progress: bool) -> Iterator[None]:
 
 
 @contextmanager
-def _on_our_threads() -> Iterator[None]:
+def _repeatably() -> Iterator[None]:
+    """Seeded, and on the threads that we were given."""
     import torch
 
     before = torch.get_num_threads()
     torch.set_num_threads(thread_count())
     try:
-        yield
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(0)
+            yield
     finally:
         torch.set_num_threads(before)
+
+
+def _cached(name: str) -> str | None:
+    """The folder of a model that is in the hub's cache, whole. Loading that opens no connection."""
+    from huggingface_hub import try_to_load_from_cache
+
+    files = [try_to_load_from_cache(name, file) for file in _FILES]
+    return str(Path(str(files[0])).parent) if all(isinstance(file, str) for file in files) else None
 
 
 class Whisper:
@@ -122,9 +145,14 @@ class Whisper:
             if size.removesuffix(".en") not in SIZES:
                 raise SscdiarError(f"{model!r} is not a Whisper model or a folder; {suggest(model, SIZES)}")
             self.name = f"openai/whisper-{size}"
+        os.environ["HF_HUB_DISABLE_TELEMETRY"] = "1"
+        import_module("huggingface_hub.constants").HF_HUB_DISABLE_TELEMETRY = True  # type: ignore[attr-defined]
         with _quietly(progress):
             self._recogniser = self._load(device)
-        self._languages = getattr(self._recogniser.model.generation_config, "lang_to_id", None) or {}
+        settings = self._recogniser.model.generation_config
+        self._languages = (
+            getattr(settings, "lang_to_id", {}) if getattr(settings, "is_multilingual", True) else {}
+        )
         self._language = None if language is None else self._checked(language)
 
     def _load(self, device: str) -> Any:
@@ -134,13 +162,17 @@ class Whisper:
         from sscdiar.embedding.device import torch_device
 
         where = torch_device(device)
-        try:
-            config = transformers.AutoConfig.from_pretrained(self.name, trust_remote_code=False)
+
+        def load(place: str) -> Any:
+            config = transformers.AutoConfig.from_pretrained(place, trust_remote_code=False)
             if config.model_type != "whisper":
                 raise ValueError(f"it is a {config.model_type} model")
-            recogniser = transformers.pipeline(
-                "automatic-speech-recognition", self.name, device=where, dtype=torch.float32
+            return transformers.pipeline(
+                "automatic-speech-recognition", place, device=where, dtype=torch.float32
             )
+
+        try:
+            recogniser = load(self.name if Path(self.name).is_dir() else _cached(self.name) or self.name)
         except (OSError, ValueError) as error:
             raise SscdiarError(
                 f"cannot load the Whisper model {self.name}: {str(error).splitlines()[0].rstrip('.')}; "
@@ -158,7 +190,9 @@ class Whisper:
         code = TO_LANGUAGE_CODE.get(language.lower(), language.lower())
         known = [token.strip("<|>") for token in self._languages] or ["en"]
         if code not in known:
-            raise SscdiarError(f"{self.name} has no language {language!r}; {suggest(code, known)}")
+            raise SscdiarError(
+                f"{self.name} has no language {language!r}; give one of {', '.join(sorted(known))}"
+            )
         return code
 
     def _detect(self, samples: np.ndarray) -> str:
@@ -175,12 +209,12 @@ class Whisper:
         language = self._language
         with (
             _quietly(progress=True),
-            _on_our_threads(),
+            _repeatably(),
             recording.progress("transcribing", len(windows)) as progress,
         ):
             for spans in windows:
                 samples = np.concatenate(list(islice(pieces, len(spans))))
-                settings: dict[str, Any] = {"num_beams": 1}
+                settings: dict[str, Any] = dict(_DECODING)
                 if self._languages:
                     language = language or self._detect(samples)
                     settings |= {"language": language, "task": "transcribe"}
