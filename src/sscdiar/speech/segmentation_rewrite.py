@@ -1,9 +1,9 @@
 """A faster graph for a network of pyannote's shape: without its first layer, and with 8-bit LSTMs."""
 
 import numpy as np
-import onnx
 
-from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph, Network, attributes, require
+from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph, Network, require
+from sscdiar.core.onnx_messages import Node, attributes
 from sscdiar.core.onnx_session import open_session
 from sscdiar.speech.segmentation_front import STRIDE, TAPS, Front
 
@@ -24,7 +24,7 @@ def _between(network: Network, source: str, target: str) -> Graph:
     return graph
 
 
-def _read_front(network: Network, scaling: onnx.NodeProto, pooled: str) -> Front:
+def _read_front(network: Network, scaling: Node, pooled: str) -> Front:
     """Exports compute the filters in the graph, each in its own way, so they are read from impulses."""
     filtered = network.producers[network.producers[pooled].input[0]].input[0]
     impulses = np.zeros((STRIDE, 1, 3 * TAPS), np.float32)
@@ -37,7 +37,7 @@ def _read_front(network: Network, scaling: onnx.NodeProto, pooled: str) -> Front
     return Front(filters, gain, shift, attributes(scaling).get("epsilon", 1e-5))
 
 
-def _quantise_lstm(network: Network, graph: Graph, node: onnx.NodeProto) -> None:
+def _quantise_lstm(network: Network, graph: Graph, node: Node) -> None:
     inputs = [*node.input, *[""] * (8 - len(node.input))]
     for place in (1, 2):
         weights = network.constant(inputs[place]).transpose(0, 2, 1)

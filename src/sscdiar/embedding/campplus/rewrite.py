@@ -1,9 +1,9 @@
 """A new graph with the weights of a CAM++ file, for the inputs of `pack`."""
 
 import numpy as np
-import onnx
 
 from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph, Network, require
+from sscdiar.core.onnx_messages import element_type
 from sscdiar.core.onnx_session import open_session
 from sscdiar.embedding.campplus.integers import (
     MIDDLE,
@@ -80,7 +80,7 @@ def _dense_layer(graph: Graph, stack: Tensor, layer: DenseLayer, step: np.ndarra
         *(ONE, weight_steps / step, "", "", bias / step),
         domain=RUNTIME_DOMAIN,
     )
-    floats = graph.add("Cast", rows, to=onnx.TensorProto.FLOAT)
+    floats = graph.add("Cast", rows, to=element_type(np.float32))
     context = graph.add("MatMul", "segment_context", graph.add("MatMul", "segment_members", floats))
     squeeze, excite = layer.squeeze, layer.excite
     hidden = graph.add(
@@ -123,7 +123,7 @@ def _trunk(graph: Graph, model: CamPlusPlus, head: Tensor) -> Tensor:
 
 def _embedding(graph: Graph, model: CamPlusPlus, frames: Tensor) -> tuple[str, np.ndarray]:
     """Each window's mean and unbiased deviation, through the last layer."""
-    floats = graph.add("Cast", graph.add("Squeeze", frames.name, np.array([0])), to=onnx.TensorProto.FLOAT)
+    floats = graph.add("Cast", graph.add("Squeeze", frames.name, np.array([0])), to=element_type(np.float32))
     sums = graph.add("MatMul", "window_members", floats)
     squares = graph.add("MatMul", "window_members", graph.add("Mul", floats, floats))
     mean = graph.add("Div", sums, "window_steps")

@@ -4,9 +4,9 @@ from collections import defaultdict, deque
 from typing import NamedTuple
 
 import numpy as np
-import onnx
 
-from sscdiar.core.onnx_graph import Network, attributes, require
+from sscdiar.core.onnx_graph import Network, require
+from sscdiar.core.onnx_messages import Node, attributes
 
 
 class Conv(NamedTuple):
@@ -58,7 +58,7 @@ class CamPlusPlus(NamedTuple):
     output: Conv
 
 
-def _read_norm(network: Network, node: onnx.NodeProto) -> Norm:
+def _read_norm(network: Network, node: Node) -> Norm:
     gamma, beta, mean, variance = map(network.constant, node.input[1:])
     deviation = np.sqrt(variance + attributes(node).get("epsilon", 1e-5))
     return Norm(gamma / deviation, beta - gamma * mean / deviation, mean, deviation)
