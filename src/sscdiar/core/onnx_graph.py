@@ -5,7 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from sscdiar.core.onnx_messages import Node, attributes, element_type, from_array, make_node, messages, to_array
+from sscdiar.core.onnx_messages import (
+    Node,
+    attributes,
+    element_type,
+    from_array,
+    make_node,
+    messages,
+    to_array,
+)
 
 RUNTIME_DOMAIN = "com.microsoft"
 

@@ -36,12 +36,16 @@ def to_array(tensor: Any) -> np.ndarray:
     if tensor.data_type != element_type(np.float32):
         raise TypeError(f"{tensor.name} is not of type float32")
     raw = tensor.raw_data
-    return (np.frombuffer(raw, "<f4") if raw else np.array(tensor.float_data, np.float32)).reshape(tensor.dims)
+    return (np.frombuffer(raw, "<f4") if raw else np.array(tensor.float_data, np.float32)).reshape(
+        tensor.dims
+    )
 
 
 def from_array(values: np.ndarray, name: str) -> Any:
     raw = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-    return messages.TensorProto(name=name, dims=values.shape, data_type=element_type(values.dtype), raw_data=raw)
+    return messages.TensorProto(
+        name=name, dims=values.shape, data_type=element_type(values.dtype), raw_data=raw
+    )
 
 
 def attributes(node: Node) -> dict[str, Any]:
@@ -54,5 +58,7 @@ def make_node(operator: str, inputs: list[str], output: str, domain: str = "", *
     node = messages.NodeProto(op_type=operator, domain=domain, input=inputs, output=[output])
     for name, value in settings.items():
         kind = {str: "STRING", int: "INT"}.get(type(value), "INTS")
-        node.attribute.add(name=name, type=kind, **{_FIELDS[kind]: value.encode() if kind == "STRING" else value})
+        node.attribute.add(
+            name=name, type=kind, **{_FIELDS[kind]: value.encode() if kind == "STRING" else value}
+        )
     return node

@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 import soundfile
 from playwright.sync_api import expect, sync_playwright
+from support.tiny_onnx import RATE, conversation, write_model
 
+import sscdiar
+from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import write_outputs
 from sscdiar.annotations.rttm import read_rttm
-from sscdiar.core.timeline import Word
+from sscdiar.core.timeline import Turn, Word
 
 MARKUP = '</script><img src=x onerror="document.title=1"> & "Ω"'
 
@@ -80,12 +83,21 @@ def test_names_stay_text_and_are_saved(show, talk):
     assert saved(page, "Save text").path().read_text("utf-8").splitlines()[1] == "[0:02] <img/src=x>: 你好。"
 
 
-def test_one_name_joins_two_speakers_on_a_page_without_words_or_sound(show, talk):
-    page = show(talk(with_words=False), with_audio=False)
+def test_joining_speakers_and_enrolling_from_a_page_without_words_or_sound(show, tmp_path):
+    turns = (Turn(0, 3, "1"), Turn(2.5, 6, "2"), Turn(6, 12, "3"))
+    page = show(Diarization("call", turns, 12, "m", "s"), with_audio=False)
     page.locator("section").last.click()
-    expect(page.locator("section.current")).to_have_attribute("data-start", "6.0")
-    page.locator("input").last.fill("Ann Lee")
-    assert read_rttm(saved(page, "Save RTTM").path()) == {"call": [(0.5, 4, "Ann_Lee"), (6, 8, "Ann_Lee")]}
+    expect(page.locator("section.current b")).to_have_text("Speaker 3")
+    for box in page.locator("input").all()[:2]:
+        box.fill("Zoë")
+    rttm = saved(page, "Save RTTM").path()
+    assert read_rttm(rttm) == {"call": [(0, 6, "Zoë"), (6, 12, "1")]}
+    soundfile.write(tmp_path / "call.wav", conversation([0, 1]), RATE)
+    write_model(model := tmp_path / "m.onnx")
+    learned = sscdiar.enrol(
+        tmp_path / "call.wav", voices=tmp_path / "v", rttm=rttm, model=model, segmentation=None
+    )
+    assert learned == {"Zoë": 6}
 
 
 def test_the_browser_reads_our_webvtt(browser, talk, tmp_path):

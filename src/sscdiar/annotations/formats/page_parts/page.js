@@ -111,11 +111,25 @@ function save(suffix, lines) {
   unsaved = false;
 }
 
+function labels() {
+  const names = result.speakers.map((label, speaker) => (typed(speaker) || label).replace(/\s+/g, "_"));
+  // Enrolment takes only 1 to the number of speakers for no names, so the gap that joining leaves is closed.
+  const count = new Set(names).size;
+  names.forEach((name, speaker) => {
+    if (typed(speaker) || !(+name > count && +name <= names.length)) return;
+    let free = 1;
+    while (names.includes(`${free}`)) free++;
+    names[speaker] = `${free}`;
+  });
+  return names;
+}
+
 function rttmLines() {
+  const names = labels();
   const last = new Map();
   const turns = [];
   for (const [start, end, speaker] of result.turns) {
-    const name = (typed(speaker) || result.speakers[speaker]).replace(/\s+/g, "_");
+    const name = names[speaker];
     const before = last.get(name);
     if (before && start < before.end) before.end = Math.max(before.end, end);
     else last.set(name, turns[turns.push({ start, end, name }) - 1]);
