@@ -99,3 +99,13 @@ def test_help_loads_nothing_heavy(command):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "sscdiar.pipeline.models" in loaded
     assert not loaded & {"torch", "numba", "scipy", "sklearn", "onnxruntime", "matplotlib", "av"}
+
+
+def test_short_files_side_by_side_give_the_same_results_in_order(capsys):
+    Path("bad.wav").write_text("no audio")
+    files, found = ["a.wav", "b c.flac", "bad.wav"], []
+    for threads in "13":
+        assert diarize("--threads", threads, "--speech", "speech", *files) == 1
+        lines = [line for line in capsys.readouterr().err.splitlines() if line.startswith(("[", "error"))]
+        found.append((lines, [path.read_text() for path in sorted(Path("out").glob("*.rttm"))]))
+    assert found[0] == found[1] and len(found[0][1]) == 2

@@ -7,7 +7,13 @@ from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import read_audio, stream_audio
 from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer
-from sscdiar.speech.silero import SpeechOptions, _raised, detect_speech, speech_probabilities, speech_spans
+from sscdiar.speech.silero import (
+    SpeechOptions,
+    _with_gains,
+    detect_speech,
+    speech_probabilities,
+    speech_spans,
+)
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:silero_vad")
@@ -33,7 +39,7 @@ def test_a_quiet_recording_is_heard_at_one_level_but_a_pause_is_not_amplified():
     quiet, quieter = (speech_probabilities([gain * buzz])[0] for gain in (0.02, 0.002))
     assert quiet.std() > 0.01 and np.allclose(quiet, quieter, atol=1e-4)
     with_pauses = [buzz / 1000] * 3 + [buzz] + [buzz / 1000] * 30
-    assert np.array_equal(list(_raised(with_pauses)), with_pauses)
+    assert [gain for _, gain in _with_gains(with_pauses)] == [1] * len(with_pauses)
 
 
 def test_rules_on_a_small_example():

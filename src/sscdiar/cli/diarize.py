@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from sscdiar.core.threads import limited_threads
     from sscdiar.pipeline.batch import Batch, audio_files
     from sscdiar.pipeline.channels import parse_channel
     from sscdiar.pipeline.diarizer import Diarizer
@@ -65,4 +66,11 @@ def run(arguments: argparse.Namespace) -> int:
     batch = Batch(files, arguments.out_dir, arguments.formats, arguments.speech, arguments.words)
     diarizer = Diarizer(**diarizer_flags.diarizer_keywords(arguments))
     logging.getLogger(__name__).info("%s", diarizer)
-    return 0 if batch.run(diarizer, arguments.link, arguments.match_threshold, **keywords) else 1
+    # Whisper and a GPU take one file at a time.
+    side_by_side = arguments.device == "cpu" and not arguments.transcribe
+    with limited_threads(arguments.threads):
+        return (
+            0
+            if batch.run(diarizer, arguments.link, arguments.match_threshold, side_by_side, **keywords)
+            else 1
+        )

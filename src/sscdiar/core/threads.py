@@ -135,10 +135,13 @@ def thread_count() -> int:
 
 @contextmanager
 def limited_threads(threads: int | None) -> Iterator[None]:
-    """Run the calling thread's work on `threads` workers, or on `thread_count()` if that is None."""
+    """Run the calling thread's work on `threads` workers, or on `thread_count()` if that is None.
+
+    It cannot raise a limit that the thread has already.
+    """
     if threads is not None and not (isinstance(threads, int) and 1 <= threads <= MAX_THREADS):
         raise SscdiarError(f"the number of threads must be from 1 to {MAX_THREADS}, not {threads}")
-    token = _limit.set(threads or thread_count())
+    token = _limit.set(min(threads or thread_count(), _limit.get() or MAX_THREADS))
     try:
         with _blas_hold.held():
             yield

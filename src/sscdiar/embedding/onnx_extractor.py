@@ -1,9 +1,9 @@
 """Speaker embeddings from any ONNX network that takes Kaldi's log filter banks."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,13 @@ from sscdiar.core.onnx_session import brief, open_session
 from sscdiar.core.threads import stream_in_threads
 from sscdiar.download.weights import cache_folder
 from sscdiar.embedding.campplus.packing import pack
-from sscdiar.embedding.extractor import Piece, frame_ranges
+from sscdiar.embedding.extractor import Piece, embed_in_batches, frame_ranges
 from sscdiar.embedding.filter_banks import FRAME_SHIFT, TAPERS, frame_count, frame_sizes, log_filter_banks
 
 # Networks stride over time and then take a deviation, so a shorter window is repeated to this length.
 MIN_FRAMES = 25
-# A worker takes windows of about this many frames together: fewer waste calls, and more leave its cache.
-_BATCH_FRAMES = 700
+# A worker takes windows of about this length together: fewer waste calls, and more leave its cache.
+_BATCH_SECONDS = 7
 _REWRITE_VERSION = 1
 # Only a file that names this operator is read for the structure of CAM++.
 _CAMPPLUS_OPERATOR = "AveragePool"
@@ -134,29 +134,15 @@ class OnnxExtractor:
             return [self._embed_window(one) for one in features]
         return list(self._session.run(None, pack(features, self._input_name))[0][: len(windows)])
 
-    def _batches(self, pieces: Iterable[Piece], counts: deque[int]) -> Iterator[list[np.ndarray]]:
-        """The samples of each window's frames, in batches that span pieces. `counts` gets each piece's windows."""
-        shift, length = frame_sizes(self.sample_rate)
-        batch, frames = [], 0
-        for samples, windows in pieces:
-            counts.append(len(windows))
-            for first, end in frame_ranges(windows, FRAME_SHIFT, frame_count(len(samples), self.sample_rate)):
-                batch.append(samples[first * shift : (end - 1) * shift + length])
-                frames += end - first
-                if frames >= _BATCH_FRAMES:
-                    yield batch
-                    batch, frames = [], 0
-        if batch:
-            yield batch
+    def _cut(self, piece: Piece) -> list[np.ndarray]:
+        """The samples of each window's frames."""
+        (samples, windows), (shift, length) = piece, frame_sizes(self.sample_rate)
+        ranges = frame_ranges(windows, FRAME_SHIFT, frame_count(len(samples), self.sample_rate))
+        return [samples[first * shift : (end - 1) * shift + length] for first, end in ranges]
 
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
-        counts: deque[int] = deque()
-        done: list[np.ndarray] = []
-        for embeddings in stream_in_threads(self._embed_batch, self._batches(pieces, counts)):
-            done += embeddings
-            while counts and counts[0] <= len(done):
-                yield np.stack(done[: counts[0]])
-                del done[: counts.popleft()]
+        size = _BATCH_SECONDS * self.sample_rate
+        return embed_in_batches(map(self._cut, pieces), size, partial(stream_in_threads, self._embed_batch))
 
 
 def load(path: Path, name: str, device: str) -> OnnxExtractor:

@@ -2,8 +2,9 @@
 
 import logging
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,18 @@ from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import format_names, output_files, write_outputs
 from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.audio.files import recordings_below
-from sscdiar.audio.reading import Audio
+from sscdiar.audio.reading import Audio, audio_info
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import ids_for_files
+from sscdiar.core.threads import stream_in_threads
 from sscdiar.pipeline.given_speech import SpeechFiles
 from sscdiar.pipeline.names.linking import link
 from sscdiar.pipeline.words.steps import transcript_names
 
 logger = logging.getLogger(__name__)
+
+# A shorter file cannot keep the cores busy, so such files run side by side, on one core each.
+_SHORT_SECONDS = 180
 
 
 def audio_files(given: Iterable[Path]) -> dict[str, Path]:
@@ -30,6 +35,15 @@ def audio_files(given: Iterable[Path]) -> dict[str, Path]:
     if not any(path.exists() for path in files.values()):
         raise SscdiarError(f"{some(map(str, files.values()))}: no such file; check the path")
     return files
+
+
+def _is_short(audio: Path) -> bool:
+    with suppress(Exception):  # A bad file fails in its turn.
+        return (
+            audio.is_file()
+            and 0 < audio_info(Audio(audio, quiet=True), estimate=True).duration < _SHORT_SECONDS
+        )
+    return False
 
 
 def _check_writable(folder: Path) -> None:
@@ -97,19 +111,36 @@ class Batch:
         source = Source(audio, sound, None if isinstance(channel, str) else channel)
         write_outputs(self._out_dir, result, self._formats, source)
 
+    def _outcomes(
+        self, diarizer: Callable[..., Diarization], side_by_side: bool, keywords: Mapping[str, Any]
+    ) -> Generator[Diarization | Exception, None, None]:
+        """Each file's result or failure, in order."""
+
+        def outcome(recording: str) -> Diarization | Exception:
+            try:
+                return diarizer(self._files[recording], **self._given(recording), **keywords)
+            except Exception as error:
+                return error
+
+        for short, run in groupby(self._files, lambda name: side_by_side and _is_short(self._files[name])):
+            names = list(run)
+            yield from stream_in_threads(outcome, names) if short and len(names) > 1 else map(outcome, names)
+
     def run(
         self,
         diarizer: Callable[..., Diarization],
         linked: bool = False,
         threshold: float | None = None,
+        side_by_side: bool = False,
         **keywords: Any,
     ) -> bool:
         """Whether every file has its results. `linked` ones are written at the end, also after an interruption."""
-        waiting = []
+        waiting, outcomes = [], self._outcomes(diarizer, side_by_side and len(self._files) > 1, keywords)
         try:
             for number, (recording, audio) in enumerate(self._files.items(), start=1):
                 with self._going_on(audio):
-                    result = diarizer(audio, **self._given(recording), **keywords)
+                    if isinstance(result := next(outcomes), Exception):
+                        raise result
                     if linked:
                         waiting.append(result)
                     else:
@@ -118,6 +149,7 @@ class Batch:
                     place = f"[{number}/{len(self._files)}] {self._out_dir / recording}.rttm"
                     logger.info("%s: %s in %.0f s", place, speakers, result.duration)
         finally:
+            outcomes.close()
             for result in (waiting := link(waiting, threshold)):
                 with self._going_on(self._files[result.recording]):
                     self._write(result, keywords)

@@ -43,10 +43,9 @@ def find_speech(
                 silero.detect_speech(recording.blocks(silero.SAMPLE_RATE, "finding speech"), options)
             )
         return Speech(_within(recording, given, rate))
-    blocks = recording.blocks(SAMPLE_RATE, "finding speech")
+    blocks, listener = recording.blocks(SAMPLE_RATE, "finding speech"), silero.Listener()
+    if given is None:  # Silero cannot be split among threads, so it runs here while the workers segment.
+        blocks = listener.passing(blocks)
     segmentation = Segmentation.of(segmenter.network.chunks(blocks, STEP_SECONDS))
-    if given is None:
-        spans = speech_in(segmentation, *silero.speech_probabilities(recording.blocks(silero.SAMPLE_RATE)))
-    else:
-        spans = _within(recording, given, rate)
+    spans = speech_in(segmentation, *listener.heard()) if given is None else _within(recording, given, rate)
     return Speech(cut_at_changes(segmentation, spans) if spans else [], segmentation)

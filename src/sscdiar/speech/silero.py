@@ -59,13 +59,13 @@ def _even_blocks(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray
         yield rest
 
 
-def _raised(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Quiet audio, amplified. The level is the highest up to some minutes ahead, so pauses are not made loud."""
+def _with_gains(blocks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.float32]]:
+    """What amplifies quiet audio. The level is the highest up to some minutes ahead, so pauses are not made loud."""
     level, waiting = _LOWEST_LEVEL / _MAX_GAIN, deque[np.ndarray]()
 
-    def release(keep: int) -> Iterator[np.ndarray]:
+    def release(keep: int) -> Iterator[tuple[np.ndarray, np.float32]]:
         while len(waiting) > keep:
-            yield waiting.popleft() * np.float32(max(_LOWEST_LEVEL / level, 1))
+            yield waiting.popleft(), np.float32(max(_LOWEST_LEVEL / level, 1))
 
     for block in blocks:
         frames = np.resize(block, (-(-len(block) // FRAME_SAMPLES), FRAME_SAMPLES))
@@ -75,19 +75,38 @@ def _raised(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     yield from release(0)
 
 
+class Listener:
+    """Runs on mono audio at 16 kHz while that passes on to another reader."""
+
+    def __init__(self) -> None:
+        self._found, self._samples = [np.zeros(0, np.float32)], 0
+
+    def passing(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The same samples."""
+        hidden = cell = np.zeros(_STATE_SHAPE, np.float32)
+        context = np.zeros(_CONTEXT_SAMPLES, np.float32)
+        for block, gain in _with_gains(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
+            yield block
+            self._samples += len(block)
+            joined = np.concatenate(
+                [context, block * gain, np.zeros(-len(block) % FRAME_SAMPLES, np.float32)]
+            )
+            frames = np.lib.stride_tricks.sliding_window_view(joined, _CONTEXT_SAMPLES + FRAME_SAMPLES)
+            feed = {"input": np.ascontiguousarray(frames[::FRAME_SAMPLES]), "h": hidden, "c": cell}
+            probabilities, hidden, cell = _session().run(["speech_probs", "hn", "cn"], feed)
+            self._found.append(probabilities.ravel())
+            context = joined[-_CONTEXT_SAMPLES:]
+
+    def heard(self) -> tuple[np.ndarray, float]:
+        """The probability of speech in each 32 ms frame, and the audio's seconds."""
+        return np.concatenate(self._found), self._samples / SAMPLE_RATE
+
+
 def speech_probabilities(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
-    """The probability of speech in each 32 ms frame of mono audio at 16 kHz, and the audio's seconds."""
-    hidden = cell = np.zeros(_STATE_SHAPE, np.float32)
-    context, found, samples = np.zeros(_CONTEXT_SAMPLES, np.float32), [np.zeros(0, np.float32)], 0
-    for block in _raised(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
-        samples += len(block)
-        joined = np.concatenate([context, block, np.zeros(-len(block) % FRAME_SAMPLES, np.float32)])
-        frames = np.lib.stride_tricks.sliding_window_view(joined, _CONTEXT_SAMPLES + FRAME_SAMPLES)
-        feed = {"input": np.ascontiguousarray(frames[::FRAME_SAMPLES]), "h": hidden, "c": cell}
-        probabilities, hidden, cell = _session().run(["speech_probs", "hn", "cn"], feed)
-        found.append(probabilities.ravel())
-        context = joined[-_CONTEXT_SAMPLES:]
-    return np.concatenate(found), samples / SAMPLE_RATE
+    """What a `Listener` hears in the blocks."""
+    listener = Listener()
+    deque(listener.passing(blocks), maxlen=0)
+    return listener.heard()
 
 
 def _bridge(spans: Iterable[Span], pause: float) -> list[Span]:

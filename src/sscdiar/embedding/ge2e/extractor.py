@@ -1,14 +1,14 @@
 """The GE2E speaker encoder (Wan et al. 2018), with the features that Resemblyzer trained it on."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import torch
 
 from sscdiar.embedding.device import torch_device
-from sscdiar.embedding.extractor import Piece, frame_ranges
+from sscdiar.embedding.extractor import Piece, embed_in_batches, frame_ranges
 from sscdiar.embedding.ge2e.checkpoint import read_ge2e_tensors
 from sscdiar.embedding.torch_threads import one_torch_thread, stream_with_torch
 
@@ -19,7 +19,7 @@ _TARGET_POWER = 1e-3  # -30 dBFS
 # Meeting rooms can have most of their power below this, which would leave the speech too quiet.
 _LEVEL_FROM_HERTZ = 200
 _BLOCK_FRAMES = 4096
-_BATCH = 32
+_BATCH_FRAMES = 4000
 
 
 def _band_edges(bands: int) -> np.ndarray:
@@ -80,13 +80,10 @@ class Ge2eExtractor:
         last = states[torch.arange(len(windows)), torch.tensor([len(one) - 1 for one in windows])]
         return torch.nn.functional.normalize(self._linear(last).relu()).cpu().numpy()
 
-    def _embed_piece(self, piece: Piece) -> np.ndarray:
-        features = list(_window_features(*piece, self._bands))
-        batches = (features[start : start + _BATCH] for start in range(0, len(features), _BATCH))
-        return np.concatenate([self._embed_batch(batch) for batch in batches])
-
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
-        return stream_with_torch(self._embed_piece, pieces, self._device)
+        features = (_window_features(samples, windows, self._bands) for samples, windows in pieces)
+        embed = partial(stream_with_torch, self._embed_batch, device=self._device)
+        return embed_in_batches(features, _BATCH_FRAMES, embed)
 
 
 def load(path: Path, name: str, device: str) -> Ge2eExtractor:
