@@ -1,11 +1,13 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
 from support.tiny_onnx import RATE, conversation, write_model
 
 import sscdiar
+from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.cli.main import main
 
 SRT = "1\n00:00:01,000 --> 00:00:04,000\nHow are you?\n\n2\n00:00:08,000 --> 00:00:11,000\nFine.\n"
@@ -74,3 +76,27 @@ def test_a_missing_transcript_fails_only_its_recording(capsys):
 def test_wrong_flags(flags, message, capsys):
     assert diarize(*flags, "-o", "out", "a.wav") != 0
     assert message in capsys.readouterr().err
+
+
+def test_each_channel_is_transcribed_alone_and_phrases_stay_whole(monkeypatch):
+    class Scripted:
+        def __init__(self, *arguments):
+            pass
+
+        def transcribe(self, recording, result):
+            said = {1: [(1, "So"), (2, "then."), (5, "Well")], 2: [(1.5, "Yes.")]}[recording.channel]
+            return [Passage(start, start + 0.9, (word,)) for start, word in said]
+
+    monkeypatch.setattr("sscdiar.pipeline.diarizer.Whisper", Scripted)
+    monkeypatch.setattr("sscdiar.speech.silero.detect_speech", lambda *_, **__: [(0.0, 6.0)])
+    stereo = np.stack([conversation([0]), conversation([1])], axis=1)
+    result = sscdiar.diarize(
+        stereo,
+        sample_rate=RATE,
+        model="m.onnx",
+        segmentation=None,
+        channel="each",
+        num_speakers=2,
+        transcribe="x",
+    )
+    assert [word[2:] for word in result.words] == [("So", "1"), ("then.", "1"), ("Yes.", "2"), ("Well", "1")]

@@ -12,6 +12,7 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import one_at_a_time
 from sscdiar.pipeline.recording import Recording
+from sscdiar.pipeline.words.steps import interleaved
 from sscdiar.speech.crosstalk import find_crosstalk, frame_levels, has_a_party_on_each, muted
 
 logger = logging.getLogger(__name__)
@@ -100,4 +101,5 @@ def join_sides(sides: Sequence[Diarization]) -> Diarization:
         turns=tuple(one_at_a_time([turn for side in sides for turn in side.turns])),
         all_turns=tuple(sorted(turn for side in sides for turn in side.all_turns)),
         voices={speaker: voice for side in sides for speaker, voice in side.voices.items()},
+        words=None if sides[0].words is None else interleaved(side.words or () for side in sides),
     )

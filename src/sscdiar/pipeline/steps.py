@@ -62,7 +62,10 @@ class Pipeline:
         labels = share_count(
             recording, list(map(len, heard)), lambda n, own: self.label(sides[n], heard[n], own), count
         )
-        result = join_sides([self.turns(*side, count) for side in zip(sides, heard, labels, strict=True)])
+        found = [self.turns(*side, count) for side in zip(sides, heard, labels, strict=True)]
+        if passages is None and (whisper := self.whisper):
+            found = [with_words(r, whisper.transcribe(side, r)) for side, r in zip(sides, found, strict=True)]
+        result = join_sides(found)
         result = replace(
             result, recording=recording.id, segmentation=self.segmenter.name if self.segmenter else None
         )
@@ -70,8 +73,6 @@ class Pipeline:
             logger.warning("%s: has no speech, so its result is empty", recording)
         if self.known:
             result = self.known.name(result)
-        if passages is None and self.whisper:
-            passages = self.whisper.transcribe(recording, result)
         if passages is not None:
             result = with_words(result, passages)
         return replace(result, all_turns=result.turns) if self.exclusive else result

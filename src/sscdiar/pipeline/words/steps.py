@@ -1,8 +1,9 @@
 """A result without words in, and the same result with its words out."""
 
+import heapq
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.annotations.transcripts.whisper_json import passages_from
+from sscdiar.annotations.wording import ends_sentence
 from sscdiar.core.ids import ids_for_files
+from sscdiar.core.timeline import Word
 from sscdiar.pipeline.words.assign import NOBODY, assign_speakers
 
 logger = logging.getLogger(__name__)
@@ -19,6 +22,7 @@ logger = logging.getLogger(__name__)
 WordsLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
 _LATE_SECONDS = 5.0
+_PHRASE_PAUSE = 0.7
 
 
 def transcript_names(recording: str, audio: Path | None) -> list[str]:
@@ -50,3 +54,17 @@ def with_words(result: Diarization, passages: Sequence[Passage]) -> Diarization:
     if result.all_turns and not words:
         logger.warning("%s: has speech, but its transcript has no words", result.recording)
     return replace(result, words=words)
+
+
+def _phrases(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
+    first = 0
+    for index, word in enumerate(words, start=1):
+        if index == len(words) or ends_sentence(word.word) or words[index].start - word.end > _PHRASE_PAUSE:
+            yield words[first:index]
+            first = index
+
+
+def interleaved(channels: Iterable[Sequence[Word]]) -> tuple[Word, ...]:
+    """The words of several channels as one transcript. A phrase stays whole when someone talks over it."""
+    phrases = heapq.merge(*map(_phrases, channels), key=lambda phrase: phrase[0].start)
+    return tuple(word for phrase in phrases for word in phrase)
