@@ -1,7 +1,7 @@
 """PIC and SSC-PIC beside the authors' PIC, Kaldi and SciPy, and on a recording of four hours.
 
 Our times are those of a warm process: imports and the compilation of kernels are left out. Kaldi's are
-those of its two programs, with their files in a temporary folder.
+those of its two programs, with their files in a temporary folder. Growth with length is in processor time.
 """
 
 import contextlib
@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import harness
+import labelled
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.metrics import adjusted_rand_score
@@ -25,15 +26,17 @@ from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.pic.graph import neighbour_graph
 from sscdiar.clustering.pic.merging import path_integral_merges
 from sscdiar.clustering.space import Space
-from sscdiar.clustering.systems import run_system
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.config import read_config
+from sscdiar.core.options import override
 from sscdiar.kaldi.ark import write_ark
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.kaldi.xvector_dir import XvectorDir
 
 SYSTEM = "ssc-pic-temporal"
 WINDOWS, MANY_WINDOWS, SPEAKERS, SHIFT = 2_000, 20_000, 4, 0.75
+LONG_ENOUGH = 600
 AMI_PRESET = Path(__file__).resolve().parents[1] / "conf" / "ami.conf"
 
 
@@ -71,6 +74,46 @@ def time_ssc(vectors: np.ndarray, backend: Backend, options: ClusterOptions, rep
     count = SpeakerCount.of(SPEAKERS)
     return harness.seconds(
         lambda: run_system(SYSTEM, workspace_of(vectors, backend), options, count), repeats
+    )
+
+
+def report_growth(
+    system: str,
+    kind: str,
+    vectors: np.ndarray,
+    backend: Backend,
+    options: ClusterOptions,
+    count: SpeakerCount,
+) -> None:
+    """The median of three rounds, in each of which the two lengths follow one another."""
+
+    def seconds(windows: int) -> float:
+        started = time.process_time()
+        run_system(system, workspace_of(vectors[:windows], backend), options, count)
+        return time.process_time() - started
+
+    seconds(WINDOWS)
+    few, many = np.median([(seconds(WINDOWS), seconds(MANY_WINDOWS)) for _ in range(3)], axis=0)
+    print(
+        f"{system}, count {'known' if count.exact else 'unknown'}, {MANY_WINDOWS} {kind}: {many:.2f} s; "
+        f"{many / few:.1f} times the time of {WINDOWS}",
+        flush=True,
+    )
+
+
+def report_sampling_cost(data: Path) -> None:
+    """Four hours train on a quarter of their windows. No reference here is so long, so shorter ones do too."""
+    recordings = [one for one in labelled.read_set(data, "dihard") if len(one.times) >= LONG_ENOUGH]
+
+    def label(recording: labelled.Recording) -> list[np.ndarray]:
+        quarter = override(ClusterOptions(), {"ssc-most-windows": len(recording.times) // 4})
+        workspace, count = recording.workspace(), SpeakerCount.of(recording.speakers)
+        return [run_system(SYSTEM, workspace, options, count) for options in (ClusterOptions(), quarter)]
+
+    whole, sampled = labelled.measure(recordings, label)
+    print(
+        f"{SYSTEM}, count known, {len(recordings)} real recordings of {LONG_ENOUGH} windows or more: DER "
+        f"{labelled.der(whole):.2f}; trained on a quarter of the windows, {labelled.difference(sampled, whole)}"
     )
 
 
@@ -149,8 +192,10 @@ def main() -> None:
                 lambda few=few: fcluster(linkage(few, "average", "cosine"), SPEAKERS, "maxclust"), 5
             )
             harness.report(work, ours, "SciPy's cosine AHC", scipy)
-        long = time_ssc(vectors, backend, options, 3)
-        print(f"{SYSTEM}, {MANY_WINDOWS} {kind}: {long:.3f} s; {long / ours:.1f} times the time of {WINDOWS}")
+        report_growth(SYSTEM, kind, vectors, backend, options, SpeakerCount.of(SPEAKERS))
+    for system in (SYSTEM, DEFAULT_SYSTEM):
+        report_growth(system, "real x-vectors", real, resnet, defaults, SpeakerCount())
+    report_sampling_cost(data)
     print(f"peak memory of the whole benchmark: {harness.peak_gigabytes():.2f} GB")
 
 

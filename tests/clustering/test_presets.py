@@ -65,7 +65,8 @@ def test_ami_trains_as_the_authors_script_does(root):
     """Its flags are --alpha 1.0 --N_batches 50 --epochs 10 --lr 1e-3."""
     training = read_config(root / "conf/ami.conf", ClusterOptions()).train
     assert (training.negative_weight, training.steps, training.epochs) == (1, 50, 10)
-    assert (training.learning_rate, training.validation, training.annealing) == (1e-3, 0.2, 0.1)
+    assert (training.learning_rate, training.validation) == (1e-3, 0.2)
+    assert training.annealing == training.quick_fall == 0.1
 
 
 @pytest.mark.parametrize("corpus", STATED)

@@ -57,7 +57,7 @@ def test_ties_go_to_the_preset_without_a_warning():
 
 
 def test_an_options_own_limit_is_no_edge():
-    assert not choose({"temporal-decay": [0.9, 1.0]}, PRESET, [[2, 1]], [100]).warnings
+    assert not choose({"temporal-decay": [0.8, 0.9, 1.0]}, PRESET, [[3, 2, 1]], [100]).warnings
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -112,6 +112,11 @@ class TrainingOptions:
     annealing: float = option(
         1.0, "the factor on the step size after an epoch that does not help", low=0, high=1
     )
+    quick_fall: float = option(
+        0.0,
+        "if above 0, anneal instead after each step that lowers the loss by more than this / 2^step",
+        low=0,
+    )
 
 
 @dataclass(frozen=True)

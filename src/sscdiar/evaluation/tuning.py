@@ -104,7 +104,7 @@ def choose(grid: Grid, preset: ClusterOptions, wrong: ArrayLike, scored: ArrayLi
         index, line = int(best[axis]), [(*best[:axis], at, *best[axis + 1 :]) for at in range(len(values))]
         chosen[name], profiles[name] = values[index], [float(ders[point]) for point in line]
         can_extend = _is_ordered(values) and values[index] not in limits(preset)[name]
-        at_edge = len(values) > 1 and index in (0, len(values) - 1)
+        at_edge = len(values) > 2 and index in (0, len(values) - 1)
         if can_extend and at_edge and is_worse(line[1 if index == 0 else -2], best):
             warnings.append(
                 f"the best --{name}, {show(values[index])}, is at its grid's edge; extend the grid"

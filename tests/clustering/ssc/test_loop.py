@@ -139,7 +139,7 @@ def test_a_long_recording_trains_on_a_sample_and_is_labelled_whole(trainings):
     assert [len(labels) for _, labels, _ in trainings] == [100, 100] and np.array_equal(labels, truth)
 
 
-def test_an_epoch_on_ami_takes_fifty_steps(root, monkeypatch):
+def test_an_epoch_on_ami_takes_fifty_steps_while_the_loss_stands_still(root, monkeypatch):
     steps = []
     monkeypatch.setattr(network._Adam, "step", lambda self, loss: steps.append(loss.item()))
     options = override(read_config(root / "conf/ami.conf", ClusterOptions()), {"train-epochs": 1})
@@ -147,6 +147,17 @@ def test_an_epoch_on_ami_takes_fifty_steps(root, monkeypatch):
     space = Space.cosine(workspace_of(conversation(truth)), options.pca)
     train(space.projection, centred_inputs(space.workspace), space.scores(), truth, options.train, 0)
     assert len(steps) == 50 and len(set(steps)) == 3
+
+
+def test_a_quick_fall_cuts_the_step_size_and_the_next_epoch_starts_lower(monkeypatch):
+    rates, losses = [], iter(np.arange(100, 0, -0.02))
+    monkeypatch.setattr(network._Adam, "step", lambda self, loss: rates.append(self.rate))
+    held_out, batch = (lambda *_: torch.tensor(next(losses))), (lambda *_: None)
+    monkeypatch.setattr(network, "triplet_loss", lambda labels, *_: held_out if len(labels) == 30 else batch)
+    space = Space.cosine(workspace_of(NOISY), PcaOptions())
+    trained(space, learning_rate=2e-3, epochs=2, steps=50, validation=0.2, annealing=0.1, quick_fall=0.1)
+    # Each step gains 0.02, which is quick from the third on, where the limit is 0.0125.
+    assert np.log10(np.array(rates) / 2).round().tolist() == [-3, -3, -3, -4, -5, -6, -4, -4, -4, -5, -6]
 
 
 def test_the_seed_decides_the_sampled_training(trainings):

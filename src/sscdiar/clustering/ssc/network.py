@@ -1,7 +1,5 @@
 """The two-layer network of SSC, and its training on one recording's labels (section III-D)."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +12,7 @@ from sscdiar.clustering.options import TrainingOptions
 from sscdiar.clustering.projection import Projection
 from sscdiar.clustering.scores import Scores
 from sscdiar.clustering.ssc.triplets import Loss, triplet_loss
+from sscdiar.embedding.torch_threads import one_torch_thread
 
 _SMALLEST_STEP = 1e-6
 
@@ -74,18 +73,6 @@ class _Batch(NamedTuple):
     loss: Loss
 
 
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Threads would change the order of sums, and so the labels. These products are too thin to gain."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.enable_grad():
-            yield
-    finally:
-        torch.set_num_threads(threads)
-
-
 def split_windows(
     labels: np.ndarray, options: TrainingOptions, rng: np.random.Generator
 ) -> tuple[list[np.ndarray], np.ndarray]:
@@ -123,21 +110,30 @@ def train(
     if not batches:
         return start
     watched, steps = batch_of(held) or batches[0], max(len(batches), options.steps)
-    with _one_thread():
+    with one_torch_thread(), torch.enable_grad():
         network = Network(start)
         optimiser = _Adam(network.weights, options.learning_rate)
         loss = watched.loss(*network(watched.inputs))
         best = loss.item()
         # The loss can start below zero, where a share of it would be a rise.
         target = best - (1 - options.stop_ratio) * abs(best)
-        for _ in range(options.epochs):
-            for step, index in enumerate(np.resize(rng.permutation(len(batches)), steps)):
+        for epoch in range(1, options.epochs + 1):
+            for step, index in enumerate(np.resize(rng.permutation(len(batches)), steps), start=1):
                 batch = batches[index]
-                is_current = batch is watched and step == 0
+                is_current = batch is watched and step == 1
                 optimiser.step(loss if is_current else batch.loss(*network(batch.inputs)))
-            loss = watched.loss(*network(watched.inputs))
-            if loss.item() >= best:
-                optimiser.rate *= options.annealing
+                # The authors' schedule. Many steps at the full size would learn the labels' mistakes too.
+                if options.quick_fall:
+                    before, loss = loss.item(), watched.loss(*network(watched.inputs))
+                    if before - loss.item() > options.quick_fall * 0.5**step:
+                        optimiser.rate *= options.annealing
+                    if optimiser.rate < _SMALLEST_STEP:
+                        optimiser.rate = options.learning_rate * options.annealing**epoch
+                        break
+            if not options.quick_fall:
+                loss = watched.loss(*network(watched.inputs))
+                if loss.item() >= best:
+                    optimiser.rate *= options.annealing
             best = min(best, loss.item())
             if best <= target or optimiser.rate < _SMALLEST_STEP:
                 break
