@@ -89,7 +89,7 @@ def test_each_channel_is_transcribed_alone_and_phrases_stay_whole(monkeypatch):
 
     monkeypatch.setattr("sscdiar.pipeline.diarizer.Whisper", Scripted)
     monkeypatch.setattr("sscdiar.speech.silero.detect_speech", lambda *_, **__: [(0.0, 6.0)])
-    stereo = np.stack([conversation([0]), conversation([1])], axis=1)
+    stereo = np.stack([conversation([0]), np.roll(conversation([1]), RATE // 8)], axis=1)
     result = sscdiar.diarize(
         stereo,
         sample_rate=RATE,

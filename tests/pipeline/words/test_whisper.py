@@ -43,6 +43,7 @@ def test_the_smallest_real_model_on_the_start_of_a_call(shared, tiny):
     agent, caller = utterances(with_words(result, tiny.transcribe(recording, result)))
     assert (agent.speaker, caller.speaker) == ("hv46", "hv44")
     assert "can i help you today" in agent.text.lower() and "patricia" in caller.text.lower()
+    assert agent.words[-1].start < turns[0].end - 0.1
     assert (agent.end, caller.start) == pytest.approx((9.75, 12.89), abs=0.5)
     assert tiny.transcribe(recording, Diarization(CALL, (), 50.0, "", "")) == []
 

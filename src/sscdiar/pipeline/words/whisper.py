@@ -62,15 +62,10 @@ def in_recording(start: float, end: float, spans: Sequence[Span], closes: bool =
     A word that `closes` a phrase is timed with the pause after it, so only its beginning counts.
     """
     offsets = np.cumsum([0] + [last - first for first, last in spans])
-    index = int(
-        np.argmax(
-            np.minimum(min(end, start + _BEGINNING) if closes else end, offsets[1:])
-            - np.maximum(start, offsets[:-1])
-        )
-    )
-    first, last = np.clip(
-        np.array([start, max(start, end)]) - offsets[index] + spans[index][0], *spans[index]
-    )
+    counted = min(end, start + _BEGINNING) if closes else end
+    index = int(np.argmax(np.minimum(counted, offsets[1:]) - np.maximum(start, offsets[:-1])))
+    times = np.array([start, max(start, end)]) - offsets[index] + spans[index][0]
+    first, last = times.clip(*spans[index])
     return float(first), float(last)
 
 
@@ -203,6 +198,8 @@ class Whisper:
 
     def transcribe(self, recording: Recording, result: Diarization) -> list[Passage]:
         """The words in the speech of `result`. Unless given, the language is that of the first window."""
+        from transformers.models.whisper.tokenization_whisper import LANGUAGES
+
         windows = windows_of(result.all_turns, result.duration)
         pieces = recording.spans([span for spans in windows for span in spans], RATE)
         passages: list[Passage] = []
@@ -218,9 +215,10 @@ class Whisper:
                 if self._languages:
                     language = language or self._detect(samples)
                     settings |= {"language": language, "task": "transcribe"}
-                found = self._recogniser(
-                    samples, return_timestamps="word", return_language=True, generate_kwargs=settings
-                )
+                    # This tells it which scripts have no spaces. So would `return_language`, but that
+                    # makes every time one token late.
+                    self._recogniser.tokenizer.language = LANGUAGES[language]
+                found = self._recogniser(samples, return_timestamps="word", generate_kwargs=settings)
                 passages += _timed_words(found["chunks"], spans)
                 progress.advance(1)
         # Where Whisper takes a second look at the end of a window, its times can run into each other.
