@@ -1,10 +1,9 @@
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 import soundfile
-from support.tiny_onnx import RATE, conversation, write_model
+from support.tiny_onnx import RATE, conversation, two_channels, write_model
 
 import sscdiar
 from sscdiar.annotations.transcripts.passage import Passage
@@ -88,8 +87,8 @@ def test_each_channel_is_transcribed_alone_and_phrases_stay_whole(monkeypatch):
             return [Passage(start, start + 0.9, (word,)) for start, word in said]
 
     monkeypatch.setattr("sscdiar.pipeline.diarizer.Whisper", Scripted)
-    monkeypatch.setattr("sscdiar.speech.silero.detect_speech", lambda *_, **__: [(0.0, 6.0)])
-    stereo = np.stack([conversation([0]), np.roll(conversation([1]), RATE // 8)], axis=1)
+    monkeypatch.setattr("sscdiar.speech.silero.detect_speech", lambda *_, **__: [(6.0, 8.0)])
+    stereo = two_channels(leak=0)
     result = sscdiar.diarize(
         stereo,
         sample_rate=RATE,
