@@ -13,13 +13,17 @@
 #   --audio-dir DIR        the recordings; for custom, also a Kaldi data folder
 #   --key-dir DIR          the references; CALLHOME's and AMI's are downloaded without it
 #   --xvector-dir DIR      ready x-vectors, in place of stages 1 to 3
-#   --channel N            the channel to use, from 1 (default: their mean)
+#   --channel N|each       the channel to use, from 1, or a party on each (default: their mean)
 #   --track N              for custom: the sound track to use, from 1 (default: all, mixed)
 #   --strict true|false    refuse damaged or cut-off audio (default: false, use what is there)
 #   --microphone sdm|mix-headset    for ami (default: sdm)
 #   --download true|false           for ami: fetch missing audio (default: true)
 #   --demo-config FILE              for demo: its sizes and seed
 #   --allow-pipes true|false        run the 'command |' entries of scp files (default: true)
+# speech:
+#   --speech NAME|PATH     given (default: the corpus's own, if any), detected, or RTTM or lab files
+#   --segmentation NAME|PATH        auto, none or a file (default: auto for custom and for detected speech)
+#   --protocol paper|full  tune and score with a collar and no overlap (default), or count every error
 # models:
 #   --model-dir DIR        a Kaldi x-vector model, or one that stage 1 trained
 #   --model NAME|PATH      or campplus, wespeaker, ge2e or an ONNX file (default for custom: campplus)
@@ -37,6 +41,27 @@
 #   --vb-config FILE       its settings and sizes (default: conf/vb_small.conf)
 #   --analyses true|false  the paper's figures and ablations (default: false)
 #   --dscore-dir DIR       take the DERs from this checkout of dscore
+# as for sscdiar diarize, whose --help describes them:
+#   --num-speakers N
+#   --min-speakers N
+#   --max-speakers N
+#   --exclusive true|false
+#   --window SECONDS
+#   --period SECONDS
+#   --min-segment SECONDS
+#   --vad-onset NUMBER
+#   --vad-offset NUMBER
+#   --vad-min-pause SECONDS
+#   --vad-min-duration SECONDS
+#   --vad-padding SECONDS
+# and these, with which, as with --channel each, one system runs untuned from audio to result in stage 6:
+#   --voices DIR
+#   --link true|false
+#   --match-threshold SCORE
+#   --words FILE
+#   --transcribe NAME|PATH
+#   --language CODE
+#   --format LIST
 # running:
 #   --stage N              the first stage (default: 0)
 #   --stop-stage N         the last stage (default: 9)
@@ -96,8 +121,22 @@ if [[ $model == "$exp/model" && $train_dir ]] && at_stage 1 "extractor training"
     --device "${device:-auto}" "$train_data" "$exp/model"
 fi
 
+if [[ $whole == true ]]; then
+  if at_stage 6 "diarization"; then
+    pass_on "${speech_options[@]}" "${speaker_options[@]}" model vb vb_dir vb_config config systems device \
+      voices link match_threshold words transcribe language format
+    gpus=$cuda run_step diarize_recordings "${passed[@]}" ${backend_dir:+--backend "$backend_dir"} "$data" "$exp/diarized"
+  fi
+  if at_stage 9 "scores and report"; then
+    steps_ssc/report_results.py --command "$invocation" --protocol "$protocol" "$data" "$exp" "$exp/diarized"
+    echo "Each recording's files: $exp/diarized/files"
+  fi
+  exit
+fi
+
 if [[ -z $xvector_dir ]] && at_stage 2 "features"; then
-  run_step find_speech ${channel:+--channel "$channel"} "$data" "$exp/speech"
+  pass_on "${speech_options[@]}" config device
+  gpus=$cuda run_step find_speech "${passed[@]}" "$data" "$exp/speech"
   [[ $model || $corpus == custom ]] || fail "give the x-vector model with --model-dir, or use --model or --train-dir"
   run_step compute_features "${front[@]}" ${channel:+--channel "$channel"} --mfcc-config "$mfcc_config" \
     --speech "$exp/speech" "$data" "$exp/features"
@@ -128,11 +167,12 @@ fi
 tuning=
 [[ $tune == true ]] && tuning=$exp/tuning
 if [[ $tuning ]] && at_stage 5 "tuning"; then
-  run_step tune_systems "${grids[@]}" "${experiment[@]}" "$tuning"
+  run_step tune_systems --protocol "$protocol" "${grids[@]}" "${experiment[@]}" "$tuning"
 fi
 
 if at_stage 6 "clustering"; then
-  run_step cluster_systems --engine "$engine" ${tuning:+--tuning "$tuning"} "${experiment[@]}" "$exp/clusters"
+  pass_on "${speaker_options[@]}" engine
+  run_step cluster_systems "${passed[@]}" ${tuning:+--tuning "$tuning"} "${experiment[@]}" "$exp/clusters"
 fi
 
 if [[ $vb == true ]] && at_stage 7 "VB-HMM resegmentation"; then
@@ -144,11 +184,11 @@ if [[ $vb == true ]] && at_stage 7 "VB-HMM resegmentation"; then
 fi
 
 if [[ $analyses == true ]] && at_stage 8 "analyses"; then
-  run_step run_analyses "${experiment[@]}" "$exp/analyses"
+  run_step run_analyses --protocol "$protocol" "${experiment[@]}" "$exp/analyses"
 fi
 
 if at_stage 9 "scores and report"; then
-  extras=(--command "$invocation")
+  extras=(--command "$invocation" --protocol "$protocol")
   [[ $vb == true ]] && extras+=(--resegmented "$exp/resegmented")
   [[ $analyses == true ]] && extras+=(--analyses "$exp/analyses")
   steps_ssc/report_results.py "${extras[@]}" ${dscore_dir:+--dscore-dir "$dscore_dir"} "$data" "$exp" "$exp/clusters"

@@ -5,8 +5,14 @@ corpus='' audio_dir='' key_dir='' xvector_dir='' channel='' demo_config=''
 microphone=sdm download=true allow_pipes=true track='' strict=false
 model_dir='' model='' train_dir='' train_config='' mfcc_config='' backend_dir='' vb_dir=''
 systems='' config='' tune=true grid='' vb='' vb_config=conf/vb_small.conf analyses=false dscore_dir=''
+speech='' segmentation='' protocol=paper num_speakers='' min_speakers='' max_speakers='' exclusive=false
+window='' period='' min_segment='' vad_onset='' vad_offset='' vad_min_pause='' vad_min_duration='' vad_padding=''
+voices='' link=false match_threshold='' words='' transcribe='' language='' format=''
 stage=0 stop_stage=9 redo=false engine=native nj='' num_threads='' device=''
 data_dir=$root/data exp_dir=$root/exp
+
+speech_options=(channel speech segmentation window period min_segment vad_{onset,offset,min_pause,min_duration,padding})
+speaker_options=({num,min,max}_speakers exclusive)
 
 # Fills in the options that depend on others, once the flags are read.
 complete_options() {
@@ -29,6 +35,13 @@ complete_options() {
     ami) preset=ami ;;
   esac
   : "${vb:=false}" "${train_config:=conf/tdnn_paper.conf}" "${mfcc_config:=conf/mfcc_$rate.conf}"
+  [[ $corpus != custom && $speech != detected ]] || : "${segmentation:=auto}"
+  whole=false
+  [[ $channel != each && $link == false && -z $voices$words$transcribe$format ]] || whole=true
+  [[ $whole == false || -z $xvector_dir && $engine == native && $analyses == false ]] ||
+    fail "--channel each, names, words and formats go with neither --xvector-dir, --engine kaldi nor --analyses"
+  [[ -z $xvector_dir ]] || ! { was_given speech || was_given segmentation; } ||
+    fail "--xvector-dir has its windows already; leave out --speech and --segmentation"
   : "${config:=conf/$preset.conf}"
   grids=(--grid "conf/$preset.grid" --grid conf/pic-hmm.grid)
   [[ -z $grid ]] || grids=(--grid "$grid")

@@ -51,9 +51,9 @@ parse_options() {
       shift 2
     fi
     case $kind in
-      N)
-        [[ $value =~ ^[0-9]{1,6}$ ]] || fail "$flag must be a whole number, not '$value'"
-        value=$((10#$value))
+      N | N\|each)
+        [[ $kind/$value == 'N|each/each' ]] || [[ $value =~ ^[0-9]{1,6}$ ]] || fail "$flag must be a whole number, not '$value'"
+        [[ $value == each ]] || value=$((10#$value))
         ;;
       DIR | FILE) [[ $value == /* || -z $value ]] || value=$PWD/$value ;;
       NAME\|PATH) [[ $value == /* || ! -e $value ]] || value=$PWD/$value ;;

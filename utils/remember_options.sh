@@ -4,10 +4,13 @@
 # <exp>/.options/NAME has the value last given, and NAME.used the value that its stage last ran with.
 
 # A run that starts after stage 0 takes these from the earlier runs, unless they are given.
-recalled_options=(xvector_dir channel train_dir train_config mfcc_config backend_dir vb_dir model)
+recalled_options=(xvector_dir channel train_dir train_config mfcc_config backend_dir vb_dir model speech
+  segmentation window period min_segment vad_{onset,offset,min_pause,min_duration,padding})
 # The stage that each option shapes.
 option_stages=(audio_dir:0 key_dir:0 xvector_dir:3 microphone:0 track:0 demo_config:0 train_config:1 channel:2
-  mfcc_config:2 model:3 train_dir:4 backend_dir:4 grid:5 config:6 systems:6 tune:6 vb_dir:7 vb_config:7)
+  mfcc_config:2 model:3 train_dir:4 backend_dir:4 grid:5 config:6 systems:6 tune:6 vb_dir:7 vb_config:7
+  {speech,segmentation,window,period,min_segment}:2 vad_{onset,offset,min_pause,min_duration,padding}:2
+  {num,min,max}_speakers:6 exclusive:6)
 
 was_given() { [[ " $given_options " == *" $1 "* ]]; }
 

@@ -8,6 +8,15 @@ at_stage() {
   echo "== Stage $1: $2" >&2
 }
 
+# pass_on NAME...: sets the array passed to the flags of those options that have a value.
+pass_on() {
+  local name
+  passed=()
+  for name; do
+    [[ -z ${!name} ]] || passed+=("--${name//_/-}=${!name}")
+  done
+}
+
 # Sets the array launcher from $cmd, and checks that it can run.
 choose_launcher() {
   read -r -a launcher <<<"$cmd"

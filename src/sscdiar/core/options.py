@@ -95,6 +95,11 @@ def override(options: Options, values: Mapping[str, Any], source: str = "") -> O
     return _replace(options, checked)
 
 
+def part_of(options: Any, kind: type[Options]) -> Options:
+    """The values that `options` has for one of the dataclasses that it inherits from."""
+    return kind(**{field.name: getattr(options, field.name) for field in dataclasses.fields(kind)})
+
+
 def add_flags(parser: argparse.ArgumentParser, defaults: Any, title: str | None) -> None:
     """Add one flag for each option. With no `title`, the help leaves them out."""
     group = parser.add_argument_group(title)

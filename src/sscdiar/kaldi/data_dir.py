@@ -24,6 +24,7 @@ from sscdiar.kaldi.tables import (
     read_counts,
     read_pairs,
     read_rows,
+    speech_segment,
     write_segments,
     write_table,
 )
@@ -157,9 +158,7 @@ class DataDir:
         segments = []
         for recording in sorted(speech):
             spans = merge_spans((round(start, 3), round(end, 3)) for start, end in speech[recording])
-            for start, end in spans:
-                name = f"{recording}-{round(start * 1000):09d}-{round(end * 1000):09d}"
-                segments.append(Segment(name, recording, start, end))
+            segments += [speech_segment(recording, *span) for span in spans]
         return self.with_segments(segments, {})
 
     def with_segments(

@@ -95,6 +95,11 @@ def write_segments(
     write_table(path, rows | named)
 
 
+def speech_segment(recording: str, start: float, end: float) -> Segment:
+    """A segment that is named after its times."""
+    return Segment(f"{recording}-{round(start * 1000):09d}-{round(end * 1000):09d}", recording, start, end)
+
+
 def by_recording(segments: Iterable[Segment]) -> dict[str, list[Segment]]:
     grouped: dict[str, list[Segment]] = {}
     for segment in segments:

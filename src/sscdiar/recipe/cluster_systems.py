@@ -10,6 +10,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from sscdiar.clustering.guided.overlap import with_overlap
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override
 from sscdiar.kaldi.labels import write_clustering
@@ -18,6 +19,7 @@ from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.experiment import Experiment
 from sscdiar.recipe.parts import join_tables
+from sscdiar.recipe.recordings import add_speakers, plan_speakers, unknown_count
 from sscdiar.recipe.stamps import Stage, read_json
 from sscdiar.recipe.step import Plan
 from sscdiar.recipe.tune_systems import CHOICES
@@ -30,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--tuning", type=Path, metavar="DIR", help="tune_systems.py's folder (default: no tuning)"
     )
     add_engine(parser)
+    add_speakers(parser)
     shared.add_arguments(parser)
 
 
@@ -37,6 +40,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     experiment = Experiment(arguments)
     plan.items = experiment.plan(plan)
     plan.settings["engine"] = arguments.engine
+    plan_speakers(arguments, plan)
     if arguments.tuning:
         tuned = plan.brought_up_to_date(plan.need(arguments.tuning, Stage.TUNING, CHOICES).settings)
         if tuned["options"] != plan.settings["options"] or not set(experiment.runs) <= set(
@@ -58,11 +62,16 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
                 experiment.options, tuned.get((system, count, experiment.fold_of[recording]), {})
             )
             limits = experiment.count(recording, count)
+            if count == "unknown":
+                limits = unknown_count(arguments, experiment.data, recording)
             if elsewhere := ENGINES[arguments.engine].systems.get(system):
                 labels = elsewhere(windows.embeddings, workspace.backend, options, limits, part)
             else:
                 labels = label_windows(recording, workspace, system, options, limits)
-            results[system, count][recording] = windows.ids, labels, make_turns(workspace, labels, system)
+            turns = make_turns(workspace, labels, system)
+            if arguments.exclusive == "false":
+                turns = with_overlap(workspace, labels, turns)
+            results[system, count][recording] = windows.ids, labels, turns
     for (system, count), labelled in results.items():
         write_clustering(part / f"{system}.{count}", labelled)
 

@@ -11,12 +11,15 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.config import read_config
+from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.options import flatten, part_of
 from sscdiar.evaluation.der import PROTOCOLS, Scorer, make_scorers
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.kaldi.xvector_dir import Windows, XvectorDir
+from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
 from sscdiar.recipe.recordings import weights
+from sscdiar.recipe.speech_choice import FoundSpeech
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, prepared_corpus
 
@@ -55,14 +58,17 @@ class Experiment:
         self.arguments = arguments
         self.corpus = prepared_corpus(arguments.data_dir)
         self.data = self.corpus.data
-        self.options = (
-            read_config(arguments.config, ClusterOptions()) if arguments.config else ClusterOptions()
-        )
+        self._settings = read_options(DiarizeOptions(), arguments.config)
+        self.options = part_of(self._settings, ClusterOptions)
         self.fold_of = {recording: fold.name for fold in self.corpus.folds for recording in fold.recordings}
 
     @cached_property
     def xvectors(self) -> XvectorDir:
         return XvectorDir(self.arguments.xvector_dir)
+
+    @cached_property
+    def speech(self) -> FoundSpeech:
+        return FoundSpeech.before(self.arguments.xvector_dir)
 
     @cached_property
     def backends(self) -> dict[str, Backend]:
@@ -90,6 +96,14 @@ class Experiment:
         """Depend on all of the above. Returns the seconds of windows in each recording."""
         plan.need(self.arguments.xvector_dir, Stage.XVECTORS)
         plan.need(self.arguments.backend_dir, Stage.BACKEND)
+        if self.speech.folder and self.speech.is_segmented:
+            plan.need(self.speech.folder, Stage.FEATURES)
+        asked, used, usual = map(flatten, (self._settings, self.speech.front, FrontOptions()))
+        if late := [f"--{name}" for name in usual if asked[name] not in (usual[name], used[name])]:
+            raise SscdiarError(
+                f"{self.arguments.config}: the speech was not found with its {some(late)}; "
+                f"run again with --stage {Stage.FEATURES}"
+            )
         plan.read(self.arguments.data_dir, "reco2num_spk")
         folds = [vars(fold) for fold in self.corpus.folds]
         plan.add_options("options", self.options)
@@ -117,8 +131,8 @@ class Experiment:
         for number, recording in enumerate(recordings, start=1):
             windows = self.xvectors[recording]
             log.info("%s: %d windows (%d of %d)", recording, len(windows.ids), number, len(recordings))
-            yield (
-                recording,
-                windows,
-                Workspace(windows.embeddings, windows.times, self.backends[self.fold_of[recording]]),
+            backend, segmentation = (
+                self.backends[self.fold_of[recording]],
+                self.speech.segmentation(recording),
             )
+            yield recording, windows, Workspace(windows.embeddings, windows.times, backend, segmentation)

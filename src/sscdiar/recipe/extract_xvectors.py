@@ -26,6 +26,7 @@ from sscdiar.pipeline.recording import Recording
 from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.model_choice import Model, choose_model
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights
+from sscdiar.recipe.speech_choice import FoundSpeech
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan
 from sscdiar.speech.windows import WindowOptions, cut_windows, split_segment
@@ -46,13 +47,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_engine(parser)
     add_channel(parser)
-    add_flags(parser, WindowOptions(), "windows")
+    add_flags(parser, WindowOptions(), "windows, in place of those that find_speech.py was given")
     parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
     parser.add_argument("feature_dir", type=Path, metavar="FEATURE_DIR")
 
 
 def _window_options(arguments: argparse.Namespace) -> WindowOptions:
-    return override(WindowOptions(), given_flags(arguments, WindowOptions()))
+    found = FoundSpeech.before(arguments.feature_dir)
+    return override(found.windows, given_flags(arguments, WindowOptions()))
 
 
 def _segments(arguments: argparse.Namespace) -> list[Segment]:

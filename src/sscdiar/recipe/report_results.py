@@ -36,6 +36,7 @@ from sscdiar.evaluation.results import (
 from sscdiar.evaluation.statistics import paired_t_test
 from sscdiar.recipe.experiment import add_protocol
 from sscdiar.recipe.run_analyses import ANALYSES
+from sscdiar.recipe.speech_choice import FoundSpeech
 from sscdiar.recipe.stamps import FORMAT_VERSION, Stage, read_json, require, write_json
 from sscdiar.recipe.step import MODEL_RECORD, prepared_corpus
 from sscdiar.recipe.tune_systems import CHOICES
@@ -157,7 +158,8 @@ def _write_unscored(corpus: Corpus, outputs: Outputs, folder: Path) -> None:
     systems = [system for system, _ in reversed(outputs)]
     best = max(systems, key=lambda system: (system.startswith(DEFAULT_SYSTEM), "+" in system))
     for recording in corpus.data.recordings:
-        turns = outputs[best, "known" if recording in corpus.data.counts else "unknown"].get(recording, [])
+        known = recording in corpus.data.counts and (best, "known") in outputs
+        turns = outputs[best, "known" if known else "unknown"].get(recording, [])
         name = recording.replace("%", "%25").replace("/", "%2F")
         write_rttm(folder / f"{name}.rttm", {recording: turns})
     print(f"RTTMs from {best}: {folder}")
@@ -195,7 +197,7 @@ def run(arguments: argparse.Namespace) -> None:
         corpus=corpus.name,
         note=corpus.note,
         protocol=str(PROTOCOLS[arguments.protocol]),
-        published=corpus.published,
+        published="" if FoundSpeech.before(arguments.cluster_dir).is_detected else corpus.published,
         sets=corpus.sets,
         references=corpus.data.references,
         runs=runs,

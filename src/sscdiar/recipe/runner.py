@@ -114,7 +114,7 @@ def _resume(name: str, folder: Path) -> tuple[Step, argparse.Namespace, dict[str
         if not os.environ.get(variable) and variable in stored.get("environment", ()):
             os.environ[variable] = stored["environment"][variable]
     step, arguments = _load(name, stored["argv"])
-    arguments.threads = stored["threads"]
+    arguments.threads, arguments.settings = stored["threads"], stored["stamp"]["settings"]
     return step, arguments, stored, work / stored["parts"]
 
 

@@ -4,10 +4,10 @@ import argparse
 import os
 from pathlib import Path
 
-from sscdiar.clustering.options import ClusterOptions
 from sscdiar.core.config import read_config
 from sscdiar.evaluation.dscore import find_script
 from sscdiar.evaluation.grid import read_grids
+from sscdiar.pipeline.options import DiarizeOptions
 from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.experiment import parse_systems
 from sscdiar.recipe.locks import DATA_LOCK_VARIABLE, lock
@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     ENGINES[arguments.engine].check()
     if arguments.dscore_dir:
         find_script(arguments.dscore_dir)
-    read_config(arguments.config, ClusterOptions())
+    read_config(arguments.config, DiarizeOptions())
     read_grids(arguments.grid)
     parse_systems(arguments.systems)
     if arguments.gpu:

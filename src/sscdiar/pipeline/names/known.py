@@ -10,7 +10,7 @@ from sscdiar.annotations.diarization import Diarization
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.scores import unit_vectors
-from sscdiar.pipeline.names.folder import ModelId, Voices
+from sscdiar.pipeline.names.folder import ModelId, People, Voices
 from sscdiar.pipeline.names.prints import Prints, compare, pair_off
 
 logger = logging.getLogger(__name__)
@@ -31,6 +31,10 @@ class KnownVoices:
         if not (people := folder.read(model)):
             logger.warning("%s: has no voices, so nobody gets a name", folder.folder)
             return None
+        return cls.of(people, threshold)
+
+    @classmethod
+    def of(cls, people: People, threshold: float | None = None) -> "KnownVoices":
         owners = np.repeat(np.arange(len(people)), [len(rows) for rows in people.values()])
         samples = Prints.of(row for rows in people.values() for row in rows)
         return cls(tuple(people), samples.pooled(owners), threshold)
