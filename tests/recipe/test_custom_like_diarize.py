@@ -69,7 +69,8 @@ def test_channels_links_words_and_formats_run_as_one_step(recipe):
     for name, order in (("a", [0, 1]), ("b", [1, 0])):
         soundfile.write(recipe.folder / f"audio/{name}.wav", two_channels(0.1)[:, order], RATE)
         (recipe.folder / f"{name}.ctm").write_text(f"{name} 1 1 1 hello\n")
-    flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none", "--vad-onset", 0]
+    model = write_model(recipe.folder / "m.onnx", operator="ReduceLogSumExp")  # Not zero for silence.
+    flags = ["--model", model, "--segmentation", "none", "--vad-onset", 0]
     flags += ["--channel", "each", "--num-speakers", 2, "--words", recipe.folder, "--format", "json"]
     assert steps_run(recipe.run(*flags, "--link", "true")) == ["diarize_recordings"]
     out, files = diarized(recipe, *flags, "--link"), recipe.exp / "diarized/files"
