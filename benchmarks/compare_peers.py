@@ -16,21 +16,25 @@ from sscdiar.evaluation.tuning import grid_options
 
 PAPER_PRESET = Path(__file__).resolve().parents[1] / "conf" / "callhome.conf"
 
-# The paper's sizes for CALLHOME and for AMI, and the rule that counts speakers.
-_COSINE, _PLDA = {"pca-dimension": [10, 30]}, {"pca-plda-dimension": [0, 30]}
-_COSINE_AHC = {"ahc-cosine-threshold": np.arange(-0.2, 0.61, 0.05).round(2).tolist()}
-_PLDA_AHC = {"ahc-plda-threshold": [-30, -20, -15, -10, -7, -5, -3, -2, -1, -0.5, 0, 0.5, 1, 2]}
-_PIC = {"pic-explained-variance": [0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1]}
+# The PCA sizes are the paper's for CALLHOME and for AMI.
 GRIDS = {
-    "cosine-ahc": _COSINE | _COSINE_AHC,
-    "cosine-spectral": _COSINE | {"spectral-threshold": np.arange(0.4, 1, 0.05).round(2).tolist()},
-    "plda-ahc": _PLDA | _PLDA_AHC,
-    "cosine-pic": _COSINE | _PIC,
-    "plda-pic": _PLDA | _PIC,
-    "ssc-ahc": _COSINE | {"ahc-cosine-threshold": [-0.1, 0, 0.1, 0.2, 0.3, 0.4]},
-    "ssc-plda-ahc": _PLDA | {"ahc-plda-threshold": [-15, -7, -3, -1, 0]},
-    "ssc-pic": _COSINE | _PIC,
-    "ssc-pic-temporal": _COSINE | _PIC,
+    "vbx": {
+        "vbx-acoustic-scale": [0.1, 0.15, 0.2, 0.3],
+        "vbx-speaker-penalty": [1, 2, 4, 8],
+        "vbx-loop-probability": [0.35, 0.8],
+    },
+    "ssc-pic-temporal": {
+        "pca-dimension": [10, 30],
+        "pic-explained-variance": [0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1],
+    },
+    "plda-ahc": {
+        "pca-plda-dimension": [0, 30],
+        "ahc-plda-threshold": [-30, -20, -15, -10, -7, -5, -3, -2, -1, -0.5, 0, 0.5, 1, 2],
+    },
+    "cosine-spectral": {
+        "pca-dimension": [10, 30],
+        "spectral-threshold": np.arange(0.4, 1, 0.05).round(2).tolist(),
+    },
 }
 # Two of spectralcluster's rules for answering "one speaker": AHC at this cosine distance leaves one cluster,
 # or the affinities spread less than this. At 0 neither ever does.
@@ -39,7 +43,7 @@ SINGLE_SPREADS = (0.0, 0.06, 0.07, 0.08, 0.09, 0.1, 0.11)
 _MOST_SPEAKERS = 10
 
 
-def paper_points(system: str) -> list[ClusterOptions]:
+def points(system: str) -> list[ClusterOptions]:
     return grid_options(GRIDS[system], read_config(PAPER_PRESET, ClusterOptions()))
 
 

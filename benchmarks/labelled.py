@@ -27,6 +27,7 @@ BACKENDS = {
 }
 # Results are arrays that end in recordings x these four.
 WRONG, SCORED, FOUND, TRUE = range(4)
+SPLITS = 200
 
 
 class Recording(NamedTuple):
@@ -123,28 +124,30 @@ def best(results: np.ndarray) -> int:
     return int(results[..., WRONG].sum(axis=1).argmin())
 
 
-def crossed(results: np.ndarray, half: np.ndarray | None = None) -> np.ndarray:
-    """For each recording, the setting that is best on the other half. By default the halves alternate."""
-    half = np.arange(results.shape[1]) % 2 == 0 if half is None else half
-    return np.where(half, best(results[:, ~half]), best(results[:, half]))
+def choices(results: np.ndarray) -> np.ndarray:
+    """SPLITS x recordings: the setting that is best on the half that the recording is not in."""
+    rng = np.random.default_rng(0)
+    halves = (rng.permutation(results.shape[1]) % 2 == 0 for _ in range(SPLITS))
+    return np.array([np.where(half, best(results[:, ~half]), best(results[:, half])) for half in halves])
 
 
-def pick(results: np.ndarray, settings: np.ndarray) -> np.ndarray:
-    """Recordings x 4: each recording under its own setting."""
-    return results[settings, np.arange(results.shape[1])]
+def cross_validated(results: np.ndarray) -> np.ndarray:
+    """SPLITS x recordings x 4: each recording under a setting that was chosen without it."""
+    return results[choices(results), np.arange(results.shape[1])]
 
 
 def der(results: np.ndarray) -> float:
-    return float(100 * results[:, WRONG].sum() / results[:, SCORED].sum())
+    return float(100 * results[..., WRONG].sum() / results[..., SCORED].sum())
 
 
 def count_right(results: np.ndarray) -> str:
-    return f"{np.mean(results[:, FOUND] == results[:, TRUE]):.0%}"
+    return f"{np.mean(results[..., FOUND] == results[..., TRUE]):.0%}"
 
 
 def difference(results: np.ndarray, base: np.ndarray) -> str:
-    """The DER less that of `base`, with its 95% interval."""
-    points, low, high = paired_bootstrap(results[:, WRONG], base[:, WRONG], base[:, SCORED])
+    """The DER less that of `base`, with its 95% interval. A recording counts with its mean over any splits."""
+    own, other = (one.reshape(-1, *one.shape[-2:]).mean(axis=0) for one in (results, base))
+    points, low, high = paired_bootstrap(own[:, WRONG], other[:, WRONG], other[:, SCORED])
     return "" if results is base else f"{points:+.2f} ({low:+.2f} to {high:+.2f})"
 
 

@@ -20,7 +20,7 @@ class VbxOptions:
 
 @dataclass(frozen=True)
 class PicHmmOptions:
-    """The default system: path integrals propose speakers, and an HMM trains and merges them."""
+    """The default system: an HMM starts from too many speakers, trains on its own labels, and merges them."""
 
     separation: float = option(
         0.37, "clusters less far apart are one speaker; more leaves fewer", low=0, high=100

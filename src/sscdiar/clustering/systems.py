@@ -1,5 +1,6 @@
 """The table of systems that the command line, the recipe and the report all read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
@@ -58,7 +59,7 @@ _ROWS = (
     System("vbx", "VBx (Landini et al. 2022)", "vbx:cluster", needs_plda=True, from_paper=False),
     System(
         "pic-hmm",
-        "path integral clustering, then a self-trained HMM",
+        "an HMM that trains on the recording itself, and merges its speakers",
         "pic_hmm.system:cluster",
         places_changes=True,
         guided="guided.system:cluster",
@@ -85,9 +86,19 @@ def check_system(name: str, backend: "Backend") -> System:
     return system
 
 
-def run_system(name: str, workspace: "Workspace", options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    """Each window's speaker, numbered from 0 by first appearance. `count` holds as far as there are windows."""
+def run_system(
+    name: str,
+    workspace: "Workspace",
+    options: ClusterOptions,
+    count: SpeakerCount,
+    too_few: Callable[[int], None] = lambda found: None,
+) -> np.ndarray:
+    """Each window's speaker, numbered from 0 by first appearance. `count` holds as far as there are windows.
+
+    Where speakers have to be made up for that, `too_few` is called with the number that were found.
+    """
     from sscdiar.clustering.labels import by_first_appearance, force_count
+    from sscdiar.clustering.pic_hmm.placeholders import add_placeholders
 
     system, windows = check_system(name, workspace.backend), len(workspace)
     if windows == 0:
@@ -96,9 +107,15 @@ def run_system(name: str, workspace: "Workspace", options: ClusterOptions, count
     if count.low == windows:
         return np.arange(windows)
     if count.high == 1 or workspace.memo("identical", lambda: not np.ptp(workspace.embeddings, axis=0).any()):
+        if count.low > 1:
+            too_few(1)
         return np.arange(windows) * count.low // windows
     function = (workspace.segmentation and system.guided) or system.function
     labels = resolve_name(f"sscdiar.clustering.{function}")(workspace, options, count)
+    if (found := len(np.unique(labels))) < count.low:
+        too_few(found)
+        if name == DEFAULT_SYSTEM:
+            labels = add_placeholders(labels, vectors, workspace.times, count.low)
     return by_first_appearance(force_count(labels, vectors, count))
 
 

@@ -81,7 +81,10 @@ def _softened(labels: np.ndarray) -> np.ndarray:
 
 
 def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    """Each window's speaker. VBx takes no count, so where it misses one, it runs again with that many."""
+    """Each window's speaker. VBx takes no count, so where it misses one, it runs again with that many.
+
+    Some of those may die out again.
+    """
     plda = workspace.backend.plda
     if plda is None:
         raise SscdiarError("vbx needs a back end with a plda file; give one, or use --system pic-hmm")
@@ -100,4 +103,4 @@ def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) 
     elif found < count.low:
         first = force_count(responsibilities.argmax(axis=1), scores.left, count)
         responsibilities = infer(latent, plda.psi, _softened(first), options.vbx)
-    return force_count(responsibilities.argmax(axis=1), scores.left, count)
+    return responsibilities.argmax(axis=1)

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
+from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
 from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.pipeline.labels import label_windows
 from sscdiar.speech.windows import WindowOptions
 
 
@@ -73,4 +74,4 @@ def cluster(
     settings = read_options(ClusterOptions(), config, options)
     workspace = Workspace(vectors[order], spans[order], read_backend(Path(backend)) if backend else Backend())
     count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
-    return run_system(system, workspace, settings, count)[np.argsort(order)]
+    return label_windows("the recording", workspace, system, settings, count)[np.argsort(order)]

@@ -21,7 +21,15 @@ def label_windows(
         logger.warning(
             "%s: has too little speech for %d speakers; giving %d", name, count.low, len(workspace)
         )
-    return run_system(system, workspace, options, count)
+
+    def too_few(found: int) -> None:
+        logger.warning(
+            "%s: only %d of the %d speakers asked for could be told apart, so the rest are placeholders; "
+            "check the number, or leave it out",
+            *(name, found, count.low),
+        )
+
+    return run_system(system, workspace, options, count, too_few)
 
 
 def make_turns(workspace: Workspace, labels: np.ndarray, system: str) -> list[Turn]:

@@ -3,7 +3,7 @@
 import numpy as np
 from support.windows import conversation
 
-from sscdiar.clustering.pic_hmm.centroid_hmm import Assignment, CentroidHmm
+from sscdiar.clustering.pic_hmm.centroid_hmm import CentroidHmm, Shares, labels_of
 from sscdiar.clustering.pic_hmm.geometry import geometry_of
 from sscdiar.clustering.scores import unit_vectors
 
@@ -17,16 +17,14 @@ def hmm_of(embeddings, shift=0.75):
 
 def test_statistics_and_scores_leave_out_windows_that_share_audio():
     hmm, rng = hmm_of(conversation(TRUTH, noise=1), shift=0.5), np.random.default_rng(0)
-    speakers = rng.permuted(np.tile(np.arange(4), (len(TRUTH), 1)), axis=1)[:, :3].copy()
-    assignment = Assignment(speakers, rng.dirichlet(np.ones(3), len(TRUTH)))
-    model = hmm.fit(assignment)
+    shares = Shares(np.arange(4), rng.dirichlet(np.ones(4), len(TRUTH)).T.astype(np.float32))
+    model = hmm.fit([shares])
 
-    weights = np.zeros((len(TRUTH), 4))
-    np.put_along_axis(weights, speakers, assignment.chances * hmm.geometry.weights[:, None], axis=1)
+    weights = shares.chances.T.astype(float) * hmm.geometry.weights[:, None]
     apart = np.abs(np.subtract.outer(*[np.arange(len(TRUTH))] * 2)) >= 3
     products = hmm.vectors @ hmm.vectors.T * apart
     means = (weights.T @ products @ weights) / (weights.T @ apart @ weights)
-    np.testing.assert_allclose(model.seconds, weights.sum(axis=0))
+    np.testing.assert_allclose(model.seconds, weights.sum(axis=0), rtol=1e-5)
     different = ~np.eye(4, dtype=bool)
     np.testing.assert_allclose(model.similarities[different], means[different], atol=1e-6)
     # The diagonal is drawn a little towards the recording's mean.
@@ -34,16 +32,17 @@ def test_statistics_and_scores_leave_out_windows_that_share_audio():
 
     held = apart @ weights
     lengths = np.sqrt(held * (held * model.similarities.diagonal() + 1 - model.coherence))
-    scores = hmm._projections(assignment, model, slice(0, len(TRUTH)), np.array([0, 2, 3]))
-    np.testing.assert_allclose(scores, (products @ weights / lengths)[:, [0, 2, 3]], atol=2e-3)
+    scores = hmm.projections(0, shares, model, shares.speakers)
+    np.testing.assert_allclose(scores.T, products @ weights / lengths, atol=2e-3)
 
 
 def test_training_mends_wrong_labels():
     rng = np.random.default_rng(0)
     labels = np.where(rng.random(len(TRUTH)) < 0.5, rng.integers(3, size=len(TRUTH)), TRUTH)
-    assignment, _ = hmm_of(conversation(TRUTH, noise=0.8)).train(Assignment.of(labels), 6)
-    assert assignment.labels.tolist() == TRUTH.tolist()
-    np.testing.assert_allclose(assignment.chances.sum(axis=1), 1)
+    hmm = hmm_of(conversation(TRUTH, noise=0.8))
+    assignment, _ = hmm.train(hmm.assign(labels), 6)
+    assert labels_of(assignment).tolist() == TRUTH.tolist()
+    np.testing.assert_allclose(assignment[0].chances.sum(axis=0), 1, rtol=1e-5)
 
 
 def test_a_window_cannot_keep_a_speaker_alive_by_itself():
@@ -51,6 +50,7 @@ def test_a_window_cannot_keep_a_speaker_alive_by_itself():
     labels[10:12] = 3
     embeddings = conversation(TRUTH, noise=1)
     embeddings[11] = embeddings[10]
-    assignment, model = hmm_of(embeddings).train(Assignment.of(labels), 6)
+    hmm = hmm_of(embeddings)
+    assignment, model = hmm.train(hmm.assign(labels), 6)
     assert len(model.seconds) == 3
-    assert assignment.labels[10:12].tolist() == [0, 0]
+    assert labels_of(assignment)[10:12].tolist() == [0, 0]

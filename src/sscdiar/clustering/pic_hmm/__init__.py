@@ -1,1 +1,1 @@
-"""The default system: path integrals, then a self-trained HMM."""
+"""The default system: an HMM that is trained on the recording itself, and merges its speakers."""

@@ -9,24 +9,26 @@ from sscdiar.core.timeline import owned_spans
 
 # Shorter pauses and overlaps than this are rounding in the segments file.
 _SLACK = 0.02
-# The most windows on either side that count as sharing audio, which keeps time and memory linear.
-_REACH = 64
+# These bound time and memory: the windows on either side that bear on a window, and the size of a block.
+_REACH = 32
 _BLOCK_SECONDS = 600.0
 _BLOCK_WINDOWS = (100, 4000)
+# A pause is this many times as likely to end a turn as is speech of its length.
+_PAUSE_WEIGHT = 3.0
 
 
 class Geometry(NamedTuple):
-    """Window t decides seconds[t] of speech, and shares audio with windows first[t] to last[t] - 1.
+    """Window t decides seconds[t] of speech, and shares audio with the next shared[t] windows.
 
-    `weights` are those seconds, less for a short window. stay[t] is the chance that no speaker is drawn
-    between windows t - 1 and t.
+    `weights` are those seconds, or none for a window that must not shape a speaker. stay[t] is the chance that no
+    speaker is drawn between windows t - 1 and t. `length` is that of the window that a typical second is in.
     """
 
     seconds: np.ndarray
     weights: np.ndarray
-    first: np.ndarray
-    last: np.ndarray
+    shared: np.ndarray
     stay: np.ndarray
+    length: float
 
     def blocks(self) -> list[slice]:
         """Runs of equally many windows, with at most about ten minutes of speech in each."""
@@ -37,23 +39,27 @@ class Geometry(NamedTuple):
 
     def part(self, block: slice) -> "Geometry":
         """The geometry of one block alone."""
-        first, last = (
-            (ends[block] - block.start).clip(0, block.stop - block.start) for ends in (self.first, self.last)
-        )
-        return Geometry(self.seconds[block], self.weights[block], first, last, self.stay[block])
+        shared = np.minimum(self.shared[block], np.arange(block.stop - block.start)[::-1])
+        return Geometry(self.seconds[block], self.weights[block], shared, self.stay[block], self.length)
+
+    def memory(self) -> int:
+        """The windows after which the HMM has most likely drawn a speaker again."""
+        typical = np.quantile(self.stay, 0.75)
+        return int(np.clip(np.count_nonzero(typical ** np.arange(_REACH) > 0.25), 1, _REACH))
 
 
 def geometry_of(times: np.ndarray, turn_seconds: float) -> Geometry:
-    """A speaker is drawn after each pause, and otherwise every `turn_seconds` on average, whatever the shift."""
+    """A speaker is drawn every `turn_seconds` on average, whatever the shift, and sooner in a pause."""
     starts, ends, index = times[:, 0], np.maximum.accumulate(times[:, 1]), np.arange(len(times))
+    seconds = np.maximum(np.diff(owned_spans(times), axis=1)[:, 0], _SLACK / 2).astype(np.float32)
+    shared = (np.searchsorted(starts, times[:, 1] - _SLACK) - index - 1).clip(0, _REACH)
+    pauses = np.maximum(starts[1:] - ends[:-1], 0)
+    steps = np.maximum(np.diff(times.mean(axis=1)), _SLACK) + (_PAUSE_WEIGHT - 1) * pauses
+    stay = np.r_[0, np.exp(-steps / turn_seconds)].astype(np.float32)
     lengths = np.maximum(times[:, 1] - starts, _SLACK)
-    seconds = np.maximum(np.diff(owned_spans(times), axis=1)[:, 0], _SLACK / 2)
-    weights = seconds * np.minimum(lengths / np.quantile(lengths, 0.75), 1)
-    first = np.searchsorted(ends, starts + _SLACK, "right").clip(index - _REACH, index)
-    last = np.searchsorted(starts, times[:, 1] - _SLACK).clip(index + 1, index + 1 + _REACH)
-    steps = np.maximum(np.diff(times.mean(axis=1)), _SLACK)
-    stay = np.exp(-steps / turn_seconds) * (starts[1:] <= ends[:-1] + _SLACK)
-    return Geometry(seconds, weights, first, last, np.r_[0.0, stay])
+    order = np.argsort(lengths)
+    typical = order[np.searchsorted(np.cumsum(seconds[order], dtype=float), seconds.sum() / 2)]
+    return Geometry(seconds, seconds, shared, stay, float(lengths[typical]))
 
 
 def half_overlapping(times: np.ndarray) -> np.ndarray:

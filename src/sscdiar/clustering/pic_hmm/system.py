@@ -1,36 +1,29 @@
-"""The default system: path integrals propose too many speakers, and an HMM trains and merges them."""
+"""The default system: an HMM starts from too many speakers, trains on its own labels, and merges them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from sscdiar.clustering.copies import find_copies
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.hmm_options import PicHmmOptions
-from sscdiar.clustering.options import ClusterOptions, PicOptions
-from sscdiar.clustering.pic.graph import neighbour_graph
-from sscdiar.clustering.pic.merging import path_integral_merges
-from sscdiar.clustering.pic_hmm.centroid_hmm import Assignment, CentroidHmm
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.pic_hmm.centroid_hmm import Assignment, CentroidHmm, labels_of
 from sscdiar.clustering.pic_hmm.geometry import Geometry, geometry_of, half_overlapping
 from sscdiar.clustering.pic_hmm.merging import merge_down
-from sscdiar.clustering.pic_hmm.outliers import add_outliers
-from sscdiar.clustering.scores import cosine_scores, unit_vectors
+from sscdiar.clustering.pic_hmm.separation import VOICE_SECONDS
+from sscdiar.clustering.pic_hmm.whitening import whiten_within
+from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.threads import map_in_threads
+from sscdiar.core.threads import limited_threads, map_in_threads
 
-_NEIGHBOURS = 8
-_SECONDS_PER_PROPOSAL = 3.0
 _MOST_PROPOSALS = 40
+_FIRST_ITERATIONS = 3
 # A block merges only what it is sure of, and leaves the rest to the statistics of the whole recording.
 _BLOCK_CAUTION = 0.7
 # No centred extractor that we measured gives a recording's windows this mean cosine, even with one voice.
 _OFFSET_COSINE = 0.65
-
-
-def propose_by_paths(vectors: np.ndarray, geometry: Geometry, clusters: int) -> np.ndarray:
-    """PIC, cut early. K leaves room for the neighbours that are near only because they share audio."""
-    scores, overlapping = cosine_scores(vectors), int(np.median(geometry.last - geometry.first)) - 1
-    graph = neighbour_graph(scores, _NEIGHBOURS + overlapping)
-    return path_integral_merges(graph, scores, PicOptions().path_weight).cut(clusters)
 
 
 def is_centred(vectors: np.ndarray) -> bool:
@@ -39,44 +32,77 @@ def is_centred(vectors: np.ndarray) -> bool:
     return bool(vectors.min() < 0 and mean @ mean < _OFFSET_COSINE)
 
 
+def _first_labels(vectors: np.ndarray, seconds: float, fewest: int) -> np.ndarray:
+    """Too many clusters. Each is seeded by the three successive windows that are least like any seed so far."""
+    wanted = max(min(int(seconds / VOICE_SECONDS), _MOST_PROPOSALS), 2 * fewest)
+    padded = np.pad(vectors, ((1, 1), (0, 0)))
+    smooth = unit_vectors(padded[:-2] + vectors + padded[2:])
+    labels, nearest = np.zeros(len(vectors), dtype=np.int64), smooth @ smooth[0]
+    for label in range(1, max(min(wanted, len(vectors) // 2), fewest)):
+        cosines = smooth @ smooth[nearest.argmin()]
+        labels[cosines > nearest], nearest = label, np.maximum(nearest, cosines)
+    return labels
+
+
 def find_speakers(
     vectors: np.ndarray, geometry: Geometry, centred: bool, options: PicHmmOptions, count: SpeakerCount
 ) -> np.ndarray:
     """The labels of unit vectors. Blocks of a long recording are clustered alone first, so time stays linear."""
     blocks = geometry.blocks()
-    if len(blocks) == 1:
-        wanted = min(int(geometry.seconds.sum() / _SECONDS_PER_PROPOSAL), len(vectors) // 2, _MOST_PROPOSALS)
-        wanted = max(wanted, min(2 * count.low, len(vectors) // 2), count.low)
-        labels = propose_by_paths(vectors, geometry, wanted)
-    else:
-        cautious = replace(options, separation=_BLOCK_CAUTION * options.separation)
+    fewest, cautious = (
+        count.low // len(blocks),
+        replace(options, separation=_BLOCK_CAUTION * options.separation),
+    )
+
+    def each_alone(label: Callable[[CentroidHmm, slice], Assignment]) -> np.ndarray:
         parts = map_in_threads(
-            lambda block: find_speakers(
-                vectors[block], geometry.part(block), centred, cautious, SpeakerCount()
+            lambda block: labels_of(
+                label(CentroidHmm(vectors[block], geometry.part(block), options.evidence), block)
             ),
             blocks,
         )
         offsets = np.cumsum([0] + [part.max() + 1 for part in parts])
-        labels = np.concatenate([part + offset for part, offset in zip(parts, offsets, strict=False)])
-    return merge_down(CentroidHmm(vectors, geometry, options.evidence), labels, centred, options, count)
+        return np.concatenate([part + offset for part, offset in zip(parts, offsets, strict=False)])
+
+    def propose(hmm: CentroidHmm, _: slice) -> Assignment:
+        first = _first_labels(hmm.vectors, hmm.geometry.seconds.sum(), fewest)
+        return hmm.train(hmm.assign(first), _FIRST_ITERATIONS)[0]
+
+    def merge(hmm: CentroidHmm, block: slice) -> Assignment:
+        return merge_down(hmm, hmm.assign(labels[block]), centred, cautious, SpeakerCount())
+
+    labels = each_alone(propose)
+    if centred:
+        vectors = whiten_within(vectors, labels, geometry.seconds)
+    if len(blocks) > 1:
+        labels = each_alone(merge)
+    hmm = CentroidHmm(vectors, geometry, options.evidence)
+    return labels_of(merge_down(hmm, hmm.assign(labels), centred, options, count))
 
 
 def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    """Each window's speaker. Of a back end, only the whitening is used."""
+    """Each window's speaker: fewer than count.low if no more are found. Of a back end, the whitening is used."""
     if len(workspace) < 2:
         return np.zeros(len(workspace), dtype=np.int64)
-    vectors, count = unit_vectors(workspace.prepared), count.at_most(len(workspace))
-    settings = options.hmm
-    centred = settings.centred == "true"
-    if settings.centred == "auto":
-        centred = workspace.backend.whitening is not None or is_centred(vectors)
-    kept = half_overlapping(workspace.times)
-    kept = kept if len(kept) >= 2 * count.low else np.arange(len(vectors))
-    geometry = geometry_of(workspace.times[kept], settings.turn_seconds)
-    labels = find_speakers(vectors[kept], geometry, centred, settings, count)
-    if len(kept) < len(vectors):
-        latest = np.searchsorted(kept, np.arange(len(vectors)), "right") - 1
-        geometry = geometry_of(workspace.times, settings.turn_seconds)
-        hmm = CentroidHmm(vectors, geometry, settings.evidence)
-        labels = hmm.train(Assignment.of(labels[latest]), settings.iterations)[0].labels
-    return add_outliers(labels, vectors, geometry.seconds, count.low)
+    with limited_threads(
+        None
+    ):  # BLAS has one thread in here, so its sums do not depend on the machine's cores.
+        vectors, index = unit_vectors(workspace.prepared), np.arange(len(workspace))
+        settings, times = options.hmm, workspace.times
+        centred = settings.centred == "true"
+        if settings.centred == "auto":
+            centred = workspace.backend.whitening is not None or is_centred(vectors)
+        sparse = half_overlapping(times)
+        sparse = sparse if len(sparse) >= 2 * count.low else index
+        copies = workspace.memo(("copies", len(sparse)), lambda: find_copies(vectors[sparse], times[sparse]))
+        kept = sparse[~copies]
+        geometry = geometry_of(times[kept], settings.turn_seconds)
+        labels = find_speakers(vectors[kept], geometry, centred, settings, count.at_most(len(kept)))
+        if len(kept) == len(vectors):
+            return labels
+        # The windows that were left out are labelled too, but copies still shape no speaker.
+        geometry = geometry_of(times, settings.turn_seconds)
+        weights = geometry.seconds * ~copies[np.searchsorted(sparse, index, "right") - 1]
+        hmm = CentroidHmm(vectors, geometry._replace(weights=weights), settings.evidence)
+        start = hmm.assign(labels[np.searchsorted(kept, index, "right") - 1])
+        return labels_of(hmm.train(start, max(settings.iterations, 1))[0])

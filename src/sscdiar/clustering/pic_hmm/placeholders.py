@@ -4,12 +4,13 @@ import numpy as np
 
 from sscdiar.clustering.labels import cluster_means
 from sscdiar.clustering.scores import unit_vectors
+from sscdiar.core.timeline import owned_spans
 
 # How fast the odds that a window has the right speaker grow with its cosine to that speaker.
 _FIT_WEIGHT = 5.0
 
 
-def add_outliers(labels: np.ndarray, vectors: np.ndarray, seconds: np.ndarray, wanted: int) -> np.ndarray:
+def add_placeholders(labels: np.ndarray, vectors: np.ndarray, times: np.ndarray, wanted: int) -> np.ndarray:
     """`labels` with at least `wanted` speakers: each new one gets one short window that fits its speaker badly.
 
     A voice that was not found has usually said very little, so this costs less than halving a cluster.
@@ -18,6 +19,7 @@ def add_outliers(labels: np.ndarray, vectors: np.ndarray, seconds: np.ndarray, w
     found = int(labels.max()) + 1
     if found >= wanted:
         return labels
+    vectors, seconds = unit_vectors(vectors), np.diff(owned_spans(times), axis=1)[:, 0]
     fits = np.einsum("ij,ij->i", vectors, unit_vectors(cluster_means(vectors, labels))[labels])
     best_first = np.argsort(-seconds * np.exp(_FIT_WEIGHT * fits), kind="stable")
     # Each speaker keeps its best window.
