@@ -5,6 +5,7 @@ import pytest
 import soundfile
 from support.media import tone, write_tracks
 
+from sscdiar.audio.reading import read_audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Segment
 from sscdiar.corpora.custom import prepare
@@ -25,7 +26,9 @@ def test_a_chosen_track_reaches_the_later_steps(tmp_path, caplog):
 def test_a_cut_file_gives_one_warning_or_if_strict_an_error(tmp_path, caplog):
     soundfile.write(tmp_path / "a.wav", tone(2, 8000), 8000)
     (tmp_path / "a.wav").write_bytes((tmp_path / "a.wav").read_bytes()[:16044])
-    assert prepare(tmp_path, None).data.durations == {"a": 1} and len(caplog.messages) == 1
+    write_data_dir(tmp_path / "data", prepare(tmp_path, None).data)
+    assert len(read_audio(read_data_dir(tmp_path / "data").sound("a"), 8000)) == 8000
+    assert len(caplog.messages) == 1
     with pytest.raises(SscdiarError, match=r"holds 1\.00 s, and its header claims about 2\.00 s"):
         prepare(tmp_path, None, strict=True)
 

@@ -9,7 +9,7 @@ import soundfile
 import soxr
 from support.media import write_tracks
 
-from sscdiar import Diarizer
+from sscdiar import Diarizer, SscdiarError
 from sscdiar.evaluation.der import Protocol, Scorer
 
 LAYOUTS = [[1], [1, 1], [1, -1], [0, 1], [1, -0.5, 0.3, 1]]
@@ -22,7 +22,7 @@ GAINS = [32768, 0.002, 10, 0.03, 0.5]
 def heard(shared):
     """A Diarizer, fifteen seconds of two real speakers, and what it finds in them."""
     models = shared / "models"
-    diarizer = Diarizer(models / "campplus.onnx", threads=1)
+    diarizer = Diarizer(models / "campplus.onnx", segmentation=models / "segmentation.onnx", threads=1)
     samples = soundfile.read(shared / "clips/bwzyf.flac", frames=15 * 16000)[0]
     return diarizer, samples, diarizer(samples, sample_rate=16000)
 
@@ -60,3 +60,13 @@ def test_each_call_gives_each_warning_once(heard, tmp_path, caplog):
             1,
             1,
         ]
+
+
+def test_given_speech_is_followed_as_far_as_a_cut_file_goes(heard):
+    diarizer, samples, _ = heard
+    soundfile.write(file := io.BytesIO(), samples, 16000, format="WAV")
+    cut, speech = io.BytesIO(file.getvalue()[: 44 + 3 * 32000]), [(1, 5), (9, 14)]
+    turns = diarizer(cut, speech=speech).turns
+    assert (turns[0].start, turns[-1].end) == (1, 3)
+    with pytest.raises(SscdiarError, match="truncated"):
+        diarizer(cut, speech=speech, strict=True)

@@ -127,6 +127,7 @@ def _report_length(audio: Audio, found: float, missing: float) -> None:
     slack = min(LENGTH_SLACK, found / 1000)
     if missing > 0 and not found:
         raise damaged(audio, "it holds no sound")
+    audio.memo["missing"] = missing if missing > slack else 0.0
     if missing == math.inf:
         audio.report_damage(f"is truncated or damaged: it breaks off at {found:.2f} s, and states no length")
     elif missing > slack:

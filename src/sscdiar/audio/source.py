@@ -96,6 +96,11 @@ class Audio:
             self._said.add(message)
             logger.warning("%s: %s", self, message)
 
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether reading it has shown that some of it is missing."""
+        return self.memo.get("missing", 0) > 0
+
     def check_track(self, count: int) -> None:
         if self.track is not None and self.track > count:
             raise SscdiarError(f"{self}: has no sound track {self.track}; choose from 1 to {count}")

@@ -29,12 +29,14 @@ def with_durations(data: DataDir) -> DataDir:
 
 def with_checked_audio(data: DataDir, strict: bool, mixing: bool) -> DataDir:
     """`with_durations`, which decodes the audio, so that its faults show here and not only in the jobs' logs."""
+    data = replace(data, checked=False)
     measured = {
         name: check_audio(data.sound(name, strict), mixing and not data.channels).duration
         for name in data.audio
         if strict or not data.durations.get(name)
     }
-    return replace(data, durations={name: data.durations.get(name) or measured[name] for name in data.audio})
+    durations = {name: data.durations.get(name) or measured[name] for name in data.audio}
+    return replace(data, durations=durations, checked=len(measured) == len(durations))
 
 
 def past_the_audio(data: DataDir) -> list[Segment]:

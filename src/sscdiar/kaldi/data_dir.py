@@ -33,6 +33,7 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+_CHECKED = ".checked"
 _ARCHIVED = re.compile(r"(.+):([0-9]{1,18})")
 
 
@@ -57,6 +58,8 @@ class DataDir:
     channels: dict[str, int] = field(default_factory=dict)
     tracks: dict[str, int] = field(default_factory=dict)
     unscored: dict[str, list[Span]] = field(default_factory=dict)
+    # All the audio was decoded when the folder was prepared, and its warnings were given then.
+    checked: bool = False
 
     @property
     def recordings(self) -> list[str]:
@@ -82,11 +85,12 @@ class DataDir:
             only(self.channels, utterances),
             only(self.tracks),
             only(self.unscored),
+            self.checked,
         )
 
     def sound(self, recording: str, strict: bool = False) -> Audio:
         """What to read for a recording."""
-        return Audio(self.audio[recording], self.tracks.get(recording), strict)
+        return Audio(self.audio[recording], self.tracks.get(recording), strict, quiet=self.checked)
 
     @cached_property
     def _recording_channels(self) -> dict[str, int | None]:
@@ -245,6 +249,7 @@ def read_data_dir(folder: Path) -> DataDir:
         references=table(read_rttm, "ref.rttm", "rttm"),
         uem=table(read_uem, "uem"),
         tracks=table(read_counts, "reco2track"),
+        checked=(folder / _CHECKED).exists(),
     ).with_ends()
 
 
@@ -291,3 +296,4 @@ def write_data_dir(folder: Path, data: DataDir) -> None:
     save("ref.rttm", write_rttm, data.references)
     save("uem", write_uem, data.uem)
     save("reco2track", write_table, data.tracks)
+    save(_CHECKED, lambda path, _: path.touch(), data.checked)

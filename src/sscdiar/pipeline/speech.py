@@ -21,7 +21,8 @@ class Speech(NamedTuple):
 
 def _within(recording: Recording, given: list[Span], rate: int) -> list[Span]:
     duration = recording.duration(rate)
-    for span in given:
+    # Speech that was marked on the whole recording goes on past a cut, which has had its warning.
+    for span in () if recording.source.is_cut_off else given:
         check_overshoot(recording, span, duration)
     return merge_spans((round(start, 3), round(min(end, duration), 3)) for start, end in given)
 

@@ -90,7 +90,9 @@ def _training_sets(arguments: argparse.Namespace) -> dict[str, DataDir]:
     corpus = prepared_corpus(arguments.data_dir)
     windows = read_segments(arguments.xvector_dir / "segments")
     channels = {row.id: own for row in windows if (own := corpus.data.channel(row.recording))}
-    speech = DataDir(corpus.data.audio, windows, channels=channels, tracks=corpus.data.tracks)
+    speech = DataDir(
+        corpus.data.audio, windows, channels=channels, tracks=corpus.data.tracks, checked=corpus.data.checked
+    )
     members = {fold.name: fold.recordings for fold in corpus.folds}
     sets = {}
     for fold in corpus.folds:
