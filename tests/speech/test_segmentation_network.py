@@ -10,7 +10,7 @@ from sscdiar.audio.reading import read_audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_session import open_session
 from sscdiar.core.threads import limited_threads
-from sscdiar.speech import segmentation_network
+from sscdiar.speech import segmentation_rewrite
 from sscdiar.speech.segmentation_network import CHUNK_SAMPLES, FRAME_SAMPLES, SegmentationNetwork, _groups
 
 SAMPLES = conversation([0, 1, 2, 0], seconds=8) + np.linspace(0, 0.2, 512_000, dtype=np.float32)
@@ -72,8 +72,8 @@ def test_another_structure_and_the_switch_give_the_plain_graph(model, tmp_path, 
 
 
 def test_the_rewrite_is_kept_mended_and_done_without_a_cache(model, cache, monkeypatch):
-    calls, rewrite = [], segmentation_network._rewrite
-    monkeypatch.setattr(segmentation_network, "_rewrite", lambda data: calls.append(1) or rewrite(data))
+    calls, rewrite = [], segmentation_rewrite.rewrite
+    monkeypatch.setattr(segmentation_rewrite, "rewrite", lambda data: calls.append(1) or rewrite(data))
     networks = [SegmentationNetwork(model), SegmentationNetwork(model)]
     assert len(calls) == 1
     (kept,) = cache.iterdir()

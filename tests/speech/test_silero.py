@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support.tiny_onnx import conversation
 
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import read_audio, stream_audio
@@ -9,6 +10,7 @@ from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer
 from sscdiar.speech.silero import (
     SpeechOptions,
+    _session,
     _with_gains,
     detect_speech,
     speech_probabilities,
@@ -69,3 +71,13 @@ def test_real_speech_is_found(shared):
     turns = [Turn(*span, "1") for span in detect_speech(stream_audio(clip, 16000))]
     uem = [(0, len(read_audio(clip, 16000)) / 16000)]
     assert Scorer(read_rttm(clip.with_suffix(".rttm"))["abjxc"], uem, PAPER_PROTOCOL).score(turns).der < 3
+
+
+def test_the_rewritten_graph_gives_the_packaged_ones_probabilities(monkeypatch):
+    samples, found = conversation([0, 1], seconds=1), []
+    for plain in ("1", ""):
+        monkeypatch.setenv("SSCDIAR_PLAIN_NETWORKS", plain)
+        _session.cache_clear()
+        found.append(speech_probabilities([samples])[0])
+        assert (_session()._model_bytes is None) == bool(plain)
+    assert np.allclose(*found, atol=1e-4)

@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -32,12 +33,14 @@ def open_rewritten(
     cache_folder: Callable[[], Path],
     operator: str,
     version: int,
-    rewrite: Callable[[bytes], bytes],
+    module: str,
+    optimise: bool = False,
 ) -> Any | None:
-    """A session for `rewrite` of the file's contents, or None if the file must run as it is.
+    """A session for `module.rewrite` of the file's contents, or None if the file must run as it is.
 
-    Only a file that names `operator` is tried. `rewrite` raises if it does not know the structure, or if its
-    graph disagrees with the file's. `version` must change whenever what it writes does.
+    Only a file that names `operator` is tried. The module is imported only if the cache lacks its graph.
+    It raises if it does not know the structure, or if its graph disagrees with the file's. `version` must change
+    whenever what it writes does.
     """
     if os.environ.get(PLAIN_VARIABLE, "") not in ("", "0") or gpu_number(device) is not None:
         return None
@@ -47,14 +50,14 @@ def open_rewritten(
         return None
     if operator.encode() not in model:
         return None
-    cached = _cached_path(model, cache_folder, f"{operator} {version}")
+    cached = _cached_path(model, cache_folder, f"{module} {version}")
     if cached is not None:
         with suppress(OSError, SscdiarError):
             graph = cached.read_bytes()
-            return None if graph == _REFUSED else open_session(graph, optimise=False)
+            return None if graph == _REFUSED else open_session(graph, optimise=optimise)
     try:
-        graph = rewrite(model)
-        session = open_session(graph, optimise=False)
+        graph = import_module(module).rewrite(model)
+        session = open_session(graph, optimise=optimise)
     except Exception as error:  # A graph of another structure can fail in any way.
         logger.debug("%s: runs as it is (%r)", path, error)
         if isinstance(error, ImportError | MemoryError | OSError):

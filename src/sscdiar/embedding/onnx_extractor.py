@@ -22,7 +22,7 @@ from sscdiar.embedding.filter_banks import FRAME_SHIFT, TAPERS, frame_count, fra
 MIN_FRAMES = 25
 # A worker takes windows of about this length together: fewer waste calls, and more leave its cache.
 _BATCH_SECONDS = 7
-_REWRITE_VERSION = 1
+_REWRITE, _REWRITE_VERSION = "sscdiar.embedding.campplus.rewrite", 1
 # Only a file that names this operator is read for the structure of CAM++.
 _CAMPPLUS_OPERATOR = "AveragePool"
 
@@ -75,12 +75,6 @@ def compute_fbank(samples: np.ndarray, wanted: FbankInput) -> np.ndarray:
     return log_filter_banks(samples * np.float32(wanted.scale), wanted.sample_rate, wanted.bins, wanted.taper)
 
 
-def _rewrite(model: bytes) -> bytes:
-    from sscdiar.embedding.campplus.rewrite import rewrite
-
-    return rewrite(model)
-
-
 def _plain_graph(path: Path) -> Path | bytes:
     with suppress(OSError):
         if _CAMPPLUS_OPERATOR.encode() in (model := path.read_bytes()):
@@ -95,7 +89,7 @@ class OnnxExtractor:
 
     def __init__(self, path: Path, name: str, device: str = "cpu") -> None:
         self.name, self._path = name, path
-        rewritten = open_rewritten(path, device, cache_folder, _CAMPPLUS_OPERATOR, _REWRITE_VERSION, _rewrite)
+        rewritten = open_rewritten(path, device, cache_folder, _CAMPPLUS_OPERATOR, _REWRITE_VERSION, _REWRITE)
         self.is_rewritten = rewritten is not None
         self._session = rewritten or open_session(_plain_graph(path), device)
         inputs, metadata = self._session.get_inputs(), self._session.get_modelmeta().custom_metadata_map

@@ -20,7 +20,7 @@ FRAME_SAMPLES, FIELD_SAMPLES = 270, 991
 # Nobody; speaker 1, 2 or 3; and the pairs 12, 13 and 23.
 CLASSES = 7
 
-_REWRITE_VERSION = 1
+_REWRITE, _REWRITE_VERSION = "sscdiar.speech.segmentation_rewrite", 1
 # The LSTMs take several chunks at once. The number is fixed, since it changes the last digits.
 _GROUP_CHUNKS = 4
 
@@ -62,18 +62,12 @@ def _groups(blocks: Iterable[np.ndarray], step: int) -> Iterator[_Group]:
         yield group([*range(upcoming, last, step), last])
 
 
-def _rewrite(model: bytes) -> bytes:
-    from sscdiar.speech.segmentation_rewrite import rewrite
-
-    return rewrite(model)
-
-
 class SegmentationNetwork:
     """An ONNX export of segmentation-3.0, or of a network with the same input and output."""
 
     def __init__(self, path: Path, device: str = "cpu") -> None:
         self._path, self._front = path, None
-        self._session = open_rewritten(path, device, cache_folder, "LSTM", _REWRITE_VERSION, _rewrite)
+        self._session = open_rewritten(path, device, cache_folder, "LSTM", _REWRITE_VERSION, _REWRITE)
         if self._session is None:
             self._session = open_session(path, device)
         else:

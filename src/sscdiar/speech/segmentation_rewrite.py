@@ -72,6 +72,7 @@ def rewrite(model: bytes) -> bytes:
         if node.op_type == "LSTM":
             _quantise_lstm(network, graph, node)
     rewritten = graph.serialise(output, {**network.metadata, "front": front.to_text()})
-    errors = np.exp(_run(rewritten, features)) - np.exp(_run(model, probe[None, None]))
+    # Twice, since an export may have fixed the batch at one.
+    errors = np.exp(_run(rewritten, features.repeat(2, axis=0))) - np.exp(_run(model, probe[None, None]))
     require(np.abs(errors).max(axis=2).mean() <= _PROBABILITY_TOLERANCE, "the same output with 8-bit LSTMs")
     return rewritten

@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.onnx_cache import open_rewritten
+from sscdiar.core.onnx_session import open_session
 from sscdiar.core.options import option
 from sscdiar.core.timeline import Span
+from sscdiar.download.weights import cache_folder
 
 SAMPLE_RATE = 16000
 FRAME_SAMPLES = 512
@@ -24,6 +27,7 @@ _STATE_SHAPE = (1, 1, 128)
 _LOWEST_LEVEL = 10 ** (-35 / 20)
 _MAX_GAIN = 100.0
 _BLOCKS_AHEAD = 20
+_REWRITE, _REWRITE_VERSION = "sscdiar.speech.silero_rewrite", 1
 
 
 @dataclass(frozen=True)
@@ -37,14 +41,13 @@ class SpeechOptions:
 
 @cache
 def _session() -> Any:
-    from sscdiar.core.onnx_session import open_session
-
     # Found without importing the package, which would load torch and limit it to one thread.
     package = find_spec("silero_vad")
     path = package and package.origin and Path(package.origin).parent / "data/silero_vad_16k_sequence.onnx"
     if not path or not path.is_file():
         raise SscdiarError("the speech detector is missing; run: pip install 'silero-vad>=6.3,<7'")
-    return open_session(path)
+    rewritten = open_rewritten(path, "cpu", cache_folder, "Conv", _REWRITE_VERSION, _REWRITE, optimise=True)
+    return rewritten or open_session(path)
 
 
 def _even_blocks(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:

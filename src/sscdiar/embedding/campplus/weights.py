@@ -77,8 +77,8 @@ def _read_layers(network: Network) -> tuple[list[Conv], deque[Norm]]:
     norms: deque[Norm] = deque()
     for node in network.named("BatchNormalization"):
         norm, source = _read_norm(network, node), node.input[0]
-        if network.producers[source].op_type == "Squeeze":
-            source = network.producers[source].input[0]
+        if network.producers[source].op_type in ("Squeeze", "If", "Reshape"):
+            source = [*convs][-1]  # Only the output loses an axis, which exports do in these three ways.
         if source in convs and source not in stacked:
             conv = convs[source]
             weight, bias = (conv.weight.T * norm.gain).T, conv.bias * norm.gain + norm.shift
