@@ -102,7 +102,7 @@ def report_growth(
 
 
 def report_sampling_cost(data: Path) -> None:
-    """Four hours train on a quarter of their windows. No reference here is so long, so shorter ones do too."""
+    """Four hours train on a quarter of their windows and merge half. Here shorter recordings are made to."""
     recordings = [one for one in labelled.read_set(data, "dihard") if len(one.times) >= LONG_ENOUGH]
 
     def label(recording: labelled.Recording) -> list[np.ndarray]:
@@ -113,7 +113,7 @@ def report_sampling_cost(data: Path) -> None:
     whole, sampled = labelled.measure(recordings, label)
     print(
         f"{SYSTEM}, count known, {len(recordings)} real recordings of {LONG_ENOUGH} windows or more: DER "
-        f"{labelled.der(whole):.2f}; trained on a quarter of the windows, {labelled.difference(sampled, whole)}"
+        f"{labelled.der(whole):.2f}; sampled as four hours are, {labelled.difference(sampled, whole)}"
     )
 
 
@@ -193,8 +193,7 @@ def main() -> None:
             )
             harness.report(work, ours, "SciPy's cosine AHC", scipy)
         report_growth(SYSTEM, kind, vectors, backend, options, SpeakerCount.of(SPEAKERS))
-    for system in (SYSTEM, DEFAULT_SYSTEM):
-        report_growth(system, "real x-vectors", real, resnet, defaults, SpeakerCount())
+    report_growth(DEFAULT_SYSTEM, "real x-vectors", real, resnet, defaults, SpeakerCount())
     report_sampling_cost(data)
     print(f"peak memory of the whole benchmark: {harness.peak_gigabytes():.2f} GB")
 

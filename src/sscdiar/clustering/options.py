@@ -68,7 +68,9 @@ class SscOptions:
         "0.7", "phi for each round that PIC labels for training, such as 0.8,0.7; the last one repeats"
     )
     iterations: int = option(1, "Q, the most iterations before the last training", low=1, high=100)
-    most_windows: int = option(5000, "train on this many windows of a longer recording, evenly spread", low=2)
+    most_windows: int = option(
+        5000, "the most windows to train on, evenly spread; the last PIC merges twice as many", low=2
+    )
 
     def __post_init__(self) -> None:
         self.phis()

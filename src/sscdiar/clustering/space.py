@@ -70,7 +70,7 @@ class Pic:
     options: PicOptions
     temporal: TemporalOptions | None = None
 
-    def _graph(self, space: Space) -> Graph:
+    def graph(self, space: Space) -> Graph:
         neighbours, temporal = self.options.neighbours, self.temporal
         graph = space.memo(("graph", neighbours), lambda: neighbour_graph(space.scores(), neighbours))
         if temporal is None:
@@ -81,7 +81,7 @@ class Pic:
     def _history(self, space: Space) -> Dendrogram:
         sigma = self.options.path_weight
         key = "history", self.options.neighbours, self.temporal, sigma
-        return space.memo(key, lambda: path_integral_merges(self._graph(space), space.scores(), sigma))
+        return space.memo(key, lambda: path_integral_merges(self.graph(space), space.scores(), sigma))
 
     def count(self, space: Space) -> int:
         sigma, most = self.options.path_weight, len(space.workspace) // self.options.count_windows
@@ -89,7 +89,7 @@ class Pic:
         clusters = min(self.options.count_from, max(most, _FEWEST_COUNTED))
 
         def affinities() -> np.ndarray:
-            graph = self._graph(space)
+            graph = self.graph(space)
             return affinity_matrix(graph, self.labels(space, min(clusters, first_count(graph))), sigma)
 
         key = "affinities", self.options.neighbours, self.temporal, sigma, clusters

@@ -112,6 +112,13 @@ def test_continuity_favours_the_next_window_even_when_scores_are_negative():
     assert dense_transitions(graph)[0] == pytest.approx([0, 0.5, 0.25, 0.25])
 
 
+def test_labels_spread_from_the_kept_windows_only():
+    neighbours = np.array([[2, 4], [2, 3], [0, 4], [1, 5], [0, 1], [2, 0]])
+    graph = Graph(neighbours, np.tile([1.0, 0.0], (6, 1)))
+    # Window 3 has no kept neighbour, and window 5 has two that disagree.
+    assert graph.spread(np.array([0, 2, 4]), np.array([0, 1, 2])).tolist() == [0, 1, 1, 1, 2, 1]
+
+
 def test_equal_scores_go_to_the_earliest_windows():
     graph = neighbour_graph(cosine_scores(np.tile([1.0, 0.0], (200, 1))), 3)
     assert graph.neighbours[[0, 2, 199]].tolist() == [[1, 2, 3], [0, 1, 3], [0, 1, 2]]

@@ -29,6 +29,18 @@ class Graph(NamedTuple):
         weights = 1 / (1 + np.exp(-np.maximum(self.scores, -500, dtype=float)))
         return weights / weights.sum(axis=1, keepdims=True)
 
+    def spread(self, kept: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Every window's label, from those of the windows `kept`, which rise from 0.
+
+        Each other window takes its likeliest kept neighbours' label or, with none, the last kept window's.
+        """
+        windows = np.arange(len(self.neighbours))
+        earlier, is_kept = labels[np.searchsorted(kept, windows, "right") - 1], np.isin(windows, kept)
+        votes = np.zeros((len(windows), labels.max() + 1))
+        weights = self.transitions() * is_kept[self.neighbours]
+        np.add.at(votes, (windows[:, None], earlier[self.neighbours]), weights)
+        return np.where(is_kept | ~votes.any(axis=1), earlier, votes.argmax(axis=1))
+
 
 @kernel(allocates=False, fastmath={"nnan", "nsz"})
 def _group_maxima(row: np.ndarray, maxima: np.ndarray) -> None:

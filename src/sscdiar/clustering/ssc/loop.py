@@ -65,17 +65,23 @@ def _alternate(
     return space
 
 
-def _learn(space: Space, rounds: Iterator[Ahc | Pic], options: ClusterOptions, count: SpeakerCount) -> Space:
-    """The space of Y*. A long recording trains on a sample, so that only the last clustering sees all of it."""
-    whole, most = space.workspace, options.ssc.most_windows
-    if len(whole) <= most:
-        return _alternate(space, rounds, options, count)
-    kept = np.arange(most) * len(whole) // most
+def _sample(space: Space, size: int) -> tuple[Space, np.ndarray]:
+    """The space of `size` windows that are evenly spread, and which they are."""
+    whole = space.workspace
+    kept = np.arange(size) * len(whole) // size
     sample = whole.memo(
-        ("sample", most), lambda: Workspace(whole.embeddings[kept], whole.times[kept], whole.backend)
+        ("sample", size), lambda: Workspace(whole.embeddings[kept], whole.times[kept], whole.backend)
     )
-    learnt = _alternate(replace(space, workspace=sample), rounds, options, count)
-    return Space(whole, (learnt.key, most), learnt.projection)
+    return replace(space, workspace=sample), kept
+
+
+def _learn(space: Space, rounds: Iterator[Ahc | Pic], options: ClusterOptions, count: SpeakerCount) -> Space:
+    """The space of Y*. A long recording trains on a sample."""
+    most = options.ssc.most_windows
+    if len(space.workspace) <= most:
+        return _alternate(space, rounds, options, count)
+    learnt = _alternate(_sample(space, most)[0], rounds, options, count)
+    return Space(space.workspace, (learnt.key, most), learnt.projection)
 
 
 def ssc_ahc(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
@@ -92,12 +98,23 @@ def _pic_space(workspace: Workspace, options: ClusterOptions, count: SpeakerCoun
     return _learn(Space.cosine(workspace, options.pca), _pic_rounds(options), options, count)
 
 
+def _last_pic(space: Space, method: Pic, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+    """Merging costs more than linear time, so of a very long recording it too sees a sample."""
+    most = 2 * options.ssc.most_windows
+    if len(space.workspace) <= most:
+        return cluster(space, method, count)
+    sample, kept = _sample(space, most)
+    return method.graph(space).spread(kept, cluster(sample, method, count))
+
+
 def ssc_pic(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return cluster(_pic_space(workspace, options, count), Pic(options.pic), count)
+    return _last_pic(_pic_space(workspace, options, count), Pic(options.pic), options, count)
 
 
 def ssc_pic_temporal(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    return cluster(_pic_space(workspace, options, count), Pic(options.pic, options.temporal), count)
+    return _last_pic(
+        _pic_space(workspace, options, count), Pic(options.pic, options.temporal), options, count
+    )
 
 
 def learnt_embeddings(
