@@ -1,6 +1,6 @@
 """`sscdiar diarize` as a whole command: beside its peers, at start-up, on many files and on long ones.
 
-The audio is the real clips and conversations, joined and repeated. Linux only, since it pins the cores.
+The audio is the real clips and conversations, joined and repeated. It needs Linux, taskset and GNU time.
 
 example: python benchmarks/speed.py --data DATA --peers peers/bin/python
 """
@@ -23,11 +23,14 @@ import numpy as np
 import soundfile
 
 from sscdiar import Diarizer
+from sscdiar.annotations.rttm import read_rttm, read_rttms, read_uem
 from sscdiar.audio.reading import read_audio
+from sscdiar.core.onnx_cache import PLAIN_VARIABLE
 from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph
 from sscdiar.core.onnx_session import open_session
 from sscdiar.core.threads import limited_threads
 from sscdiar.embedding.onnx_extractor import OnnxExtractor
+from sscdiar.evaluation.der import PROTOCOLS, score_recordings, total
 from sscdiar.speech.segmentation_network import SegmentationNetwork
 
 RATE = 16000
@@ -66,6 +69,7 @@ class Bench:
     def __init__(self, arguments: argparse.Namespace, scratch: Path):
         self.data, self.models, self.scratch = arguments.data, arguments.data / "models", scratch
         self.arguments = arguments
+        self.recordings = sorted([*self.data.glob("clips/*.flac"), *self.data.glob("conversations/*.flac")])
 
     def write(self, name, files, seconds, rate=RATE):
         """The files in turn. Each repeat has its own faint noise, so that no two windows are the same."""
@@ -80,13 +84,13 @@ class Bench:
         return path
 
     def joined(self, seconds):
-        files = [*self.data.glob("clips/*.flac"), *self.data.glob("conversations/*.flac")]
-        return self.write(f"{seconds}.wav", sorted(files), seconds)
+        return self.write(f"{seconds}.wav", self.recordings, seconds)
 
     def diarize(self, audio, cores=2, repeats=1, **variables):
         """The median of `repeats` runs."""
         models = "--model", self.models / "campplus.onnx", "--segmentation", self.models / "segmentation.onnx"
-        command = sys.executable, "-m", "sscdiar", "diarize", "--quiet", *models, "-o", self.scratch, audio
+        command = sys.executable, "-m", "sscdiar", "diarize", "--quiet", *models, "-o", self.scratch
+        command += tuple(audio) if isinstance(audio, list) else (audio,)
         return sorted(run(command, cores, **variables) for _ in range(repeats))[repeats // 2]
 
     def peers(self):
@@ -157,7 +161,7 @@ class Bench:
                 SegmentationNetwork, "_run", "segmentation", lambda item: len(item.frames) * CHUNK_PRODUCTS
             ),
         ):
-            total = harness.seconds(lambda: diarizer(audio))
+            whole = harness.seconds(lambda: diarizer(audio))
         limits = matrix_limits()
         for name, seconds in spent.items():
             rate = 2 * products[name] / seconds
@@ -165,8 +169,30 @@ class Bench:
                 f"{rate / top:.0%} of the {kind} limit, {top / 1e9:.0f}" for kind, top in limits.items()
             )
             print(
-                f"{name}: {seconds / total:.0%} of {total:.1f} s; {rate / 1e9:.0f} GOP/s; {'; '.join(shares)}"
+                f"{name}: {seconds / whole:.0%} of {whole:.1f} s; {rate / 1e9:.0f} GOP/s; {'; '.join(shares)}"
             )
+
+    def errors(self):
+        """What 8-bit arithmetic costs."""
+        references = read_rttms(file.with_suffix(".rttm") for file in self.recordings)
+        for name, plain in (("8 bits", "0"), ("the files' own graphs", "1")):
+            cost = self.diarize(self.recordings, **{PLAIN_VARIABLE: plain})
+            found = read_rttms(self.scratch / f"{file.stem}.rttm" for file in self.recordings)
+            der = total(score_recordings(references, found, None, PROTOCOLS["full"])).der
+            print(f"{len(self.recordings)} recordings with {name}: DER {der:.2f} in {cost}")
+
+    def scoring(self):
+        """From reading the files to the total, in a warm process."""
+        reference, output, uem = (self.data / "dihard" / name for name in ("ref.rttm", "vbx.rttm", "uem"))
+
+        def score():
+            return total(
+                score_recordings(read_rttm(reference), read_rttm(output), read_uem(uem), PROTOCOLS["paper"])
+            )
+
+        command = "perl", self.arguments.md_eval, "-1", "-c", "0.25", "-r", reference, "-s", output, "-u", uem
+        theirs = run(command, 1).wall if harness.have_peer("md-eval", self.arguments.md_eval) else None
+        harness.report("DER on dihard", harness.seconds(score, repeats=3), "md-eval", theirs)
 
     def clustering(self):
         for script in ("clustering.py", "default_system.py"):
@@ -175,6 +201,9 @@ class Bench:
     def hours(self):
         one, ten = (self.diarize(self.joined(3600 * hours)) for hours in (1, 10))
         print(f"one hour: {one}; ten: {ten}; {ten.wall / one.wall:.1f} times the time")
+        for name in ("3600", "36000"):
+            turns = read_rttm(self.scratch / f"{name}.rttm")[name]
+            print(f"# {len({turn.speaker for turn in turns})} speakers in {name} s")
 
 
 def matrix_limits(size=1536):
@@ -190,11 +219,11 @@ def matrix_limits(size=1536):
         return {kind: 2 * size**3 / harness.seconds(way, 8) for kind, way in ways.items()}
 
 
-SECTIONS = ("start", "peers", "networks", "calls", "clustering", "hours")
+SECTIONS = ("start", "peers", "networks", "calls", "errors", "scoring", "clustering", "hours")
 
 
 def main():
-    parser = harness.make_parser(__doc__, "peers")
+    parser = harness.make_parser(__doc__, "peers", "md-eval")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="what to measure")
     parser.add_argument("--pyannote-seconds", type=int, default=SECONDS, help="a shorter piece for pyannote")
     arguments = harness.start(parser)
