@@ -103,7 +103,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     for folder, names in ((voices, [FILE]), (arguments.backend, BACKEND_FILES), (arguments.vb_dir, FILES)):
         plan.read(folder, *(names if folder else ()))
     for path in filter(None, (arguments.words, arguments.vb_config)):
-        plan.inputs += sorted(path.iterdir()) if path.is_dir() else [path]
+        plan.read_all(path)
     chosen = ("channel", "vb", "link", "match_threshold", "transcribe", "language")
     plan.settings["asked"] = {name: getattr(arguments, name) for name in chosen}
     plan.settings["formats"] = format_names(arguments.format)

@@ -52,8 +52,7 @@ def plan_speech(arguments: argparse.Namespace, plan: Plan) -> None:
     if arguments.speech == DETECTED:
         plan.settings["speech"] = DETECTED
     elif arguments.speech != GIVEN:
-        path = SpeechFiles(Path(arguments.speech)).path
-        plan.inputs += sorted(path.iterdir()) if path.is_dir() else [path]
+        plan.read_all(SpeechFiles(Path(arguments.speech)).path)
 
 
 def planned_segmentation(arguments: argparse.Namespace) -> str | None:

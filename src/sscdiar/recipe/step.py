@@ -43,6 +43,10 @@ class Plan:
     def read(self, folder: Path, *names: str) -> None:
         self.inputs += [folder / name for name in names]
 
+    def read_all(self, path: Path) -> None:
+        """Depend on a file, or on each file in a folder."""
+        self.inputs += sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
+
     def need(self, folder: Path, stage: Stage, *names: str) -> Stamp:
         """Depend on an earlier step's outputs: those named, or else all but the files that hold paths."""
         stamp = require(folder, stage)
