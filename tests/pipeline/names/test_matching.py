@@ -32,7 +32,7 @@ KNOWN = KnownVoices(tuple(f"p{n}" for n in range(200)), heard(range(200), 20, se
 
 
 def test_a_score_does_not_depend_on_how_long_someone_speaks():
-    for seconds in (1, 3, 30):
+    for seconds in (2, 5, 30):
         assert compare(heard(range(200), seconds), KNOWN.prints)[0].diagonal().mean() == pytest.approx(
             1, abs=0.03
         )
@@ -88,3 +88,13 @@ def test_linking_keeps_names_and_never_joins_speakers_of_one_recording():
     assert (first.speakers, second.speakers) == (("1", "p7"), ("2", "3", "1"))
     with pytest.raises(sscdiar.SscdiarError, match="models m, other"):
         sscdiar.link([first, result_of([1], model="other")])
+
+
+def test_a_telephone_match_must_stand_out_from_people_known_to_differ():
+    def prints(*cosines):
+        rows = np.array([[cosine, -((1 - cosine**2) ** 0.5)] for cosine in cosines])
+        return Prints(rows, np.full(len(rows), 600.0), np.full(len(rows), True))
+
+    voice = prints(1.0)
+    assert compare(prints(0.85, 0.3), voice, distinct=(0,))[1][0, 0] > 0
+    assert compare(prints(0.85, 0.75), voice, distinct=(0,))[1][0, 0] < 0

@@ -11,11 +11,11 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.pipeline.names.folder import ModelId, People, Voices
-from sscdiar.pipeline.names.prints import Prints, compare, pair_off
+from sscdiar.pipeline.names.prints import Prints, compare, pair_off, rivals
 
 logger = logging.getLogger(__name__)
 
-# Less speech than this gets no name, and neither does a speaker whom a second person matches within this.
+# Less speech than this gives or gets no name, and neither does a speaker whom a second person matches within this.
 _LEAST_SECONDS = 0.8
 _CLEAR_LEAD = 0.03
 
@@ -39,11 +39,11 @@ class KnownVoices:
         samples = Prints.of(row for rows in people.values() for row in rows)
         return cls(tuple(people), samples.pooled(owners), threshold)
 
-    def _leads(self, prints: Prints) -> tuple[np.ndarray, np.ndarray]:
+    def _leads(self, prints: Prints, distinct: tuple[int, ...] = (1,)) -> tuple[np.ndarray, np.ndarray]:
         """As `compare`, but a print passes with one person at most: the one who matches it clearly best."""
-        scores, leads = compare(prints, self.prints, self.threshold)
-        rivals = np.sort(np.pad(leads, [(0, 0), (1, 0)], constant_values=-np.inf), axis=1)[:, [-2]]
-        clear = (leads >= rivals + _CLEAR_LEAD) & (prints.seconds[:, None] >= _LEAST_SECONDS)
+        scores, leads = compare(prints, self.prints, self.threshold, distinct)
+        enough = np.minimum.outer(prints.seconds, self.prints.seconds) >= _LEAST_SECONDS
+        clear = (scores >= rivals(scores, 1) + _CLEAR_LEAD) & enough
         return scores, np.where(clear, leads, -np.inf)
 
     def _people(self, prints: Prints) -> np.ndarray:
@@ -78,7 +78,7 @@ class KnownVoices:
         if not result.voices:
             return result
         speakers, voices = list(result.voices), dict(result.voices)
-        scores, leads = self._leads(Prints.of(voices.values()))
+        scores, leads = self._leads(Prints.of(voices.values()), (0, 1))
         names = {}
         for row, person in pair_off(leads).items():
             names[speakers[row]] = self.names[person]

@@ -62,7 +62,7 @@ def find_people(speakers: Prints, recordings: np.ndarray, threshold: float | Non
                 people.leave(row, found[row])
             pairs = {}
             if people.size:
-                leads = compare(speakers[rows], people.prints(), threshold)[1]
+                leads = compare(speakers[rows], people.prints(), threshold, distinct=(0,))[1]
                 pairs = pair_off(np.where(people.is_there(), leads, -np.inf))
             found[rows] = [people.join(row, pairs.get(place)) for place, row in enumerate(rows)]
     return found

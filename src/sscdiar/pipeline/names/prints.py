@@ -9,13 +9,17 @@ import numpy as np
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.errors import SscdiarError
 
-# An embedding of this much speech is half voice and half noise. Less speech is not trusted to be noisier.
-_EVEN_SECONDS = 1.0
+# An embedding of the first many seconds is half voice and half noise. Below the second, allowing for
+# more noise would only lift chance likenesses.
+_EVEN_SECONDS, _SHORTEST = 1.0, 2.0
 # One recording's room and line count for no more than this much speech.
 MOST_SECONDS = 60.0
 # The least score for one person. A telephone's narrow band makes all voices more alike, and so do
 # embeddings that have no negative values, such as GE2E's. benchmarks/names.py measures them.
-THRESHOLD, TELEPHONE_THRESHOLD, UNCENTRED_THRESHOLD = 0.7, 0.85, 0.92
+THRESHOLD, TELEPHONE_THRESHOLD, UNCENTRED_THRESHOLD = 0.7, 0.8, 0.92
+# How alike a line makes voices differs from line to line, and people who are known to differ show it. A
+# telephone match must be at most this share as far from a perfect score as the best of them.
+_RIVAL_SHARE = 0.45
 
 
 class Print(Protocol):
@@ -62,19 +66,32 @@ def check_threshold(threshold: float | None) -> None:
         raise SscdiarError(f"the match threshold must be from 0 to 1, not {threshold!r}")
 
 
-def compare(first: Prints, second: Prints, threshold: float | None = None) -> tuple[np.ndarray, np.ndarray]:
+def rivals(values: np.ndarray, axis: int) -> np.ndarray:
+    """For each entry, the largest of the others along `axis`."""
+    if values.shape[axis] < 2:
+        return np.full(values.shape, -np.inf)
+    second, best = np.split(np.partition(values, -2, axis).take([-2, -1], axis), 2, axis)
+    return np.where(values == best, second, best)
+
+
+def compare(
+    first: Prints, second: Prints, threshold: float | None = None, distinct: Sequence[int] = ()
+) -> tuple[np.ndarray, np.ndarray]:
     """The score of each pair, and by how much it passes the threshold for one person.
 
     A score is the cosine that the two would have without the noise of short speech (Spearman's correction).
+    `distinct` has 0 if the `first` are all different people, and 1 if the `second` are.
     """
     scores = first.vectors @ second.vectors.T
-    if first.vectors.min() >= 0 and second.vectors[0].min() >= 0:
+    if first.vectors.min() >= 0:
         return scores, scores - (UNCENTRED_THRESHOLD if threshold is None else threshold)
-    noises = [
-        np.sqrt(1 + _EVEN_SECONDS / np.maximum(side.seconds, _EVEN_SECONDS)) for side in (first, second)
-    ]
-    scores *= np.outer(*noises)
-    usual = np.where(np.outer(first.narrowband, second.narrowband), TELEPHONE_THRESHOLD, THRESHOLD)
+    scores *= np.outer(
+        *(np.sqrt(1 + _EVEN_SECONDS / np.maximum(side.seconds, _SHORTEST)) for side in (first, second))
+    )
+    telephone = np.full(scores.shape, TELEPHONE_THRESHOLD)
+    for axis in distinct:
+        telephone = np.maximum(telephone, 1 - _RIVAL_SHARE * (1 - rivals(scores, axis)))
+    usual = np.where(np.outer(first.narrowband, second.narrowband), telephone, THRESHOLD)
     return np.minimum(scores, 1), scores - (usual if threshold is None else threshold)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sscdiar.annotations.diarization import Voice
+from sscdiar.clustering.guided.evidence import evidence_of
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans, owned_spans
@@ -53,7 +54,10 @@ def _covered(spans: Sequence[Span], times: np.ndarray) -> np.ndarray:
 
 
 def window_prints(workspace: Workspace, narrowband: bool) -> Prints:
+    """Each window, which counts by its time without overlap."""
     seconds = np.diff(owned_spans(workspace.times))[:, 0]
+    if workspace.segmentation:
+        seconds = seconds * np.maximum(1 - evidence_of(workspace).overlapped(), _OVERLAPPED_WEIGHT)
     return Prints(
         unit_vectors(workspace.prepared), np.maximum(seconds, 1e-3), np.full(len(seconds), narrowband)
     )
