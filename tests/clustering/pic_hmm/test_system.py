@@ -168,10 +168,10 @@ def test_dihard_is_no_worse_with_the_count_given(dihard, unknown):
     assert der(known) <= der(unknown)
 
 
-def test_dense_windows_score_like_sparse_ones(shared, dihard, unknown):
+def test_dense_windows_are_no_worse(shared, dihard, unknown):
     dense = labelled.read_set(shared, "dihard_dense")
     same = np.isin([one.name for one in dihard], [one.name for one in dense])
-    assert der(sweep(dense)[0]) <= der(unknown[same]) + 0.5
+    assert der(sweep(dense)[0]) <= der(unknown[same])
 
 
 def test_joined_recordings_have_more_than_ten_speakers(dihard):

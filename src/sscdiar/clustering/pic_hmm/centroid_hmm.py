@@ -131,12 +131,12 @@ class CentroidHmm:
         own = model.similarities[chosen, chosen].astype(np.float32)[:, None]
         return totals / np.sqrt(held * (held * own + (1 - model.coherence)))
 
-    def _decode(self, index: int, shares: Shares, model: Speakers, search: bool) -> Shares:
-        """The posterior among the block's own speakers, and with `search` also each window's nearest of all."""
+    def _decode(self, index: int, shares: Shares, model: Speakers, directions: np.ndarray | None) -> Shares:
+        """The posterior among the block's own speakers, and any whose direction is nearest to two windows in a row."""
         block, chosen = self._blocks[index], shares.speakers
-        if search and len(chosen) < len(model.seconds):
-            nearest = (block.vectors @ unit_vectors(model.sums).T).argmax(axis=1)
-            chosen = np.r_[chosen, np.setdiff1d(nearest, chosen)]
+        if directions is not None and len(chosen) < len(model.seconds):
+            nearest = (block.vectors @ directions.T).argmax(axis=1)
+            chosen = np.r_[chosen, np.setdiff1d(nearest[1:][nearest[1:] == nearest[:-1]], chosen)]
         scores = self.projections(index, shares, model, chosen)
         scores *= self.evidence / (1 - model.coherence) * block.geometry.seconds
         # A speaker from another block has the prior of one window here.
@@ -145,7 +145,7 @@ class CentroidHmm:
         prior **= _PRIOR_POWER
         chances = posterior(scores, prior / prior.sum(), block.geometry.stay, block.reach)
         used = np.flatnonzero((chances == chances.max(axis=0)).any(axis=1))
-        if len(used) < len(chosen) or search:
+        if len(used) < len(chosen) or len(chosen) > len(shares.speakers):
             used = used[np.argsort(chosen[used])]
             chosen, chances = chosen[used], chances[used] / chances[used].sum(axis=0)
         return Shares(chosen, chances)
@@ -163,7 +163,8 @@ class CentroidHmm:
         """Label and fit in turn until little changes. A speaker who is no window's likeliest is dropped."""
         model = self.fit(assignment)
         for iteration in range(iterations):
-            decoded = [self._decode(*pair, model, iteration == 0) for pair in enumerate(assignment)]
+            search = unit_vectors(model.sums) if iteration == 0 and len(assignment) > 1 else None
+            decoded = [self._decode(*pair, model, search) for pair in enumerate(assignment)]
             converged = self._moved(assignment, decoded) < _CONVERGED * model.seconds.sum()
             left = np.zeros(len(model.seconds), dtype=bool)
             left[np.concatenate([shares.speakers for shares in decoded])] = True

@@ -20,8 +20,10 @@ from sscdiar.core.threads import limited_threads, map_in_threads
 
 _MOST_PROPOSALS = 40
 _FIRST_ITERATIONS = 3
+# Enough for labels that are nearly right.
+_BRIEF_ITERATIONS = 2
 # A block merges only what it is sure of, and leaves the rest to the statistics of the whole recording.
-_BLOCK_CAUTION = 0.7
+_BLOCK_CAUTION = 0.5
 # No centred extractor that we measured gives a recording's windows this mean cosine, even with one voice.
 _OFFSET_COSINE = 0.65
 
@@ -74,10 +76,15 @@ def find_speakers(
     labels = each_alone(propose)
     if centred:
         vectors = whiten_within(vectors, labels, geometry.seconds)
-    if len(blocks) > 1:
-        labels = each_alone(merge)
     hmm = CentroidHmm(vectors, geometry, options.evidence)
-    return labels_of(merge_down(hmm, hmm.assign(labels), centred, options, count))
+    if len(blocks) == 1:
+        return labels_of(merge_down(hmm, hmm.assign(labels), centred, options, count))
+    # The rounds of merging grow with the speakers, so they go by the statistics alone.
+    assignment = hmm.assign(each_alone(merge))
+    for _ in range(2):
+        assignment = merge_down(hmm, assignment, centred, replace(options, iterations=0), count)
+        assignment = hmm.train(assignment, _BRIEF_ITERATIONS)[0]
+    return labels_of(assignment)
 
 
 def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
@@ -105,4 +112,4 @@ def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) 
         weights = geometry.seconds * ~copies[np.searchsorted(sparse, index, "right") - 1]
         hmm = CentroidHmm(vectors, geometry._replace(weights=weights), settings.evidence)
         start = hmm.assign(labels[np.searchsorted(kept, index, "right") - 1])
-        return labels_of(hmm.train(start, max(settings.iterations, 1))[0])
+        return labels_of(hmm.train(start, _BRIEF_ITERATIONS)[0])
