@@ -1,6 +1,7 @@
 """A transcript from a Whisper model, through the Transformers library."""
 
 import os
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -142,7 +143,7 @@ class Whisper:
             self.name = f"openai/whisper-{size}"
         os.environ["HF_HUB_DISABLE_TELEMETRY"] = "1"
         import_module("huggingface_hub.constants").HF_HUB_DISABLE_TELEMETRY = True  # type: ignore[attr-defined]
-        with _quietly(progress):
+        with _quietly(progress and sys.stderr.isatty()):
             self._recogniser = self._load(device)
         settings = self._recogniser.model.generation_config
         self._languages = (
