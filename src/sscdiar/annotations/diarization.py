@@ -1,12 +1,12 @@
 """What `diarize` returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sscdiar.annotations.rttm import format_rttm
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.timeline import Turn, Word
+from sscdiar.core.timeline import Span, Turn, Word, merge_spans
 
 
 class Voice(NamedTuple):
@@ -20,6 +20,21 @@ class Voice(NamedTuple):
     score: float | None = None
     clean_seconds: float = 0.0
     narrowband: bool = False
+
+
+def _extends(all_turns: Sequence[Turn], turns: Sequence[Turn]) -> bool:
+    """Whether `all_turns` are `turns` and further voices within the same time."""
+
+    def covered(rows: Iterable[Turn]) -> list[Span]:
+        return merge_spans(row[:2] for row in rows)
+
+    spoken: dict[str, tuple[list[Turn], list[Turn]]] = {}
+    for side, rows in enumerate((all_turns, turns)):
+        for row in rows:
+            spoken.setdefault(row[2], ([], []))[side].append(row)
+    return covered(all_turns) == covered(turns) and all(
+        covered(a + b) == covered(a) for a, b in spoken.values()
+    )
 
 
 @dataclass(frozen=True)
@@ -42,7 +57,8 @@ class Diarization:
     words: tuple[Word, ...] | None = None
 
     def __post_init__(self) -> None:
-        if not self.all_turns:
+        # A caller who makes or replaces `turns` alone gets files with those turns.
+        if not _extends(self.all_turns, self.turns):
             object.__setattr__(self, "all_turns", self.turns)
 
     @property
