@@ -9,7 +9,7 @@ import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.pic_hmm import centroid_hmm, geometry, separation, system, whitening
+from sscdiar.clustering.pic_hmm import geometry, separation, system, whitening
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
 from sscdiar.core.options import override
 
@@ -29,12 +29,12 @@ class Setting(NamedTuple):
 # The two options that decide the count are varied together, and the rest one at a time.
 _OTHER_OPTIONS = {"hmm-evidence": (12, 27), "hmm-turn-seconds": (1, 4)}
 _CONSTANTS = (
-    (separation, "_MIXED_VOICES", (1, 5)),
-    (separation, "_MOST_RIVALS", (3, 8)),
+    (separation, "_MIXED_VOICES", (1, 2)),
+    (separation, "_MOST_RIVALS", (1, 5)),
+    (separation, "_MOST_PAIR_SECONDS", (50, 200)),
     (separation, "_SHORT_SECONDS", (100, 400)),
     (whitening, "_PRIOR_SECONDS", (4, 16, 1e9)),
-    (centroid_hmm, "_PRIOR_POWER", (0.5, 1)),
-    (geometry, "_PAUSE_WEIGHT", (1, 8)),
+    (geometry, "_PAUSE_WEIGHT", (1, 20)),
     (system, "_MOST_PROPOSALS", (20, 60)),
 )
 SETTINGS = [

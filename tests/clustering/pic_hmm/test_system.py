@@ -154,7 +154,7 @@ def test_dihard_is_well_below_vbx(unknown):
 
 
 def test_dihard_is_counted(unknown):
-    assert np.mean(unknown[:, labelled.FOUND] == unknown[:, labelled.TRUE]) >= 0.73
+    assert np.mean(unknown[:, labelled.FOUND] == unknown[:, labelled.TRUE]) >= 0.74
     assert der(unknown[unknown[:, labelled.TRUE] == 1]) < 0.5
 
 

@@ -15,8 +15,6 @@ from sscdiar.clustering.scores import unit_vectors
 # Training has converged when less than this share of the speech changes hands.
 _CONVERGED = 1e-3
 _COHERENCE_RANGE = (0.02, 0.98)
-# The prior of a speaker grows more slowly than its time, since those who say more also have longer turns.
-_PRIOR_POWER = 0.75
 
 
 class Shares(NamedTuple):
@@ -142,7 +140,6 @@ class CentroidHmm:
         # A speaker from another block has the prior of one window here.
         prior = np.full(len(chosen), self.geometry.length, dtype=np.float32)
         prior[: len(shares.speakers)] = shares.chances @ block.geometry.seconds + 1e-6
-        prior **= _PRIOR_POWER
         chances = posterior(scores, prior / prior.sum(), block.geometry.stay, block.reach)
         used = np.flatnonzero((chances == chances.max(axis=0)).any(axis=1))
         if len(used) < len(chosen) or len(chosen) > len(shares.speakers):

@@ -14,7 +14,7 @@ _REACH = 32
 _BLOCK_SECONDS = 600.0
 _BLOCK_WINDOWS = (100, 4000)
 # A pause is this many times as likely to end a turn as is speech of its length.
-_PAUSE_WEIGHT = 3.0
+_PAUSE_WEIGHT = 5.0
 
 
 class Geometry(NamedTuple):

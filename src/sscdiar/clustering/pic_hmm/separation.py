@@ -8,13 +8,13 @@ from sscdiar.clustering.pic_hmm.centroid_hmm import Speakers
 VOICE_SECONDS = 3.0
 
 # These two are units. Other values would only rescale the threshold.
-_WINDOW_SECONDS, _UNIT_SECONDS = 1.5, 4.0
+_WINDOW_SECONDS, _UNIT_SECONDS = 1.5, 3.75
 # Overlapped speech is a mixture of up to this many voices.
-_MIXED_VOICES = 3
+_MIXED_VOICES = 4
 # More speech than this is no more evidence: what then sets clusters apart is drift, not noise.
 _MOST_PAIR_SECONDS = 100.0
 # Each further cluster is likelier to be no speaker, up to this many. A crowd must still be found.
-_MOST_RIVALS = 5
+_MOST_RIVALS = 8
 # A recording with less speech than this has fewer chances to throw up an odd cluster.
 _SHORT_SECONDS = 200.0
 # Embeddings that are not centred get the nearest origin from which the odds of the coherence are at least this,
