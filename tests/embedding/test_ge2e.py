@@ -41,8 +41,13 @@ def test_a_window_does_not_depend_on_its_batch_or_on_a_quiet_level(extractor):
 )
 def test_quiet_windows_are_raised_to_minus_30_dbfs_whatever_their_hum(rms, hum, raised_to):
     voice, mains = (2**0.5 * np.sin(2 * np.pi * hertz * np.arange(32000) / 16000) for hertz in (1000, 50))
-    (features,) = _window_features((rms * voice + hum * mains).astype(np.float32), np.array([[0.5, 1.5]]), 40)
-    assert features[:, 5:].sum() == pytest.approx(mel_powers(raised_to * voice, 40)[50:150].sum(), rel=0.02)
+    (features,) = _window_features((rms * voice + hum * mains).astype(np.float32), np.array([[0.2, 1.7]]), 40)
+    assert features[:, 5:].sum() == pytest.approx(mel_powers(raised_to * voice, 40)[20:170].sum(), rel=0.02)
+
+
+def test_a_short_window_is_repeated_to_the_trained_length():
+    (features,) = _window_features(SAMPLES, np.array([[0.1, 0.5]]), 40)
+    assert np.array_equal(features, np.tile(features[:40], (4, 1)))
 
 
 def test_silent_and_empty_pieces_give_unit_vectors(extractor):

@@ -24,7 +24,7 @@ FRAME_SECONDS = FRAME_SAMPLES / SAMPLE_RATE
 # A frame stands for the middle of the samples that it hears.
 _FIRST_EDGE = (FIELD_SAMPLES - FRAME_SAMPLES) / 2 / SAMPLE_RATE
 # The network is surest in the middle of a chunk, where it has context on both sides.
-TAPER = np.hamming(CHUNK_FRAMES).astype(np.float32)
+TAPER = np.sqrt(np.hamming(CHUNK_FRAMES)).astype(np.float32)
 # The classes with speech: three with one of the chunk's voices alone, and three with a pair of them.
 ALONE, TOGETHER = slice(1, 4), slice(4, 7)
 VOICES_IN_PAIRS = np.array([[1, 1, 0], [1, 0, 1], [0, 1, 1]], np.float32)

@@ -11,8 +11,8 @@ from sscdiar.speech.segmentation import FRAME_SECONDS, Segmentation, frame_edges
 from sscdiar.speech.windows import WindowOptions
 
 # Silero's share of the probability of speech. The network alone runs on into pauses.
-SILERO_SHARE = 0.25
-_SPEECH = silero.SpeechOptions(onset=0.5, offset=0.5, min_pause=0.3, min_duration=0.1, padding=0.0)
+_SILERO_SHARE = 0.35
+_SPEECH = silero.SpeechOptions(onset=0.5, offset=0.45, min_pause=0.4, min_duration=0.1, padding=0.0)
 _LONGEST_SECONDS = 2.0
 _SHORTEST_FRAMES = 18
 # Who speaks is compared this many frames before and after a frame. A needless cut costs little.
@@ -22,17 +22,15 @@ _LEAST_CHANGE = 0.3
 SEGMENT_WINDOWS = WindowOptions(window=_LONGEST_SECONDS + 0.1, period=_LONGEST_SECONDS + 0.1)
 
 
-def speech_in(
-    segmentation: Segmentation, detected: np.ndarray, duration: float, silero_share: float = SILERO_SHARE
-) -> list[Span]:
+def speech_in(segmentation: Segmentation, detected: np.ndarray, duration: float) -> list[Span]:
     """The speech, from the network and from the probabilities that Silero `detected`."""
     if not len(detected):
         return []
     # On a grid that starts with the audio, and goes on to its end.
     middles = (np.arange(math.ceil(duration / FRAME_SECONDS)) + 0.5) * FRAME_SECONDS
     heard = segmentation.averaged(lambda chunk: 1 - chunk[:, 0])
-    fused = (1 - silero_share) * np.interp(middles, frame_edges(np.arange(len(heard)) + 0.5), heard)
-    fused += silero_share * np.interp(
+    fused = (1 - _SILERO_SHARE) * np.interp(middles, frame_edges(np.arange(len(heard)) + 0.5), heard)
+    fused += _SILERO_SHARE * np.interp(
         middles, (np.arange(len(detected)) + 0.5) * silero.FRAME_SECONDS, detected
     )
     return silero.speech_spans(fused, duration, _SPEECH, FRAME_SECONDS)

@@ -8,8 +8,18 @@ from sscdiar.clustering.guided_options import GuidedOptions
 
 # The log-odds for each factor of e in the distance of two large clusters.
 _SLOPE = 7.0
+# They are halved where 1 / (1 / size + 1 / other size) is this, and fall off below it at this power.
+_HALF_SURE, _SURE_POWER = 0.85, 1.5
+# More windows than this are no more evidence. Short or overlapped ones are all off alike, and count as fewer.
+_MOST_WINDOWS = 30
 # One voice's clusters are this far apart anyway, since what is said differs.
 _DRIFT = 0.1
+# Where the recording's voices are further apart than usual, so are the parts of one voice.
+_CONTRAST_POWER = 0.3
+# The network takes two voices for one more often than one for two.
+_SAME_SHARE = 0.7
+# Each factor of e in the speech beyond this many windows gives more chances of an odd cluster.
+_SHORT_WINDOWS, _LENGTH_PRIOR = 15, 0.4
 
 
 class _Clusters:
@@ -17,30 +27,33 @@ class _Clusters:
 
     def __init__(self, windows: Windows, labels: np.ndarray, options: GuidedOptions) -> None:
         sums, self._weights, self._noise = windows.totals(labels)
-        self._products, self._options, links = sums @ sums.T, options, windows.links
+        self._products, self._counts = sums @ sums.T, np.bincount(labels, 1 / windows.copies)
         self._same, self._different = np.zeros((2, len(sums), len(sums)))
-        np.add.at(self._same, (labels[links.first], labels[links.second]), links.same)
-        np.add.at(self._different, (labels[links.first], labels[links.second]), links.different)
+        first, second, same, different = windows.links
+        np.add.at(self._same, (labels[first], labels[second]), same)
+        np.add.at(self._different, (labels[first], labels[second]), different)
+        self._separation = options.separation * windows.contrast**_CONTRAST_POWER
+        self._prior = options.prior + _LENGTH_PRIOR * np.log(max(self._weights.sum() / _SHORT_WINDOWS, 1))
+        self._network_weight = options.network_weight
 
     def log_odds(self, one: int) -> np.ndarray:
         """That `one` and each cluster are different people."""
-        weights, options = self._weights, self._options
+        weights, same, different = self._weights, self._same[one], self._different[one]
         # Without the noise of the two means, their distance does not depend on how much each has said.
         lengths = (self._products.diagonal() - self._noise) / weights**2
         distances = lengths[one] + lengths - 2 * self._products[one] / (weights[one] * weights)
-        sureness = 1 / (1 + 1 / weights[one] + 1 / weights)
-        embeddings = _SLOPE * sureness * np.log((np.maximum(distances, 0) + _DRIFT) / options.separation)
+        doubts = _HALF_SURE / np.minimum(weights, _MOST_WINDOWS * (weights / self._counts) ** 2)
+        slopes = _SLOPE / (1 + (doubts[one] + doubts) ** _SURE_POWER)
+        embedded = slopes * np.log((np.maximum(distances, _DRIFT) + _DRIFT) / self._separation)
         # Bounded, since a network that confuses two voices does so in every chunk.
-        same, different = self._same[one], self._different[one]
-        return (
-            embeddings + options.network_weight * (different - same) / (different + same + 1) - options.prior
-        )
+        heard = (different - _SAME_SHARE * same) / (different + same + 1)
+        return embedded + self._network_weight * heard - self._prior
 
     def join(self, one: int, other: int) -> None:
         for pairs in (self._products, self._same, self._different):
             pairs[one] += pairs[other]
             pairs[:, one] += pairs[:, other]
-        for column in (self._weights, self._noise):
+        for column in (self._weights, self._noise, self._counts):
             column[one] += column[other]
 
 

@@ -1,39 +1,40 @@
 """Turns with overlap, from any system's labels: the network says when two speak, and helps to say who."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 
-from sscdiar.clustering.guided.evidence import Evidence, Heard, evidence_of
+from sscdiar.clustering.guided.evidence import Heard, evidence_of
 from sscdiar.clustering.guided.training import voice_scores
 from sscdiar.clustering.guided.windows import windows_of
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.timeline import Turn, merge_spans
-from sscdiar.speech.segmentation import ALONE, FRAME_SECONDS, TAPER, TOGETHER, VOICES_IN_PAIRS, frame_edges
+from sscdiar.core.timeline import Span, Turn, merge_spans
+from sscdiar.speech.segmentation import ALONE, TAPER, TOGETHER, VOICES_IN_PAIRS, Segmentation, frame_edges
 from sscdiar.speech.segmentation_network import CHUNK_FRAMES
 
 # Under a half, since the network misses more overlap than it invents.
 OVERLAP_THRESHOLD = 0.3
-# In naming a chunk's voice, a second alone counts 1. These count for a second in overlap, and for being near.
-_TOGETHER_WEIGHT, _NEAR_WEIGHT = 0.3, 0.1
-_NEAR_SECONDS, _NEAR_WINDOWS = 10.0, 30
+# In naming a chunk's voice, a second alone counts 1, and a second in overlap this much.
+_TOGETHER_WEIGHT = 0.3
+# An embedding of overlap sounds like several speakers, so its log-likelihoods are divided by this.
 _SOFTENING = 3.0
+# Some seconds of doubt, which keep a voice that was hardly heard from claiming a speaker.
+_DOUBT_SECONDS = 0.1
 
 
-def _identities(heard: Heard, labels: np.ndarray, sounds: np.ndarray, near: np.ndarray) -> np.ndarray:
+def _identities(heard: Heard, labels: np.ndarray, sounds: np.ndarray) -> np.ndarray:
     """3 x speakers: the chance that each voice of a chunk is each speaker of the recording."""
-    seconds = _TOGETHER_WEIGHT * heard.together.T @ sounds[heard.windows] + _NEAR_WEIGHT * near + 1e-4
+    seconds = _TOGETHER_WEIGHT * heard.together.T @ sounds[heard.windows] + 1e-9
     np.add.at(seconds.T, labels[heard.windows], heard.alone)
-    totals = seconds.sum(axis=1, keepdims=True)
     # Two voices of one chunk are different people, so a speaker whom one has taken is not free for another.
-    present = np.minimum((heard.alone + heard.together).sum(axis=0), 1)[:, None]
-    free = 1 - 0.95 * present * seconds / (totals + 0.3)
+    free = 1 - seconds / (seconds.sum(axis=1, keepdims=True) + _DOUBT_SECONDS)
     chances = seconds * free.prod(axis=0) / free
     return chances / chances.sum(axis=1, keepdims=True)
 
 
 def _sounds(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
-    """Windows x speakers: whom each embedding sounds like, softly, since one in overlap sounds like two."""
+    """Windows x speakers: the chance of each speaker, from the embedding alone."""
     parts = []
     for _, scores, _ in voice_scores(windows_of(workspace), labels):
         chances = np.exp((scores - scores.max(axis=1, keepdims=True)) / _SOFTENING)
@@ -41,58 +42,40 @@ def _sounds(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
     return np.concatenate(parts)
 
 
-def _activities(
-    workspace: Workspace, evidence: Evidence, labels: np.ndarray
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Each chunk's first frame, and frames x speakers: the tapered chance that each speaks."""
-    segmentation, sounds = workspace.segmentation, _sounds(workspace, labels)
-    assert segmentation is not None
-    middles, seconds = evidence.frames.mean(axis=1), evidence.seconds
-    for index, (first, heard) in enumerate(zip(segmentation.first_frames, evidence.heard, strict=True)):
-        if len(heard.windows):
-            around = slice(max(heard.windows[0] - _NEAR_WINDOWS, 0), heard.windows[-1] + _NEAR_WINDOWS)
-            apart = np.abs(middles[around] - first - CHUNK_FRAMES / 2) * FRAME_SECONDS
-            near = np.bincount(
-                labels[around], seconds[around] * np.exp(-apart / _NEAR_SECONDS), sounds.shape[1]
-            )
-            chunk = segmentation.chunk(index)
-            voices = TAPER[:, None] * (chunk[:, ALONE] + chunk[:, TOGETHER] @ VOICES_IN_PAIRS)
-            yield first, voices @ _identities(heard, labels, sounds, near / near.sum())
-
-
-def _likeliest(workspace: Workspace, evidence: Evidence, labels: np.ndarray) -> np.ndarray:
-    """2 x frames: the likeliest speaker and the next. Only one chunk's length of sums is held."""
-    best = np.zeros((2, len(evidence.overlap)), np.int32)
-    sums, done = np.zeros((CHUNK_FRAMES, labels.max() + 1)), 0
-    for first, activity in _activities(workspace, evidence, labels):
-        moved = min(first - done, CHUNK_FRAMES)
-        sums, done = np.concatenate([sums[moved:], np.zeros_like(sums[:moved])]) + activity, first
-        top = sums.argmax(axis=1)
-        others = np.where(np.arange(sums.shape[1]) == top[:, None], -1, sums)
-        best[:, first : first + CHUNK_FRAMES] = top, others.argmax(axis=1)
-    return best
+def _ranked(segmentation: Segmentation, workspace: Workspace, labels: np.ndarray) -> np.ndarray:
+    """Each frame's two likeliest speakers, numbered from 1. Only one chunk's length of sums is held."""
+    sounds, speakers = _sounds(workspace, labels), labels.max() + 1
+    ranked = np.zeros((segmentation.frames, 2), np.int32)
+    sums, previous = np.zeros((CHUNK_FRAMES, speakers)), 0
+    for index, heard in enumerate(evidence_of(workspace).heard):
+        first = segmentation.first_frames[index]
+        sums, previous = np.pad(sums[first - previous :], ((0, first - previous), (0, 0))), first
+        chunk = segmentation.chunk(index)
+        voices = chunk[:, ALONE] + chunk[:, TOGETHER] @ VOICES_IN_PAIRS
+        sums += TAPER[:, None] * voices @ _identities(heard, labels, sounds)
+        ranked[first : first + CHUNK_FRAMES] = 1 + np.argsort(-sums, kind="stable")[:, :2]
+    return ranked
 
 
 def with_overlap(
     workspace: Workspace, labels: np.ndarray, turns: list[Turn], threshold: float = OVERLAP_THRESHOLD
 ) -> list[Turn]:
     """`turns`, which the `labels` gave and which do not overlap, with a second speaker where two are heard."""
-    if workspace.segmentation is None or not turns or labels.max() == 0:
+    segmentation = workspace.segmentation
+    if segmentation is None or not turns or labels.max() == 0:
         return turns
-    evidence = evidence_of(workspace)
-    best = _likeliest(workspace, evidence, labels)
+    ranked = _ranked(segmentation, workspace, labels)
+    overlapping = evidence_of(workspace).overlap > threshold
     numbers = {str(number): number for number in range(1, labels.max() + 2)}
-    spans: dict[str, list[tuple[float, float]]] = {}
-    ranges = workspace.segmentation.frame_ranges(np.array([turn[:2] for turn in turns]))
+    spans: dict[str, list[Span]] = defaultdict(list)
+    ranges = segmentation.frame_ranges(np.array([turn[:2] for turn in turns]))
     for (start, end, speaker), (first, last) in zip(turns, ranges.tolist(), strict=True):
-        spans.setdefault(speaker, []).append((start, end))
-        top, runner_up = best[:, first:last] + 1
-        second = np.where(top == numbers.get(speaker), runner_up, top) * (
-            evidence.overlap[first:last] > threshold
-        )
-        changes = np.flatnonzero(np.diff(second)) + 1
+        spans[speaker].append((start, end))
+        best, next_best = ranked[first:last].T
+        others = np.where(best == numbers.get(speaker, 0), next_best, best) * overlapping[first:last]
+        changes = np.flatnonzero(np.diff(others)) + 1
         edges = [start, *(round(edge, 3) for edge in frame_edges(first + changes).tolist()), end]
-        for place, other in enumerate(second[np.r_[0, changes]].tolist()):
+        for span, other in zip(pairwise(edges), others[np.r_[0, changes]].tolist(), strict=True):
             if other:
-                spans.setdefault(str(other), []).append((edges[place], edges[place + 1]))
+                spans[str(other)].append(span)
     return sorted(Turn(*span, speaker) for speaker, own in spans.items() for span in merge_spans(own))

@@ -12,7 +12,7 @@ from sscdiar.clustering.workspace import Workspace
 
 _BLOCK_WINDOWS = 256
 # A block merges only at these log-odds, and leaves what is in doubt to the whole recording.
-_SURE = -2.0
+_SURE = -1.0
 _ROUNDS = 3
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from sscdiar.clustering.guided.windows import Windows
 
 # An embedding's noise acts as if it had this many independent dimensions.
-_DIMENSIONS = 7.0
+_DIMENSIONS = 8.0
 _LINK_WEIGHT = 4.0
 # A window that is a cluster of its own is as far from it as this.
 _ALONE_DISTANCE = 0.75

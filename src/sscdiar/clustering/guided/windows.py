@@ -14,13 +14,18 @@ from sscdiar.clustering.workspace import Workspace
 
 # The noise of a window of d seconds is _STEADY_NOISE + _NOISE_SECONDS / d, which is 1 for a usual one.
 _STEADY_NOISE, _NOISE_SECONDS = 0.65, 0.6
-_LEAST_CLEAN = 0.05
+# Overlap adds noise, and takes away weight.
+_OVERLAP_NOISE, _OVERLAP_POWER, _LEAST_CLEAN = 0.4, 1.5, 0.05
 # The network is surer that two windows are one voice when they are close in time.
 _SURE_SECONDS = 3.0
 # Where the network links no windows, all pairs stand in, with the weight of this many linked ones.
 _ALL_PAIRS_WEIGHT = 0.3
+# What two voices are usually apart, and the weight of that against the recording's own pairs.
+_USUAL_CONTRAST, _USUAL_WEIGHT, _LEAST_CONTRAST = 1.5, 3.0, 0.5
 # Windows this much nearer than one voice's usual two are the same audio again, as in a replay or a jingle.
 _COPY = 0.4
+# Copies are looked for this many windows away, about an hour of speech, which keeps the time linear.
+_REACH = 2048
 _ROWS = 256
 
 
@@ -29,6 +34,7 @@ class Windows:
     """`noise` is each vector's expected squared distance from its voice, and `weights` its say in a mean.
 
     `copies` counts the windows with the same audio, itself too. They share one window's weight.
+    `contrast` is how far apart the recording's voices are, as a multiple of what is usual.
     """
 
     vectors: np.ndarray
@@ -36,6 +42,7 @@ class Windows:
     weights: np.ndarray
     copies: np.ndarray
     links: Links
+    contrast: float = 1.0
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -48,7 +55,7 @@ class Windows:
     def part(self, rows: slice) -> "Windows":
         columns = self.vectors, self.noise, self.weights, self.copies
         vectors, noise, weights, copies = (column[rows] for column in columns)
-        return Windows(vectors, noise, weights, copies, self.links.within(rows))
+        return Windows(vectors, noise, weights, copies, self.links.within(rows), self.contrast)
 
     def totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each cluster's weighted sum of vectors, its weight, and that sum's noise."""
@@ -58,45 +65,63 @@ class Windows:
 
     def linked_distances(self) -> np.ndarray:
         """The squared distance between the windows of each link."""
-        parts = np.array_split(np.arange(len(self.links.first)), len(self) // _ROWS + 1)
-        gaps = (
-            self.vectors[self.links.first[part]] - self.vectors[self.links.second[part]] for part in parts
-        )
+        first, second = (np.array_split(ends, len(self) // _ROWS + 1) for ends in self.links[:2])
+        gaps = (self.vectors[one] - self.vectors[other] for one, other in zip(first, second, strict=True))
         return np.concatenate([np.square(gap).sum(axis=1) for gap in gaps])
+
+    def trust(self, votes: np.ndarray) -> np.ndarray:
+        """The weight of each link as an example of one voice or of two, from its `votes` for that."""
+        first, second, same, different = self.links
+        return self.weights[first] * self.weights[second] * votes**2 / (same + different + 1e-12)
 
 
 def _scatter(windows: Windows, times: np.ndarray) -> float:
     """The squared distance of a usual window from its voice."""
-    (first, second, same, different), weights, noise = windows.links, windows.weights, windows.noise
+    (first, second, same, _), weights, noise = windows.links, windows.weights, windows.noise
     pauses = np.maximum(times[first, 0] - times[second, 1], times[second, 0] - times[first, 1]).clip(0)
-    trust = weights[first] * weights[second] * same**2 / (same + different + 1e-12)
-    trust *= np.exp(-pauses / _SURE_SECONDS)
+    trust = windows.trust(same) * np.exp(-pauses / _SURE_SECONDS)
     linked = trust @ (windows.linked_distances() / (noise[first] + noise[second]))
-    total = weights @ windows.vectors
-    everyone = (weights.sum() ** 2 - total @ total) / max(
-        noise @ (weights * (weights.sum() - weights)), 1e-12
-    )
+    spread = weights @ np.square(windows.vectors - weights @ windows.vectors / weights.sum()).sum(axis=1)
+    everyone = spread / max(noise @ (weights * (1 - weights / weights.sum())), 1e-12)
     return max((linked + _ALL_PAIRS_WEIGHT * everyone) / (trust.sum() + _ALL_PAIRS_WEIGHT), 1e-6)
 
 
-def _copies(vectors: np.ndarray, cosine: float) -> np.ndarray:
-    single = vectors.astype(np.float32)
-    blocks = (single[row : row + _ROWS] @ single.T for row in range(0, len(single), _ROWS))
-    return np.concatenate([np.count_nonzero(block > cosine, axis=1) for block in blocks]).clip(1)
+def _contrast(windows: Windows) -> float:
+    first, second, _, different = windows.links
+    trust = windows.trust(different)
+    apart = trust @ (windows.linked_distances() - windows.noise[first] - windows.noise[second])
+    mean = (apart + _USUAL_WEIGHT * _USUAL_CONTRAST) / (trust.sum() + _USUAL_WEIGHT)
+    return max(mean, _LEAST_CONTRAST) / _USUAL_CONTRAST
+
+
+def _sharing_copies(windows: Windows, units: np.ndarray, cosine: float) -> Windows:
+    blocks = (
+        units[row : row + _ROWS] @ units[max(row - _REACH, 0) : row + _ROWS + _REACH].T
+        for row in range(0, len(units), _ROWS)
+    )
+    copies = np.concatenate([np.count_nonzero(block > cosine, axis=1) for block in blocks]).clip(1)
+    first, second, same, different = windows.links
+    shared = np.sqrt(copies[first] * copies[second])
+    links = Links(first, second, same / shared, different / shared)
+    return replace(windows, weights=windows.weights / copies, copies=copies, links=links)
 
 
 def _measure(workspace: Workspace) -> Windows:
-    evidence, vectors = evidence_of(workspace), unit_vectors(workspace.prepared).astype(float)
-    noise = _STEADY_NOISE + _NOISE_SECONDS / evidence.seconds
-    weights = np.maximum(1 - evidence.overlapped(), _LEAST_CLEAN) ** 2 / noise
-    windows = Windows(vectors, noise, weights, np.ones(len(vectors)), evidence.links())
-    scatter = _scatter(windows, workspace.times)
-    copies, links = _copies(vectors, 1 - _COPY * scatter), windows.links
-    shared = np.sqrt(copies[links.first] * copies[links.second])
-    links = links._replace(same=links.same / shared, different=links.different / shared)
-    return replace(
-        windows, vectors=vectors / np.sqrt(scatter), weights=weights / copies, copies=copies, links=links
+    evidence, units = evidence_of(workspace), unit_vectors(workspace.prepared).astype(np.float32)
+    noise, overlapped = _STEADY_NOISE + _NOISE_SECONDS / evidence.seconds, evidence.overlapped()
+    weights = np.maximum(1 - overlapped, _LEAST_CLEAN) ** _OVERLAP_POWER / noise
+    windows = Windows(
+        units.astype(float),
+        noise + _OVERLAP_NOISE * overlapped,
+        weights,
+        np.ones(len(units)),
+        evidence.links(),
     )
+    scatter = _scatter(windows, workspace.times)
+    windows = _sharing_copies(
+        replace(windows, vectors=windows.vectors / np.sqrt(scatter)), units, 1 - _COPY * scatter
+    )
+    return replace(windows, contrast=_contrast(windows))
 
 
 def windows_of(workspace: Workspace) -> Windows:

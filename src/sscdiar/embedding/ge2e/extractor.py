@@ -18,6 +18,8 @@ _TAPER = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
 _TARGET_POWER = 1e-3  # -30 dBFS
 # Meeting rooms can have most of their power below this, which would leave the speech too quiet.
 _LEVEL_FROM_HERTZ = 200
+# Short windows of all voices would resemble each other, so they are repeated to the length it was trained on.
+_SHORT_FRAMES, _TRAINED_FRAMES = 130, 160
 _BLOCK_FRAMES = 4096
 _BATCH_FRAMES = 4000
 
@@ -55,7 +57,8 @@ def _window_features(samples: np.ndarray, windows: np.ndarray, bands: int) -> It
     levels = powers @ widths * 2 / (_FRAME * np.square(_TAPER).sum())
     for first, last in frame_ranges(windows, _HOP / SAMPLE_RATE, len(powers)):
         level = max(levels[first:last].mean(), 1e-12)
-        yield powers[first:last] * np.float32(max(_TARGET_POWER / level, 1))
+        raised = powers[first:last] * np.float32(max(_TARGET_POWER / level, 1))
+        yield np.resize(raised, (_TRAINED_FRAMES, bands)) if len(raised) < _SHORT_FRAMES else raised
 
 
 class Ge2eExtractor:
