@@ -29,12 +29,12 @@ class Links(NamedTuple):
     same: np.ndarray
     different: np.ndarray
 
-    def within(self, rows: slice) -> "Links":
-        """The links among a run of windows, numbered from its start."""
-        own = np.arange(*self.first.searchsorted([rows.start, rows.stop]))
-        own = own[(self.second[own] >= rows.start) & (self.second[own] < rows.stop)]
-        first, second, same, different = (column[own] for column in self)
-        return Links(first - rows.start, second - rows.start, same, different)
+    def among(self, rows: np.ndarray) -> "Links":
+        """The links among the windows in the ascending `rows`, numbered by their places there."""
+        near = slice(*self.first.searchsorted([rows[0], rows[-1] + 1]))
+        first, second, same, different = (column[near] for column in self)
+        own = np.isin(first, rows) & np.isin(second, rows)
+        return Links(rows.searchsorted(first[own]), rows.searchsorted(second[own]), same[own], different[own])
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ class _Clusters:
 
     def __init__(self, windows: Windows, labels: np.ndarray, options: GuidedOptions) -> None:
         sums, self._weights, self._noise = windows.totals(labels)
-        self._products, self._counts = sums @ sums.T, np.bincount(labels, 1 / windows.copies)
+        self._products, self._counts = sums @ sums.T, np.bincount(labels)
         self._same, self._different = np.zeros((2, len(sums), len(sums)))
         first, second, same, different = windows.links
         np.add.at(self._same, (labels[first], labels[second]), same)

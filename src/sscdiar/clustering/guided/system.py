@@ -1,13 +1,17 @@
 """The default system where there is a segmentation: merge and self-train in turn."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from sscdiar.clustering.copies import find_copies
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.guided.merging import merge
-from sscdiar.clustering.guided.training import reassign
+from sscdiar.clustering.guided.training import likeliest, reassign
 from sscdiar.clustering.guided.windows import Windows, windows_of
 from sscdiar.clustering.guided_options import GuidedOptions
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 
 _BLOCK_WINDOWS = 256
@@ -18,22 +22,30 @@ _ROUNDS = 3
 
 def _propose(windows: Windows, options: GuidedOptions, fewest: int) -> np.ndarray:
     """Too many clusters, from blocks of some minutes, so that time and memory stay linear."""
-    labels, used = np.arange(len(windows)), 0
-    for members in np.array_split(labels.copy(), -(-len(windows) // _BLOCK_WINDOWS)):
-        block = windows.part(slice(members[0], members[-1] + 1))
-        least = -(-fewest * len(block) // len(windows))
-        found = reassign(
-            block, merge(block, members - members[0], options, SpeakerCount(least), _SURE), least
-        )
-        labels[members] = used + found
+    labels, used = np.empty(len(windows), np.int64), 0
+    for rows in np.array_split(np.arange(len(windows)), -(-len(windows) // _BLOCK_WINDOWS)):
+        block, least = windows.among(rows), -(-fewest * len(rows) // len(windows))
+        found = reassign(block, merge(block, rows - rows[0], options, SpeakerCount(least), _SURE), least)
+        labels[rows] = used + found
         used += found.max() + 1
     return labels
 
 
-def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    """Each window's speaker."""
-    windows = windows_of(workspace)
-    labels = merge(windows, _propose(windows, options.guided, count.low), options.guided, count)
+def _find_speakers(windows: Windows, options: GuidedOptions, count: SpeakerCount) -> np.ndarray:
+    labels = merge(windows, _propose(windows, options, count.low), options, count)
     for _ in range(_ROUNDS):
-        labels = merge(windows, reassign(windows, labels, count.low), options.guided, count)
+        labels = merge(windows, reassign(windows, labels, count.low), options, count)
+    return labels
+
+
+def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+    """Each window's speaker. Audio that was heard before has no say in who the speakers are."""
+    windows, copies = windows_of(workspace), find_copies(unit_vectors(workspace.prepared), workspace.times)
+    originals = np.flatnonzero(~copies)
+    if not count.low <= len(originals) < len(windows):
+        return _find_speakers(windows, options.guided, count)
+    found = _find_speakers(windows.among(originals), options.guided, count)
+    labels, windows = found[np.cumsum(~copies) - 1], replace(windows, weights=windows.weights * ~copies)
+    for _ in range(_ROUNDS):
+        labels = np.where(copies, likeliest(windows, labels), labels)
     return labels

@@ -43,8 +43,8 @@ def voice_scores(windows: Windows, labels: np.ndarray) -> Iterator[tuple[slice, 
         yield rows, -_DIMENSIONS / 2 * distances / (noise + np.minimum(1 / rest, 2)), rest
 
 
-def reassign(windows: Windows, labels: np.ndarray, fewest: int) -> np.ndarray:
-    """Better labels. Clusters may lose all their windows, as long as the `fewest` remain."""
+def likeliest(windows: Windows, labels: np.ndarray) -> np.ndarray:
+    """Each window's best cluster, by its embedding, its neighbours' `labels` and the clusters' sizes."""
     first, second, same, different = windows.links
     votes = np.bincount(first, same + different, len(windows)) + 1
     pulls = _LINK_WEIGHT * (same - different) / np.sqrt(votes[first] * votes[second])
@@ -53,5 +53,10 @@ def reassign(windows: Windows, labels: np.ndarray, fewest: int) -> np.ndarray:
         own = slice(*first.searchsorted([rows.start, rows.stop]))
         np.add.at(scores, (first[own] - rows.start, labels[second[own]]), pulls[own])
         chosen[rows] = (scores + np.log(sizes + 0.3)).argmax(axis=1)
-    kept, chosen = np.unique(chosen, return_inverse=True)
+    return chosen
+
+
+def reassign(windows: Windows, labels: np.ndarray, fewest: int) -> np.ndarray:
+    """Better labels. Clusters may lose all their windows, as long as the `fewest` remain."""
+    kept, chosen = np.unique(likeliest(windows, labels), return_inverse=True)
     return chosen if len(kept) >= fewest else labels

@@ -22,10 +22,6 @@ _SURE_SECONDS = 3.0
 _ALL_PAIRS_WEIGHT = 0.3
 # What two voices are usually apart, and the weight of that against the recording's own pairs.
 _USUAL_CONTRAST, _USUAL_WEIGHT, _LEAST_CONTRAST = 1.5, 3.0, 0.5
-# Windows this much nearer than one voice's usual two are the same audio again, as in a replay or a jingle.
-_COPY = 0.4
-# Copies are looked for this many windows away, about an hour of speech, which keeps the time linear.
-_REACH = 2048
 _ROWS = 256
 
 
@@ -33,14 +29,12 @@ _ROWS = 256
 class Windows:
     """`noise` is each vector's expected squared distance from its voice, and `weights` its say in a mean.
 
-    `copies` counts the windows with the same audio, itself too. They share one window's weight.
     `contrast` is how far apart the recording's voices are, as a multiple of what is usual.
     """
 
     vectors: np.ndarray
     noise: np.ndarray
     weights: np.ndarray
-    copies: np.ndarray
     links: Links
     contrast: float = 1.0
 
@@ -50,12 +44,12 @@ class Windows:
     @property
     def mean_noise(self) -> np.ndarray:
         """What each window adds to the noise of a weighted sum."""
-        return self.weights**2 * self.noise * self.copies
+        return self.weights**2 * self.noise
 
-    def part(self, rows: slice) -> "Windows":
-        columns = self.vectors, self.noise, self.weights, self.copies
-        vectors, noise, weights, copies = (column[rows] for column in columns)
-        return Windows(vectors, noise, weights, copies, self.links.within(rows), self.contrast)
+    def among(self, rows: np.ndarray) -> "Windows":
+        return Windows(
+            self.vectors[rows], self.noise[rows], self.weights[rows], self.links.among(rows), self.contrast
+        )
 
     def totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each cluster's weighted sum of vectors, its weight, and that sum's noise."""
@@ -94,33 +88,12 @@ def _contrast(windows: Windows) -> float:
     return max(mean, _LEAST_CONTRAST) / _USUAL_CONTRAST
 
 
-def _sharing_copies(windows: Windows, units: np.ndarray, cosine: float) -> Windows:
-    blocks = (
-        units[row : row + _ROWS] @ units[max(row - _REACH, 0) : row + _ROWS + _REACH].T
-        for row in range(0, len(units), _ROWS)
-    )
-    copies = np.concatenate([np.count_nonzero(block > cosine, axis=1) for block in blocks]).clip(1)
-    first, second, same, different = windows.links
-    shared = np.sqrt(copies[first] * copies[second])
-    links = Links(first, second, same / shared, different / shared)
-    return replace(windows, weights=windows.weights / copies, copies=copies, links=links)
-
-
 def _measure(workspace: Workspace) -> Windows:
-    evidence, units = evidence_of(workspace), unit_vectors(workspace.prepared).astype(np.float32)
+    evidence, units = evidence_of(workspace), unit_vectors(workspace.prepared).astype(float)
     noise, overlapped = _STEADY_NOISE + _NOISE_SECONDS / evidence.seconds, evidence.overlapped()
     weights = np.maximum(1 - overlapped, _LEAST_CLEAN) ** _OVERLAP_POWER / noise
-    windows = Windows(
-        units.astype(float),
-        noise + _OVERLAP_NOISE * overlapped,
-        weights,
-        np.ones(len(units)),
-        evidence.links(),
-    )
-    scatter = _scatter(windows, workspace.times)
-    windows = _sharing_copies(
-        replace(windows, vectors=windows.vectors / np.sqrt(scatter)), units, 1 - _COPY * scatter
-    )
+    windows = Windows(units, noise + _OVERLAP_NOISE * overlapped, weights, evidence.links())
+    windows = replace(windows, vectors=units / np.sqrt(_scatter(windows, workspace.times)))
     return replace(windows, contrast=_contrast(windows))
 
 
