@@ -2,7 +2,7 @@
 
 example: python benchmarks/default_system.py --vbx ~/VBx
 
-On dihard, both are whole commands, from the archive to the RTTM, with our kernels already compiled. VBx needs
+On dihard, both are whole commands, from the archive to the RTTM. VBx needs
 fastcluster, h5py and kaldi_io, in this Python or on PYTHONPATH. The long recordings are joined from dihard,
 which repeats past its end, and each runs in a process of its own so that its peak memory is its alone.
 """

@@ -93,6 +93,20 @@ def test_speech_in_short_regions_keeps_its_speakers():
     assert np.mean(labels == truth) > 0.97
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_odd_windows_and_extreme_options_give_the_count_asked_for(seed):
+    rng = np.random.default_rng(seed)
+    windows = int(rng.choice([2, 3, 7, 40, 250]))
+    starts = np.cumsum(rng.choice([0, 0.01, 0.75, 30], windows))
+    times = np.stack([starts, starts + rng.choice([0, 0.3, 1.5, 60], windows)], axis=1)
+    embeddings = rng.normal(size=(rng.choice([2, windows]), rng.choice([1, 2, 32]))) + rng.choice([0, 50])
+    ends = {"separation": 100, "size_power": 1, "evidence": 1e4, "turn_seconds": 1e3, "iterations": 0}
+    options = {f"hmm_{name}": end for name, end in ends.items() if rng.random() < 0.3}
+    count = int(rng.integers(1, windows + 1))
+    rows = embeddings[rng.integers(len(embeddings), size=windows)]
+    assert len(set(sscdiar.cluster(rows, times, num_speakers=count, **options))) == count
+
+
 def test_no_compiler_is_loaded():
     program = """
 import sys, numpy, sscdiar

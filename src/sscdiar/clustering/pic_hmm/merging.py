@@ -21,7 +21,7 @@ def _targets(apart: np.ndarray, seconds: np.ndarray, threshold: float, count: Sp
     nearest, gaps = apart.argmin(axis=1), apart.min(axis=1)
     if clusters <= count.low:
         # Merging what is plainly one speaker costs less than keeping the count by leaving them in halves.
-        merges = int(gaps.min() < _ASKED_SHARE * threshold)
+        merges = int(min(np.count_nonzero(gaps < _ASKED_SHARE * threshold), max(clusters // _ONE_IN, 1)))
     else:
         wanted = max(np.count_nonzero(gaps < threshold), clusters - count.clamp(clusters))
         at_once = max(clusters // _ONE_IN, np.count_nonzero(gaps < threshold / 2), 1)
