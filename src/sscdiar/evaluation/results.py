@@ -165,7 +165,7 @@ def detail_table(results: Results) -> Table:
                 others = (_measures(results, runs[index], set_name) for runs in results.rescored.values())
                 rows.append(
                     [run.system, set_name, run.count, *measures, *paper, *_comparison(results, run, set_name)]
-                    + [other and other[0] for other in others]
+                    + [other[0] if other else None for other in others]
                 )
     note = "Chance may move a difference from the baseline by its margin (95%, paired over recordings)."
     return Table("Error types and JER (%)", header + [f"der_{name}" for name in results.rescored], rows, note)

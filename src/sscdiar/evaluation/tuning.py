@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.guided.overlap import with_overlap
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import decided_spans, run_system
 from sscdiar.clustering.workspace import Workspace
@@ -39,7 +40,7 @@ def sweep(
         key = labels.tobytes()
         if key not in scored:
             turns = turns_from_labels(decided_spans(system, workspace, labels), labels)
-            scored[key] = scorer.score(turns).wrong
+            scored[key] = scorer.score(with_overlap(workspace, labels, turns)).wrong
         errors.append(scored[key])
     return errors
 

@@ -36,6 +36,7 @@ class _DerTable(NamedTuple):
     headings: list[str]
     rows: dict[str, list[tuple[str, str, int]]]
     notes: list[str]
+    protocol: str
 
 
 class _Confusion(NamedTuple):
@@ -79,6 +80,7 @@ def _der_table(results: Results) -> _DerTable:
         [heading for _, heading in columns],
         {system: [cell(key, system) for key in columns] for system in systems_of(results)},
         table_notes(results),
+        results.protocol,
     )
 
 
