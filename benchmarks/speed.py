@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections import Counter
 from functools import cache
 from pathlib import Path
@@ -161,7 +162,7 @@ class Bench:
                 SegmentationNetwork, "_run", "segmentation", lambda item: len(item.frames) * CHUNK_PRODUCTS
             ),
         ):
-            whole = harness.seconds(lambda: diarizer(audio))
+            whole = cpu_seconds(lambda: diarizer(audio))
         limits = matrix_limits()
         for name, seconds in spent.items():
             rate = 2 * products[name] / seconds
@@ -206,6 +207,10 @@ class Bench:
             print(f"# {len({turn.speaker for turn in turns})} speakers in {name} s")
 
 
+def cpu_seconds(work, repeats=1):
+    return min(timeit.repeat(work, timer=time.process_time, repeat=repeats, number=1))
+
+
 def matrix_limits(size=1536):
     """Operations a second in one large product on one core."""
     floats, integers = np.ones((size, size), np.float32), np.ones((size, size), np.uint8)
@@ -216,7 +221,7 @@ def matrix_limits(size=1536):
     )
     ways = {"float32": lambda: floats @ floats.copy(), "int8": lambda: session.run(None, {"x": integers})}
     with limited_threads(1):
-        return {kind: 2 * size**3 / harness.seconds(way, 8) for kind, way in ways.items()}
+        return {kind: 2 * size**3 / cpu_seconds(way, 8) for kind, way in ways.items()}
 
 
 SECTIONS = ("start", "peers", "networks", "calls", "errors", "scoring", "clustering", "hours")

@@ -92,5 +92,5 @@ def test_a_speaker_model_is_refused_on_loading(tmp_path):
 
 def test_the_real_network_is_rewritten_and_close(shared):
     path = shared / "models" / "segmentation.onnx"
-    samples = read_audio(shared / "clips" / "ami_tst00.flac", 16000)[:240_000]
-    assert 0 < errors(SegmentationNetwork(path), path, samples).mean() < 0.1
+    samples = read_audio(shared / "clips" / "akthc.flac", 16000)[:200_000]
+    assert 0 < errors(SegmentationNetwork(path), path, samples).mean() < 0.02

@@ -66,12 +66,10 @@ class SegmentationNetwork:
     """An ONNX export of segmentation-3.0, or of a network with the same input and output."""
 
     def __init__(self, path: Path, device: str = "cpu") -> None:
-        self._path, self._front = path, None
-        self._session = open_rewritten(path, device, cache_folder, "LSTM", _REWRITE_VERSION, _REWRITE)
-        if self._session is None:
-            self._session = open_session(path, device)
-        else:
-            self._front = Front.from_text(self._session.get_modelmeta().custom_metadata_map["front"])
+        rewritten = open_rewritten(path, device, cache_folder, "LSTM", _REWRITE_VERSION, _REWRITE)
+        self._path, self._session = path, rewritten or open_session(path, device)
+        metadata = self._session.get_modelmeta().custom_metadata_map
+        self._front = Front.from_text(metadata["front"]) if rewritten else None
         inputs = self._session.get_inputs()
         if len(inputs) != 1 or len(inputs[0].shape) != 3:
             raise self._unfit("does not take batch x 1 x samples")

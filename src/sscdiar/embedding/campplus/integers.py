@@ -43,8 +43,8 @@ def convolve(values: np.ndarray, conv: Conv) -> np.ndarray:
     reach = [conv.dilation * (size // 2) for size in kernel]
     padded = np.pad(values, [*((side, side) for side in reach), (0, 0)]) if any(reach) else values
     patches = sliding_window_view(padded, [2 * side + 1 for side in reach], tuple(range(len(kernel))))
-    strided = patches[tuple(slice(None, None, stride) for stride in conv.strides)]
-    taps = np.moveaxis(strided[(..., *[slice(None, None, conv.dilation)] * len(kernel))], len(kernel), -1)
+    strides = *conv.strides, 1, *[conv.dilation] * len(kernel)
+    taps = np.moveaxis(patches[tuple(slice(None, None, stride) for stride in strides)], len(kernel), -1)
     weight = np.moveaxis(conv.weight, 1, -1).reshape(len(conv.weight), -1)
     return (taps.reshape(-1, weight.shape[1]) @ weight.T + conv.bias).reshape(*taps.shape[: len(kernel)], -1)
 

@@ -5,9 +5,8 @@ that is resumed, or has more cores, ends with the same weights.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -15,6 +14,7 @@ import torch
 
 from sscdiar.core.errors import SscdiarError
 from sscdiar.embedding.tdnn.weights import TrainedTdnn
+from sscdiar.embedding.torch_threads import one_torch_thread
 from sscdiar.embedding.training.examples import Chunks
 from sscdiar.embedding.training.muon import muon_update
 from sscdiar.embedding.training.network import SpeakerClassifier
@@ -23,17 +23,6 @@ from sscdiar.embedding.training.options import TrainingOptions
 _WARM_UP = 0.05  # of all steps
 _ADAM_SHARE = 1 / 3  # of the learning rate
 _STATISTICS_BATCHES = 40
-
-
-@contextmanager
-def _single_threaded_torch() -> Iterator[int]:
-    """Yields the number of threads that torch had."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield threads
-    finally:
-        torch.set_num_threads(threads)
 
 
 class Trainer:
@@ -75,7 +64,7 @@ class Trainer:
         """Make `steps` updates, and return their mean loss."""
         total = 0.0
         with (
-            _single_threaded_torch() as threads,
+            one_torch_thread() as threads,
             ThreadPoolExecutor(threads, initializer=torch.set_num_threads, initargs=(1,)) as pool,
         ):
             each = pool.map if self._device.type == "cpu" else map
@@ -111,7 +100,7 @@ class Trainer:
         self.step = int(arrays["step"])
 
     def export(self) -> TrainedTdnn:
-        with _single_threaded_torch():
+        with one_torch_thread():
             return self._network.export(
                 self._batch(self.step + step, 0)[0] for step in range(_STATISTICS_BATCHES)
             )
