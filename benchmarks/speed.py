@@ -196,8 +196,8 @@ class Bench:
         harness.report("DER on dihard", harness.seconds(score, repeats=3), "md-eval", theirs)
 
     def clustering(self):
-        for script in ("clustering.py", "default_system.py"):
-            print(run([sys.executable, HERE / script, "--data", self.data], 1).output, end="")
+        peers = [f"--{name}={path}" for name in ("kaldi", "ssc") if (path := getattr(self.arguments, name))]
+        print(run([sys.executable, HERE / "clustering.py", "--data", self.data, *peers], 1).output, end="")
 
     def hours(self):
         one, ten = (self.diarize(self.joined(3600 * hours)) for hours in (1, 10))
@@ -228,7 +228,7 @@ SECTIONS = ("start", "peers", "networks", "calls", "errors", "scoring", "cluster
 
 
 def main():
-    parser = harness.make_parser(__doc__, "peers", "md-eval")
+    parser = harness.make_parser(__doc__, "peers", "md-eval", "kaldi", "ssc")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="what to measure")
     parser.add_argument("--pyannote-seconds", type=int, default=SECONDS, help="a shorter piece for pyannote")
     arguments = harness.start(parser)
