@@ -6,8 +6,13 @@ import runpy
 import shutil
 import subprocess
 import sys
+import tomllib
+from contextlib import suppress
+from importlib import metadata
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 PYTHON = """#!/bin/sh
 case "$*" in
@@ -114,3 +119,28 @@ def test_what_the_pins_have_no_build_for(root, monkeypatch, version, system, pro
         patch.setattr(platform, "libc_ver", lambda: ("glibc", release))
         found = find()
     assert found is None if obstacle is None else obstacle in found
+
+
+def test_the_pins_meet_every_requirement_of_ours_and_of_theirs(root):
+    def pins(name):
+        rows = (line.split("==") for line in (root / name).read_text().splitlines() if "==" in line)
+        return {canonicalize_name(package): version for package, version in rows}
+
+    def check(requirements, pinned, owner):
+        for wanted in map(Requirement, requirements):
+            if not wanted.marker or wanted.marker.evaluate({"extra": ""}):
+                version = pinned.get(canonicalize_name(wanted.name))
+                assert version and version in wanted.specifier, f"{owner} needs {wanted}"
+
+    project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
+    running, developing = pins("requirements.txt"), pins("requirements-dev.txt")
+    assert not running.keys() & developing.keys()
+    check(project["dependencies"], running, "sscdiar")
+    for extra in project["optional-dependencies"].values():
+        check(extra, running | developing, "an extra")
+    for group, pinned in ((running, running), (developing, running | developing)):
+        for name, version in group.items():
+            # Builds for CUDA pin their own libraries, and an environment of the user's has other versions.
+            with suppress(metadata.PackageNotFoundError):
+                if metadata.version(name) == (f"{version}+cpu" if name == "torch" else version):
+                    check(metadata.requires(name) or [], pinned, name)
