@@ -19,10 +19,6 @@ class Graph(NamedTuple):
     neighbours: np.ndarray
     scores: np.ndarray
 
-    def nearest(self, count: int) -> "Graph":
-        """The graph with only the first `count` neighbours."""
-        return Graph(self.neighbours[:, :count], self.scores[:, :count])
-
     def transitions(self) -> np.ndarray:
         """P: the sigmoid of each score, as a share of its row."""
         # The floor keeps a row of very low PLDA scores from summing to zero.

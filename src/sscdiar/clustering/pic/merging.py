@@ -1,7 +1,7 @@
 """Path integral clustering (section III-C): merge the pair with the highest affinity, again and again.
 
 The merges are exactly those of equation 6, but few affinities are ever computed. Only clusters with high
-keys (pic_keys.py) are looked at, and only until one pair is known to lead.
+keys (keys.py) are looked at, and only until one pair is known to lead.
 """
 
 import heapq
