@@ -13,11 +13,16 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from rehearsal_corpora import STAND_INS, read_voices
 
+from sscdiar.corpora.corpus import read_corpus, write_corpus
+
 ROOT = Path(__file__).absolute().parent.parent
+
+NOTE = "A rehearsal: the voices are simulated, so these DERs cannot be compared with the published ones."
 
 # Every Python process of the run adds a line as it ends. Unlike a timer around run.sh, this sees a grid's jobs.
 METER = """\
@@ -77,6 +82,9 @@ def main() -> None:
         command += [f"--{name}-dir", str(out / name)]
     for stage in range(arguments.stage, arguments.stop_stage + 1):
         row = run_stage(stage, command, out)
+        if stage == 0:  # The recipe cannot tell the stand-in from the corpus, but readers of its table must.
+            corpus = read_corpus(out / "data" / arguments.corpus)
+            write_corpus(out / "data", replace(corpus, note=f"{NOTE} {corpus.note}".strip()))
         with table.open("a") as file:
             file.write(row)
     print(
