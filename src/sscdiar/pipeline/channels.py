@@ -56,7 +56,9 @@ def sides_of(recording: Recording, each: bool) -> list[Recording]:
         crosstalk = find_crosstalk(frame_levels(blocks, _RATE))
         return [_Side(recording, number, own) for number, own in enumerate(crosstalk.T, start=1)]
     if has_a_party_on_each(frame_levels(blocks, _RATE, _GLANCE_SECONDS)):
-        recording.source.warn(f"seems to have one party on each channel; --channel {EACH} keeps them apart")
+        logger.warning(
+            "%s: seems to have one party on each channel; --channel each keeps them apart", recording
+        )
     return [recording]
 
 
