@@ -53,7 +53,7 @@ class Table:
         self.references = [turns_in(clip.with_suffix(".rttm")) for clip in clips]
         self.scorers = [Scorer(reference, None, PROTOCOLS["full"]) for reference in self.references]
         columns = ["System", "DER", "Missed", "False alarm", "Confusion", *KINDS, "Count right"]
-        print("", *columns, "Against the first row (95%)", "", sep=" | ")
+        print("|", " | ".join([*columns, "Against the first row (95%)"]), "|")
         print("|---" * (len(columns) + 1) + "|")
 
     def add(self, name, outputs):
@@ -70,7 +70,8 @@ class Table:
             interval = paired_bootstrap(wrong, self.first, [one.scored for one in errors])
             against = "{:+.1f} ({:+.1f} to {:+.1f})".format(*interval)
         self.first = self.first or wrong
-        print("", name, *(f"{figure:.1f}" for figure in figures), right, against, "", sep=" | ", flush=True)
+        cells = [name, *(f"{figure:.1f}" for figure in figures), str(right), against]
+        print("|", " | ".join(cells), "|", flush=True)
 
 
 def workspaces(clips, model, network):

@@ -48,7 +48,7 @@ def test_the_command_writes_the_overlap_that_python_returns(models, tmp_path):
     assert (tmp_path / "audio.rttm").read_text() == result.to_rttm()
 
 
-@pytest.mark.parametrize("system", ["cosine-ahc", "ssc-pic-temporal"])
+@pytest.mark.parametrize("system", ["cosine-spectral", "cosine-pic"])
 def test_the_papers_systems_get_overlap_too(models, system):
     assert SCORER.score(diarize(models, system=system, num_speakers=2).all_turns).der < 1
 

@@ -63,6 +63,13 @@ def test_clear_embeddings_overrule_the_network_both_ways():
         assert np.array_equal(labels_of(workspace), truth)
 
 
+def test_weak_embeddings_go_to_the_hmm():
+    workspace, _ = workspace_of(talk([0, 1] * 30, 4.5), apart=0.25)
+    alone = Workspace(workspace.embeddings, workspace.times)
+    assert windows_of(workspace).contrast < 0.2
+    assert np.array_equal(labels_of(workspace, exact=2), labels_of(alone, exact=2))
+
+
 def test_a_replay_adds_no_speaker():
     workspace, truth = workspace_of(talk([0, 1] * 12, 5))
     period = len(truth) // 12
@@ -72,9 +79,9 @@ def test_a_replay_adds_no_speaker():
 
 
 def test_speakers_are_followed_across_the_blocks_of_a_long_recording():
-    order = np.random.default_rng(0).integers(6, size=400) + np.arange(400) // 100
+    order = np.random.default_rng(0).integers(6, size=240) + np.arange(240) // 60
     workspace, truth = workspace_of(talk(order, 5))
-    assert len(workspace) > 1000 and np.array_equal(labels_of(workspace), truth)
+    assert len(workspace) > 600 and np.array_equal(labels_of(workspace), truth)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -18,8 +18,8 @@ _DRIFT = 0.1
 _CONTRAST_POWER = 0.3
 # The network takes two voices for one more often than one for two.
 _SAME_SHARE = 0.7
-# Each factor of e in the speech beyond this many windows gives more chances of an odd cluster.
-_SHORT_WINDOWS, _LENGTH_PRIOR = 15, 0.4
+# More speech gives more chances of an odd cluster: each factor of e between these many windows adds to the prior.
+_SHORT_WINDOWS, _LONG_WINDOWS, _LENGTH_PRIOR = 15, 450, 0.4
 
 
 class _Clusters:
@@ -33,7 +33,8 @@ class _Clusters:
         np.add.at(self._same, (labels[first], labels[second]), same)
         np.add.at(self._different, (labels[first], labels[second]), different)
         self._separation = options.separation * windows.contrast**_CONTRAST_POWER
-        self._prior = options.prior + _LENGTH_PRIOR * np.log(max(self._weights.sum() / _SHORT_WINDOWS, 1))
+        length = np.clip(self._weights.sum(), _SHORT_WINDOWS, _LONG_WINDOWS) / _SHORT_WINDOWS
+        self._prior = options.prior + _LENGTH_PRIOR * np.log(length)
         self._network_weight = options.network_weight
 
     def log_odds(self, one: int) -> np.ndarray:

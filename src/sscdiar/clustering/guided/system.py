@@ -11,6 +11,7 @@ from sscdiar.clustering.guided.training import likeliest, reassign
 from sscdiar.clustering.guided.windows import Windows, windows_of
 from sscdiar.clustering.guided_options import GuidedOptions
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.pic_hmm import system as pic_hmm
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 
@@ -18,6 +19,8 @@ _BLOCK_WINDOWS = 256
 # A block merges only at these log-odds, and leaves what is in doubt to the whole recording.
 _SURE = -1.0
 _ROUNDS = 3
+# With less, single windows say too little for merging to start from them.
+_LEAST_CONTRAST = 1 / 3
 
 
 def _propose(windows: Windows, options: GuidedOptions, fewest: int) -> np.ndarray:
@@ -40,7 +43,11 @@ def _find_speakers(windows: Windows, options: GuidedOptions, count: SpeakerCount
 
 def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
     """Each window's speaker. Audio that was heard before has no say in who the speakers are."""
-    windows, copies = windows_of(workspace), find_copies(unit_vectors(workspace.prepared), workspace.times)
+    windows = windows_of(workspace)
+    # The log-odds hold for an extractor's own cosines. Whitened or weak x-vectors do better with the HMM.
+    if workspace.backend.whitening is not None or windows.contrast < _LEAST_CONTRAST:
+        return pic_hmm.cluster(workspace, options, count)
+    copies = find_copies(unit_vectors(workspace.prepared), workspace.times)
     originals = np.flatnonzero(~copies)
     if not count.low <= len(originals) < len(windows):
         return _find_speakers(windows, options.guided, count)

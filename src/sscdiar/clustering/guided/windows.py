@@ -21,7 +21,7 @@ _SURE_SECONDS = 3.0
 # Where the network links no windows, all pairs stand in, with the weight of this many linked ones.
 _ALL_PAIRS_WEIGHT = 0.3
 # What two voices are usually apart, and the weight of that against the recording's own pairs.
-_USUAL_CONTRAST, _USUAL_WEIGHT, _LEAST_CONTRAST = 1.5, 3.0, 0.5
+_USUAL_CONTRAST, _USUAL_WEIGHT = 1.5, 3.0
 _ROWS = 256
 
 
@@ -85,7 +85,7 @@ def _contrast(windows: Windows) -> float:
     trust = windows.trust(different)
     apart = trust @ (windows.linked_distances() - windows.noise[first] - windows.noise[second])
     mean = (apart + _USUAL_WEIGHT * _USUAL_CONTRAST) / (trust.sum() + _USUAL_WEIGHT)
-    return max(mean, _LEAST_CONTRAST) / _USUAL_CONTRAST
+    return mean / _USUAL_CONTRAST
 
 
 def _measure(workspace: Workspace) -> Windows:
