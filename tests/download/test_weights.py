@@ -132,6 +132,12 @@ def test_a_failure_names_its_cause_and_leaves_nothing(hub, tmp_path, monkeypatch
     assert not list(tmp_path.iterdir())
 
 
+def test_a_file_that_the_hub_forbids_gets_a_short_cause(hub):
+    hub.fault = "forbids"
+    with pytest.raises(UnavailableError, match=r"\d: 403 Forbidden$"):
+        fetch_weights(hub.source)
+
+
 def test_with_no_network_there_is_no_wait(hub):
     hub.shutdown()
     hub.server_close()

@@ -27,6 +27,8 @@ class _Handler(BaseHTTPRequestHandler):
             hub.finished.wait()
         elif hub.fault == "refuses" or (hub.fault == "stumbles" and len(hub.requests) < 3):
             self._answer(503)
+        elif hub.fault == "forbids":
+            self._answer(403)
         elif "expired" in self.headers.get("Authorization", ""):
             self._answer(401)
         elif not self.path.endswith(f"/own/repo/resolve/{REVISION}/m.onnx"):

@@ -9,9 +9,9 @@ from http import HTTPStatus
 
 
 def _cause(error: Exception) -> str:
-    response = getattr(error, "response", None)
-    if response is not None:
-        return f"{response.status_code} {response.reason_phrase}"
+    for link in (error, error.__cause__):
+        if (response := getattr(link, "response", None)) is not None:
+            return f"{response.status_code} {response.reason_phrase}"
     return " ".join(str(error.__cause__ or error).split())[:200] or type(error).__name__
 
 
