@@ -59,7 +59,9 @@ complete_options() {
 
   cuda='' forbid_pipes=${SSCDIAR_FORBID_PIPES:-false}
   [[ $device != cuda ]] || cuda=1
-  # Only stages 1 to 4 run a network.
-  [[ $cuda && -z $xvector_dir ]] && ((stage <= 4 && stop_stage >= 1)) || gpu_place=
+  # Stages 1 to 4 run the networks, or stage 6 where it diarizes whole recordings.
+  local first=1 last=4
+  [[ $whole == false ]] || first=6 last=6
+  [[ $cuda && -z $xvector_dir ]] && ((stage <= last && stop_stage >= first)) || gpu_place=
   [[ $allow_pipes == true ]] || forbid_pipes=true
 }
