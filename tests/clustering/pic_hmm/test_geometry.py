@@ -11,7 +11,8 @@ def uniform(windows, shift):
 def test_three_windows_a_pause_and_a_short_window():
     geometry = geometry_of(np.vstack([uniform(3, 0.75), [4, 4.5]]), turn_seconds=2)
     np.testing.assert_allclose(geometry.seconds, [1.125, 0.75, 1.125, 0.5])
-    np.testing.assert_allclose(geometry.stay, [0, np.exp(-0.375), np.exp(-0.375), np.exp(-2)], rtol=1e-6)
+    # The last two middles are 2 s apart, and the second of pause between them counts five times.
+    np.testing.assert_allclose(geometry.stay, [0, np.exp(-0.375), np.exp(-0.375), np.exp(-3)], rtol=1e-6)
     assert (geometry.shared.tolist(), geometry.length) == ([1, 1, 0, 0], 1.5)
 
 

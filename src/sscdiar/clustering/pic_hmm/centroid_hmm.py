@@ -125,7 +125,7 @@ class CentroidHmm:
         held[: len(shares.speakers)] -= model.near[index][0]
         totals[: len(shares.speakers)] -= model.near[index][1]
         # The expected length of the sum: its noise makes a speaker of few seconds less attractive.
-        held = np.maximum(held, 0) + 0.01
+        held = held.clip(0) + np.float32(0.01)
         own = model.similarities[chosen, chosen].astype(np.float32)[:, None]
         return totals / np.sqrt(held * (held * own + (1 - model.coherence)))
 

@@ -21,11 +21,11 @@ def _targets(apart: np.ndarray, seconds: np.ndarray, threshold: float, count: Sp
     nearest, gaps = apart.argmin(axis=1), apart.min(axis=1)
     if clusters <= count.low:
         # Merging what is plainly one speaker costs less than keeping the count by leaving them in halves.
-        merges = int(min(np.count_nonzero(gaps < _ASKED_SHARE * threshold), max(clusters // _ONE_IN, 1)))
+        merges = min(int(np.sum(gaps < _ASKED_SHARE * threshold)), max(clusters // _ONE_IN, 1))
     else:
-        wanted = max(np.count_nonzero(gaps < threshold), clusters - count.clamp(clusters))
-        at_once = max(clusters // _ONE_IN, np.count_nonzero(gaps < threshold / 2), 1)
-        merges = int(min(wanted, at_once, clusters - count.low))
+        wanted = max(int(np.sum(gaps < threshold)), clusters - count.clamp(clusters))
+        at_once = max(clusters // _ONE_IN, int(np.sum(gaps < threshold / 2)), 1)
+        merges = min(wanted, at_once, clusters - count.low)
     targets, grown = np.arange(clusters), np.zeros(clusters, dtype=bool)
     for source in np.argsort(gaps, kind="stable")[:merges]:
         target = nearest[source]
