@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.tiny_onnx import RATE, two_channels
+from support.tiny_onnx import RATE, conversation, two_channels
 
 from sscdiar.speech.crosstalk import (
     FRAMES_PER_SECOND,
@@ -48,3 +48,10 @@ def test_muting_does_not_depend_on_the_blocks():
 def test_no_audio_has_no_crosstalk():
     levels = frame_levels([np.zeros((5, 2), np.float32)], RATE)
     assert find_crosstalk(levels).shape == (0, 2) and not has_a_party_on_each(levels)
+
+
+@pytest.mark.parametrize("hiss", [0, 1e-4])
+def test_an_unused_channel_mutes_nothing_of_speech_without_pauses(hiss):
+    speech = conversation([0], 12) * np.repeat([1, 0.1, 0.1], 4 * RATE)
+    unused = np.random.default_rng(0).normal(0, hiss, len(speech))
+    assert not find_crosstalk(levels_of(np.stack([speech, unused], axis=1)))[:, 0].any()

@@ -34,6 +34,10 @@ def _held(values: np.ndarray, before: int, after: int) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(padded, before + after + 1, axis=0).max(axis=-1)
 
 
+def _noise(levels: np.ndarray) -> np.ndarray:
+    return np.percentile(levels, 5, axis=0)
+
+
 def _leaks(levels: np.ndarray) -> np.ndarray:
     """[source, target]: the dB by which a party's peaks are weaker in another channel than in their own."""
     peaks = _held(levels, _ECHO_FRAMES, _ECHO_FRAMES)
@@ -47,7 +51,10 @@ def _leaks(levels: np.ndarray) -> np.ndarray:
     )
     # Two channels that always differ by the same amount hear one sound, which then belongs to the louder.
     ranks = np.argsort(np.argsort(-tops, kind="stable"))
-    leaks[(leaks + leaks.T > -2 * _ABOVE_LEAK) & (ranks[:, None] >= ranks)] = -np.inf
+    same = leaks + leaks.T > -2 * _ABOVE_LEAK
+    # A channel that never rises above its noise has no party, and its "leak" is the other's quieter speech.
+    unused = tops < _noise(levels) + _ABOVE_NOISE
+    leaks[np.where(same, ranks[:, None] >= ranks, unused[:, None])] = -np.inf
     return leaks
 
 
@@ -55,7 +62,7 @@ def _own_and_leaked(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """frames x channels: where a channel has sound of its own, and where another's may be heard in it."""
     leaks, recent = _leaks(levels), _held(levels, _ECHO_FRAMES, 2)
     expected = np.stack([(recent + into).max(axis=1) for into in leaks.T], axis=1)
-    noise = np.percentile(levels, 5, axis=0)
+    noise = _noise(levels)
     return levels > np.maximum(expected + _ABOVE_LEAK, noise + _ABOVE_NOISE), expected > noise
 
 
