@@ -55,3 +55,12 @@ def test_an_unused_channel_mutes_nothing_of_speech_without_pauses(hiss):
     speech = conversation([0], 12) * np.repeat([1, 0.1, 0.1], 4 * RATE)
     unused = np.random.default_rng(0).normal(0, hiss, len(speech))
     assert not find_crosstalk(levels_of(np.stack([speech, unused], axis=1)))[:, 0].any()
+
+
+@pytest.mark.parametrize(("leak", "gain"), [(0, 1), (0.05, 1), (0, 0.02)])
+def test_a_party_who_only_speaks_under_another_does_not_mute_them(leak, gain):
+    own = np.zeros((12 * RATE, 2))
+    own[:, 0], own[4 * RATE : 6 * RATE, 1] = conversation([0], 12), conversation([1], 2)
+    hiss = np.random.default_rng(1).normal(0, 1e-5, own.shape)
+    left, right = find_crosstalk(levels_of((own + leak * own[:, ::-1]) * [1, gain] + hiss)).T
+    assert share(left, 0.1, 11.8) == share(right, 4.1, 5.8) == 0

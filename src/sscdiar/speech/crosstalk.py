@@ -12,6 +12,8 @@ _HANGOVER_FRAMES = 6
 _ABOVE_LEAK, _ABOVE_NOISE = 6.0, 10.0
 # A channel's loud frames are within this of its peaks, which another party's leak seldom reaches.
 _LOUD = 10.0
+# Fewer loud frames than this may all lie under another party's speech.
+_FEW_FRAMES = 75
 _SILENCE = -100.0
 
 
@@ -52,6 +54,11 @@ def _leaks(levels: np.ndarray) -> np.ndarray:
     # Two channels that always differ by the same amount hear one sound, which then belongs to the louder.
     ranks = np.argsort(np.argsort(-tops, kind="stable"))
     same = leaks + leaks.T > -2 * _ABOVE_LEAK
+    # A brief party may never be heard alone. A strong leak of theirs is then more likely the target's own
+    # speech, so it is taken to be no stronger, beside the target's peaks, than the leak the other way.
+    brief, louder = (levels >= tops - _LOUD).sum(axis=0) < _FEW_FRAMES, tops - tops[:, None]
+    doubtful = brief[:, None] & ~same & (leaks > louder - 2 * _LOUD)
+    leaks = np.where(doubtful, np.minimum(leaks, leaks.T + 2 * louder), leaks)
     # A channel that never rises above its noise has no party, and its "leak" is the other's quieter speech.
     unused = tops < _noise(levels) + _ABOVE_NOISE
     leaks[np.where(same, ranks[:, None] >= ranks, unused[:, None])] = -np.inf
