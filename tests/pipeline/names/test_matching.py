@@ -98,3 +98,8 @@ def test_a_telephone_match_must_stand_out_from_people_known_to_differ():
     voice = prints(1.0)
     assert compare(prints(0.85, 0.3), voice, distinct=(0,))[1][0, 0] > 0
     assert compare(prints(0.85, 0.75), voice, distinct=(0,))[1][0, 0] < 0
+
+
+def test_linking_keeps_a_name_that_the_caller_gave():
+    first, second = sscdiar.link([result_of([300, 7]).renamed({"1": "Agent"}), result_of([301, 7], 2)])
+    assert (first.speakers, second.speakers) == (("Agent", "1"), ("2", "1"))

@@ -68,6 +68,12 @@ def find_people(speakers: Prints, recordings: np.ndarray, threshold: float | Non
     return found
 
 
+def _is_named(result: Diarization, speaker: str) -> bool:
+    """By the caller, or by an enrolled voice, whose name may be a number."""
+    voice = result.voices.get(speaker)
+    return not speaker.isdecimal() or (voice is not None and voice.score is not None)
+
+
 def link(results: Iterable[Diarization], match_threshold: float | None = None) -> list[Diarization]:
     """The results of one model, with the same number for the same person in all. Named speakers keep their names."""
     check_threshold(match_threshold)
@@ -76,7 +82,7 @@ def link(results: Iterable[Diarization], match_threshold: float | None = None) -
         (index, speaker, voice)
         for index, result in enumerate(results)
         for speaker, voice in result.voices.items()
-        if voice.score is None
+        if not _is_named(result, speaker)
     ]
     models = {result.model for result in results}
     if len(models) > 1:
@@ -86,14 +92,12 @@ def link(results: Iterable[Diarization], match_threshold: float | None = None) -
         indices, speakers, voices = zip(*strangers, strict=True)
         found = find_people(Prints.of(voices), np.array(indices), match_threshold)
         people = dict(zip(zip(indices, speakers, strict=True), found.tolist(), strict=True))
-    named = {
-        speaker for result in results for speaker, voice in result.voices.items() if voice.score is not None
-    }
+    named = {speaker for result in results for speaker in result.speakers if _is_named(result, speaker)}
     free, labels, linked = (str(n) for n in count(1) if str(n) not in named), dict[object, str](), []
     for index, result in enumerate(results):
         names = {}
         for speaker in result.speakers:
-            if (index, speaker) in people or speaker not in result.voices:
+            if not _is_named(result, speaker):
                 person = people.get((index, speaker), (index, speaker))
                 names[speaker] = labels[person] = labels.get(person) or next(free)
         linked.append(result.renamed(names))
