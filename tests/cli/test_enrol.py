@@ -72,3 +72,24 @@ def test_voices_of_another_model_are_refused():
     assert sscdiar.enrol("first.wav", voices="voices", rttm="renamed.rttm", model="m.onnx") == {"担当者": 6}
     with pytest.raises(sscdiar.SscdiarError, match=r"model m\.onnx .* other\.onnx"):
         sscdiar.Diarizer(write_model(Path("other.onnx"), operator="ReduceL1"), voices="voices")
+
+
+@pytest.mark.parametrize(
+    ("labels", "others", "info", "enrolled"),
+    [
+        (("Agent", "17"), (), False, ["Agent"]),
+        (("16", "17"), (), True, []),
+        (("3", "4"), ("1", "2"), False, []),
+        (("61", "1089"), ("Agent", "1"), False, ["1089", "61"]),
+    ],
+)
+def test_linked_numbers_are_no_names_but_those_of_a_corpus_are(labels, others, info, enrolled):
+    turns = {"first": labels, "other": others}
+    write_rttm(
+        Path("first.rttm"),
+        {key: [Turn(6 * n, 6 * n + 6, label) for n, label in enumerate(own)] for key, own in turns.items()},
+    )
+    if info:
+        Path("first.info").write_text("recording first\n")
+    assert enrol("--rttm", "first.rttm", "first.wav") == (0 if enrolled else 1)
+    assert list(sscdiar.Voices("voices")) == enrolled

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import pairwise
+from itertools import count, pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -77,10 +77,28 @@ def _turns_of(labelled: Mapping[str, list[Turn]], names: list[str], only: bool, 
     )
 
 
-def _named(voices: dict[str, Voice], turns: Sequence[Turn], recording: Recording) -> dict[str, Voice]:
-    """Without the speakers who still have the numbers that `diarize` gave: those are no names."""
+def _counted(labelled: Mapping[str, list[Turn]]) -> set[str]:
+    """The labels that count up from 1 over all recordings, as those of `--link` do."""
+    labels = {turn.speaker for turns in labelled.values() for turn in turns}
+    return set(takewhile(labels.__contains__, map(str, count(1))))
+
+
+def _is_our_output(rttm: Path, recording: str) -> bool:
+    return ((rttm if rttm.is_dir() else rttm.parent) / f"{recording}.info").is_file()
+
+
+def _named(
+    voices: dict[str, Voice], turns: Sequence[Turn], recording: Recording, rttm: Path, counted: set[str]
+) -> dict[str, Voice]:
+    """Without the speakers who still have the numbers that `diarize` gave: those are no names.
+
+    Corpora such as LibriSpeech do name everyone by a number, but not beside names, and not counting from 1.
+    """
     speakers = {turn.speaker for turn in turns}
-    if numbered := speakers & {str(number + 1) for number in range(len(speakers))}:
+    numbered = set(filter(str.isdecimal, speakers))
+    if numbered == speakers and not _is_our_output(rttm, recording.id):
+        numbered &= counted | {str(number + 1) for number in range(len(speakers))}
+    if numbered:
         logger.warning(
             "%s: passing over speaker %s; give them names to enrol them", recording, some(numbered)
         )
@@ -121,13 +139,15 @@ def enrol(
     folder, pipeline = Voices(voices), Diarizer(**keywords).pipeline
     folder.read(model := model_id(pipeline.extractor.name, pipeline.backend))  # Before the long work.
     samples: dict[str, list[Sample]] = {}
+    counted = _counted(labelled)
     with limited_threads(keywords.get("threads")):
         for key, (source, _) in sources.items():
             recording = Recording(Audio(source, track, strict), key, channel, keywords.get("progress", False))
-            if name is None:
-                found = _named(_labelled_voices(pipeline, recording, turns[key]), turns[key], recording)
+            if rttm is None:
+                found = _main_voice(pipeline, recording, str(name))
             else:
-                found = _main_voice(pipeline, recording, name)
+                found = _labelled_voices(pipeline, recording, turns[key])
+                found = _named(found, turns[key], recording, Path(rttm), counted)
             for person, voice in found.items():
                 if voice.seconds < _LEAST:
                     logger.warning("%s: has too little speech of %s to learn from", recording, person)
