@@ -93,3 +93,13 @@ def test_linked_numbers_are_no_names_but_those_of_a_corpus_are(labels, others, i
         Path("first.info").write_text("recording first\n")
     assert enrol("--rttm", "first.rttm", "first.wav") == (0 if enrolled else 1)
     assert list(sscdiar.Voices("voices")) == enrolled
+
+
+def test_a_silent_recording_does_not_stop_enrolling_from_a_folder_of_results(capsys):
+    Path("out").mkdir()
+    Path("renamed.rttm").rename("out/first.rttm")
+    assert enrol("--rttm", "out", "first.wav", "alone.wav") == 1
+    Path("out/alone.rttm").touch()
+    assert enrol("--rttm", "out", "first.wav", "alone.wav") == 0
+    assert "alone.wav: has no labelled turns" in capsys.readouterr().err
+    assert list(sscdiar.Voices("voices")) == ["担当者"]

@@ -46,6 +46,9 @@ def _main_voice(pipeline: Pipeline, recording: Recording, name: str) -> dict[str
 
 def _labelled_voices(pipeline: Pipeline, recording: Recording, turns: Sequence[Turn]) -> dict[str, Voice]:
     """From where each person speaks alone. One who never does is learned from under the others' voices."""
+    if not turns:
+        logger.warning("%s: has no labelled turns to learn from", recording)
+        return {}
     rate, spans = pipeline.extractor.sample_rate, []
     duration = recording.duration(rate)
     for turn in turns:
@@ -67,10 +70,12 @@ def _labelled_voices(pipeline: Pipeline, recording: Recording, turns: Sequence[T
     return describe_voices(workspace, turns, is_narrowband(recording, workspace, rate))
 
 
-def _turns_of(labelled: Mapping[str, list[Turn]], names: list[str], only: bool, rttm: object) -> list[Turn]:
+def _turns_of(labelled: Mapping[str, list[Turn]], names: list[str], only: bool, rttm: Path) -> list[Turn]:
     for name in [*names, *(labelled if only and len(labelled) == 1 else ())]:
         if name in labelled:
             return labelled[name]
+    if (own := rttm / f"{names[0]}.rttm").is_file() and not read_rttms([own]):
+        return []  # What `diarize` writes for a recording without speech.
     raise SscdiarError(
         f"{rttm}: has lines for {some(labelled) or 'nothing'} but none for {names[0]}; "
         "give the audio file and its lines the same name"
@@ -132,7 +137,7 @@ def enrol(
     else:
         sources = {"audio": audio_source(given, sample_rate)}
     turns = {
-        key: _turns_of(labelled, names_of(path, key) if path else [key], path is None, rttm)
+        key: _turns_of(labelled, names_of(path, key) if path else [key], path is None, Path(rttm))
         for key, (_, path) in sources.items()
         if rttm
     }
