@@ -103,3 +103,12 @@ def test_a_silent_recording_does_not_stop_enrolling_from_a_folder_of_results(cap
     assert enrol("--rttm", "out", "first.wav", "alone.wav") == 0
     assert "alone.wav: has no labelled turns" in capsys.readouterr().err
     assert list(sscdiar.Voices("voices")) == ["担当者"]
+
+
+def test_a_cut_off_recording_teaches_as_far_as_it_goes():
+    whole = Path("first.wav").read_bytes()
+    Path("first.wav").write_bytes(whole[: len(whole) * 2 // 3])
+    write_rttm(Path("both.rttm"), {"first": [Turn(0, 6, "a"), Turn(6, 12, "b")]})
+    assert enrol("--strict", "--rttm", "both.rttm", "first.wav") == 1
+    assert enrol("--rttm", "both.rttm", "first.wav") == 0
+    assert sscdiar.Voices("voices").seconds() == pytest.approx({"a": 6, "b": 2}, abs=0.01)

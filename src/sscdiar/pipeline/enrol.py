@@ -51,7 +51,8 @@ def _labelled_voices(pipeline: Pipeline, recording: Recording, turns: Sequence[T
         return {}
     rate, spans = pipeline.extractor.sample_rate, []
     duration = recording.duration(rate)
-    for turn in turns:
+    # Turns that were marked on the whole recording go on past a cut, which has had its warning.
+    for turn in () if recording.source.is_cut_off else turns:
         check_overshoot(recording, turn[:2], duration)
     for speaker, solo in solo_spans(turns).items():
         solo = [(start, end) for start, end in solo if end - start >= _SHORTEST_WINDOW]
