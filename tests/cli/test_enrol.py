@@ -112,3 +112,14 @@ def test_a_cut_off_recording_teaches_as_far_as_it_goes():
     assert enrol("--strict", "--rttm", "both.rttm", "first.wav") == 1
     assert enrol("--rttm", "both.rttm", "first.wav") == 0
     assert sscdiar.Voices("voices").seconds() == pytest.approx({"a": 6, "b": 2}, abs=0.01)
+
+
+def test_python_takes_any_iterable_of_paths_and_an_open_file():
+    keywords = {"voices": "voices", "rttm": "renamed.rttm", "model": "m.onnx", "segmentation": None}
+    assert sscdiar.enrol(Path().glob("f*.wav"), **keywords) == {"担当者": 6}
+    with Path("first.wav").open("rb") as file:
+        assert sscdiar.enrol(file, **keywords) == {"担当者": 6}
+    with pytest.raises(sscdiar.SscdiarError, match="no audio"):
+        sscdiar.enrol(Path().glob("*.mp3"), **keywords)
+    with pytest.raises(sscdiar.SscdiarError, match="one channel"):
+        sscdiar.enrol("first.wav", channel="each", **keywords)

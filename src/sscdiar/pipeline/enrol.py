@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from itertools import count, pairwise, takewhile
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,11 @@ from sscdiar.audio.reading import Audio, check_overshoot
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.ids import ids_for_files
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Turn, merge_spans
 from sscdiar.pipeline.batch import audio_files
+from sscdiar.pipeline.channels import parse_channel
 from sscdiar.pipeline.diarizer import Diarizer
 from sscdiar.pipeline.embeddings import embed_windows
 from sscdiar.pipeline.given_speech import names_of
@@ -130,13 +132,20 @@ def enrol(
     """
     if (name is None) == (rttm is None):
         raise SscdiarError("give either --name, for recordings of one person, or --rttm, for labelled turns")
+    if isinstance(one := parse_channel(channel), str):
+        raise SscdiarError("voices are learned from one channel or from their mix; give a number or none")
     name, labelled = name if name is None else clean_name(name), read_rttms([Path(rttm)]) if rttm else {}
     given: Any = [audio] if isinstance(audio, str | os.PathLike) else audio
+    if isinstance(given, Iterator | Set) and not hasattr(given, "read"):
+        given = list(given)
     if isinstance(given, list | tuple) and all(isinstance(item, str | os.PathLike) for item in given):
+        if not given:
+            raise SscdiarError("no audio was given; name the recordings to learn from")
         files = audio_files(list(map(Path, given)))
         sources = {key: audio_source(path, sample_rate) for key, path in files.items()}
     else:
-        sources = {"audio": audio_source(given, sample_rate)}
+        source, path = audio_source(given, sample_rate)
+        sources = {next(iter(ids_for_files([path]))) if path else "audio": (source, path)}
     turns = {
         key: _turns_of(labelled, names_of(path, key) if path else [key], path is None, Path(rttm))
         for key, (_, path) in sources.items()
@@ -148,7 +157,7 @@ def enrol(
     counted = _counted(labelled)
     with limited_threads(keywords.get("threads")):
         for key, (source, _) in sources.items():
-            recording = Recording(Audio(source, track, strict), key, channel, keywords.get("progress", False))
+            recording = Recording(Audio(source, track, strict), key, one, keywords.get("progress", False))
             if rttm is None:
                 found = _main_voice(pipeline, recording, str(name))
             else:
