@@ -9,6 +9,7 @@ import soundfile
 from matplotlib.image import imread
 from support.tiny_onnx import RATE, conversation, write_model
 
+import sscdiar
 from sscdiar.annotations.rttm import read_rttm, write_rttm
 from sscdiar.cli.main import main
 from sscdiar.core.timeline import Turn, merge_spans
@@ -109,3 +110,17 @@ def test_short_files_side_by_side_give_the_same_results_in_order(capsys):
         lines = [line for line in capsys.readouterr().err.splitlines() if line.startswith(("[", "error"))]
         found.append((lines, [path.read_text() for path in sorted(Path("out").glob("*.rttm"))]))
     assert found[0] == found[1] and len(found[0][1]) == 2
+
+
+def test_the_recording_keyword_finds_the_speech_as_it_finds_the_words():
+    write_rttm(Path("rttm"), {"a": [Turn(0, 5, "x")], "mine": [Turn(5, 9, "x")]})
+    diarizer = sscdiar.Diarizer(MODEL, segmentation=None)
+    array = {"audio": conversation([0, 1]), "sample_rate": RATE}
+    for keywords, expected in (
+        (array | {"speech": "rttm", "recording": "mine"}, (5, 9)),
+        (array | {"speech": "speech", "recording": "a"}, (1, 11)),
+        (array | {"speech": "speech/a.rttm", "recording": "mine"}, (1, 11)),
+        ({"audio": "a.wav", "speech": "rttm", "recording": "mine"}, (5, 9)),
+        ({"audio": "a.wav", "speech": "rttm", "recording": "new"}, (0, 5)),
+    ):
+        assert merge_spans(turn[:2] for turn in diarizer(**keywords).turns) == [expected]

@@ -159,7 +159,7 @@ class Diarizer:
         """
         count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
         source, path = audio_source(audio, sample_rate)
-        spans = None if speech is None else given_speech(speech, path)
+        spans = None if speech is None else given_speech(speech, path, recording)
         name = recording or (next(iter(ids_for_files([path]))) if path else "audio")
         passages = None if words is None else given_words(words, name, path)
         channel = parse_channel(channel)

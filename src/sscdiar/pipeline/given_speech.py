@@ -46,6 +46,11 @@ class SpeechFiles:
     def _recordings(self) -> dict[str, list[Turn]]:
         return read_rttm(self.path)
 
+    def has(self, recording: str) -> bool:
+        if self.path.is_dir():
+            return any((self.path / (recording + suffix)).is_file() for suffix in _SUFFIXES)
+        return not self.is_lab and recording in self._recordings
+
     def file_for(self, audio: Path, recording: str) -> Path:
         if not self.path.is_dir():
             return self.path
@@ -80,10 +85,17 @@ class SpeechFiles:
         return own.spans(None if own.is_lab or len(own._recordings) < 2 else names_of(audio, recording))
 
 
-def given_speech(speech: str | os.PathLike[str] | Iterable[Span], audio: Path | None) -> list[Span]:
-    """The `speech` argument of `diarize` as merged spans. `audio` is None for an array."""
+def given_speech(
+    speech: str | os.PathLike[str] | Iterable[Span], audio: Path | None, recording: str | None = None
+) -> list[Span]:
+    """The `speech` argument of `diarize` as merged spans. `audio` is None for an array.
+
+    A caller's own id, `recording`, is looked for before the file's name.
+    """
     if isinstance(speech, str | os.PathLike):
         files = SpeechFiles(Path(speech))
+        if recording and files.has(recording):
+            return files.spans_for(audio or Path(recording), recording)
         if audio is not None:
             return files.spans_for(audio, *ids_for_files([audio]))
         if files.path.is_dir():
