@@ -78,3 +78,13 @@ def test_channels_links_words_and_formats_run_as_one_step(recipe):
     ours, theirs = (json.loads((folder / "b.json").read_text()) for folder in (files, out))
     assert (ours["words"], ours["voices"]) == (theirs["words"], theirs["voices"]) and len(ours["voices"]) == 2
     assert steps_run(recipe.run(*flags, "--link", "true")) == []
+
+
+def test_one_transcript_is_not_given_to_every_recording(recipe):
+    for name in "ab":
+        soundfile.write(recipe.folder / f"audio/{name}.wav", conversation([0], 2), RATE)
+    (recipe.folder / "a.srt").write_text("1\n00:00:00,000 --> 00:00:01,000\nhello\n")
+    (recipe.folder / "a.ctm").write_text("a 1 0 1 hello\n")
+    flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none", "--words"]
+    assert "is for one recording" in recipe.run(*flags, recipe.folder / "a.srt", fails=True)
+    assert "none for b" in recipe.run(*flags, recipe.folder / "a.ctm", fails=True)

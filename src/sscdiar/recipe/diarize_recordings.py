@@ -15,6 +15,7 @@ from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import format_names, write_outputs
 from sscdiar.annotations.rttm import write_rttm
+from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.core.errors import SscdiarError, some
@@ -29,7 +30,7 @@ from sscdiar.pipeline.names.folder import FILE, Voices
 from sscdiar.pipeline.names.linking import link
 from sscdiar.pipeline.recording import Recording
 from sscdiar.pipeline.resegment import FILES
-from sscdiar.pipeline.words.steps import given_words
+from sscdiar.pipeline.words.steps import transcript_names
 from sscdiar.recipe import speech_choice
 from sscdiar.recipe.experiment import parse_systems
 from sscdiar.recipe.model_choice import choose_model
@@ -123,15 +124,15 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
         exclusive=arguments.exclusive == "true",
         **keywords | flatten(read_settings(arguments)),
     ).pipeline
+    transcripts = arguments.words and TranscriptFiles(arguments.words, several=len(data.recordings) > 1)
     results = []
     with limited_threads(arguments.threads):
         for name in items:
             count, source = unknown_count(arguments, data, name), data.audio[name]
             if name in data.counts and name not in data.references:
                 count = SpeakerCount.of(data.counts[name])
-            words = arguments.words and given_words(
-                arguments.words, name, source if isinstance(source, Path) else None
-            )
+            names = transcript_names(name, source if isinstance(source, Path) else None)
+            words = transcripts.passages_for(names) if transcripts else None
             recording = Recording(data.sound(name), name, _channel(arguments))
             results.append(pipeline.run(recording, count, None if each else speech(name), words, each))
     write_json(part / "results.json", [asdict(result) for result in results])
