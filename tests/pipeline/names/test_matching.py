@@ -1,5 +1,7 @@
 """On simulated embeddings: each person is a random direction, and a second of speech is as much noise."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -103,3 +105,11 @@ def test_a_telephone_match_must_stand_out_from_people_known_to_differ():
 def test_linking_keeps_a_name_that_the_caller_gave():
     first, second = sscdiar.link([result_of([300, 7]).renamed({"1": "Agent"}), result_of([301, 7], 2)])
     assert (first.speakers, second.speakers) == (("Agent", "1"), ("2", "1"))
+
+
+def test_linking_takes_a_speaker_whom_exclusive_left_without_a_turn():
+    both = result_of([300, 7], 2)
+    exclusive = replace(both, turns=both.turns[:1], all_turns=both.turns[:1])
+    _, linked = sscdiar.link([result_of([7, 300]), exclusive])
+    assert (linked.speakers, [word.speaker for word in linked.words]) == (("2",), ["2", "1"])
+    assert linked.voices["1"] == both.voices["2"] and linked.all_turns == linked.turns

@@ -1,6 +1,7 @@
 """`sscdiar.link`: one label for one person over many recordings, with no enrolment."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -68,6 +69,11 @@ def find_people(speakers: Prints, recordings: np.ndarray, threshold: float | Non
     return found
 
 
+def _everyone(result: Diarization) -> Iterable[str]:
+    """With one speaker at a time, someone who only talks under another has a voice and words, but no turn."""
+    return dict.fromkeys((*result.speakers, *result.voices))
+
+
 def _is_named(result: Diarization, speaker: str) -> bool:
     """By the caller, or by an enrolled voice, whose name may be a number."""
     voice = result.voices.get(speaker)
@@ -92,13 +98,17 @@ def link(results: Iterable[Diarization], match_threshold: float | None = None) -
         indices, speakers, voices = zip(*strangers, strict=True)
         found = find_people(Prints.of(voices), np.array(indices), match_threshold)
         people = dict(zip(zip(indices, speakers, strict=True), found.tolist(), strict=True))
-    named = {speaker for result in results for speaker in result.speakers if _is_named(result, speaker)}
+    named = {speaker for result in results for speaker in _everyone(result) if _is_named(result, speaker)}
     free, labels, linked = (str(n) for n in count(1) if str(n) not in named), dict[object, str](), []
     for index, result in enumerate(results):
         names = {}
-        for speaker in result.speakers:
+        for speaker in _everyone(result):
             if not _is_named(result, speaker):
                 person = people.get((index, speaker), (index, speaker))
                 names[speaker] = labels[person] = labels.get(person) or next(free)
-        linked.append(result.renamed(names))
+        own = {names.get(speaker, speaker): voice for speaker, voice in result.voices.items()}
+        words = result.words and tuple(
+            word._replace(speaker=names.get(word.speaker, word.speaker)) for word in result.words
+        )
+        linked.append(replace(replace(result, voices={}).renamed(names), voices=own, words=words))
     return linked
