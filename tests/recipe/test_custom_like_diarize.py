@@ -88,3 +88,11 @@ def test_one_transcript_is_not_given_to_every_recording(recipe):
     flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none", "--words"]
     assert "is for one recording" in recipe.run(*flags, recipe.folder / "a.srt", fails=True)
     assert "none for b" in recipe.run(*flags, recipe.folder / "a.ctm", fails=True)
+
+
+def test_a_vb_folder_is_unused_without_vb(recipe):
+    soundfile.write(recipe.folder / "audio/a.wav", conversation([0], 2), RATE)
+    for name in ("final.dubm", "final.ie", "mfcc.conf"):
+        (recipe.folder / name).write_text("unreadable")
+    flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none", "--format", "json"]
+    recipe.run(*flags, "--vb", "false", "--vb-dir", recipe.folder)

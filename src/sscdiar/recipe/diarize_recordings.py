@@ -116,6 +116,8 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     data, each = read_data_dir(arguments.data_dir), arguments.channel == EACH
     speech = given_speech(arguments, data)
     keywords: dict[str, Any] = {name: getattr(arguments, name) for name in _AS_KEYWORDS}
+    if arguments.vb != "true":  # To a Diarizer the folder alone would ask for the VB-HMM.
+        keywords["vb_dir"] = None
     pipeline = Diarizer(
         arguments.model or arguments.settings["model"],
         segmentation=planned_segmentation(arguments),
