@@ -68,7 +68,8 @@ class Diarization:
 
     def renamed(self, names: Mapping[str, str]) -> "Diarization":
         """A copy in which the speakers that `names` has are called by their new names."""
-        new = {speaker: names.get(speaker, speaker) for speaker in self.speakers}
+        # With one speaker at a time, someone who only talks under another has a voice and words, but no turn.
+        new = {speaker: names.get(speaker, speaker) for speaker in (*self.speakers, *self.voices)}
         if len(set(new.values())) < len(new):
             raise SscdiarError("two speakers would have one name; give each their own")
         turns, all_turns = (

@@ -140,9 +140,8 @@ def format_rttm(turns: Mapping[str, Sequence[Turn]]) -> str:
         for turn in sorted(turns[recording]):
             # Rounding both ends, not the duration, keeps touching turns from overlapping.
             start, end = round(turn.start, 3), round(turn.end, 3)
-            lines.append(
-                f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {turn.speaker} <NA> <NA>\n"
-            )
+            name = "_".join(turn.speaker.split())
+            lines.append(f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {name} <NA> <NA>\n")
     return "".join(lines)
 
 

@@ -1,7 +1,6 @@
 """`sscdiar.link`: one label for one person over many recordings, with no enrolment."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -106,9 +105,5 @@ def link(results: Iterable[Diarization], match_threshold: float | None = None) -
             if not _is_named(result, speaker):
                 person = people.get((index, speaker), (index, speaker))
                 names[speaker] = labels[person] = labels.get(person) or next(free)
-        own = {names.get(speaker, speaker): voice for speaker, voice in result.voices.items()}
-        words = result.words and tuple(
-            word._replace(speaker=names.get(word.speaker, word.speaker)) for word in result.words
-        )
-        linked.append(replace(replace(result, voices={}).renamed(names), voices=own, words=words))
+        linked.append(result.renamed(names))
     return linked
