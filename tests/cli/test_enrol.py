@@ -123,3 +123,13 @@ def test_python_takes_any_iterable_of_paths_and_an_open_file():
         sscdiar.enrol(Path().glob("*.mp3"), **keywords)
     with pytest.raises(sscdiar.SscdiarError, match="one channel"):
         sscdiar.enrol("first.wav", channel="each", **keywords)
+
+
+def test_an_rttm_has_no_space_in_a_name():
+    write_rttm(Path("spaced.rttm"), {"first": [Turn(0, 6, "The caller")]})
+    assert Path("spaced.rttm").read_text().split()[7:] == ["The_caller", "<NA>", "<NA>"]
+
+
+def test_a_match_threshold_with_nothing_to_match_is_refused(capsys):
+    assert main(["diarize", *MODELS, "--match-threshold", "0.5", "-o", "out", "first.wav"]) != 0
+    assert "is for --voices or --link" in capsys.readouterr().err

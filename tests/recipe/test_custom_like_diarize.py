@@ -96,3 +96,11 @@ def test_a_vb_folder_is_unused_without_vb(recipe):
         (recipe.folder / name).write_text("unreadable")
     flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none", "--format", "json"]
     recipe.run(*flags, "--vb", "false", "--vb-dir", recipe.folder)
+
+
+def test_one_lab_file_is_not_given_to_every_recording(recipe):
+    for name in "ab":
+        soundfile.write(recipe.folder / f"audio/{name}.wav", conversation([0], 2), RATE)
+    (recipe.folder / "a.lab").write_text("0 1 speech\n")
+    flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none"]
+    assert "is for one recording" in recipe.run(*flags, "--speech", recipe.folder / "a.lab", fails=True)

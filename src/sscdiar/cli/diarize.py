@@ -13,6 +13,7 @@ from pathlib import Path
 from sscdiar.annotations.formats.table import FORMATS
 from sscdiar.cli import diarizer_flags
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.core.errors import SscdiarError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,6 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     # What can be wrong without a model is checked before one is downloaded.
     SpeakerCount.of(arguments.num_speakers, arguments.min_speakers, arguments.max_speakers)
+    if arguments.match_threshold is not None and not (arguments.voices or arguments.link):
+        raise SscdiarError("--match-threshold is for --voices or --link; give one of them, or leave it out")
     names = ("num_speakers", "min_speakers", "max_speakers", "track", "strict")
     keywords = {name: getattr(arguments, name) for name in names} | {
         "channel": parse_channel(arguments.channel)

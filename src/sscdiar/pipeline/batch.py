@@ -74,9 +74,7 @@ class Batch:
         words: Path | None = None,
     ) -> None:
         self._files, self._out_dir, self._formats = files, out_dir, format_names(formats)
-        self._speech = SpeechFiles(speech) if speech else None
-        if self._speech and self._speech.is_lab and len(files) > 1:
-            raise SscdiarError(f"{speech}: a lab file is for one recording; give a folder of <id>.lab files")
+        self._speech = SpeechFiles(speech, several=len(files) > 1) if speech else None
         self._transcripts = TranscriptFiles(words, several=len(files) > 1) if words else None
         self._failed: list[str] = []
         _check_writable(out_dir)

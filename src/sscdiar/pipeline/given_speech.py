@@ -31,10 +31,12 @@ def names_of(audio: Path, recording: str) -> list[str]:
 class SpeechFiles:
     """The speech of each audio file, from one file or a folder."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, several: bool = False) -> None:
         if not path.exists():
             raise SscdiarError(f"{path}: no such file or folder of speech regions; check the path")
         self.path = path
+        if several and self.is_lab:
+            raise SscdiarError(f"{path}: a lab file is for one recording; give a folder of <id>.lab files")
 
     @cached_property
     def is_lab(self) -> bool:

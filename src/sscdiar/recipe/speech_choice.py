@@ -66,7 +66,7 @@ def given_speech(arguments: argparse.Namespace, data: DataDir) -> Callable[[str]
     if arguments.speech in (GIVEN, DETECTED):
         rows = by_recording(data.segments) if arguments.speech == GIVEN else {}
         return {name: [(row.start, row.end) for row in rows[name]] for name in rows}.get
-    files = SpeechFiles(Path(arguments.speech))
+    files = SpeechFiles(Path(arguments.speech), several=len(data.recordings) > 1)
     return lambda name: files.spans_for(
         source if isinstance(source := data.audio[name], Path) else Path(name), name
     )
