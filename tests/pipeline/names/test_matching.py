@@ -71,6 +71,14 @@ def test_known_voices_find_someone_who_says_little_and_join_a_split_speaker():
     assert KNOWN.correct(windows[:11], labels[:11], SpeakerCount.of(1)).tolist() == [0] * 11
 
 
+def test_a_clear_window_is_not_split_from_its_speakers_overlapped_ones():
+    own, others = heard([5] * 6, 2), heard([300] * 6, 2, seed=1)
+    mixed = unit_vectors(own.vectors + np.array([0, 2, 2, 2, 2, 2])[:, None] * others.vectors)
+    windows, labels = replace(own, vectors=mixed), np.zeros(6, int)
+    assert 0.55 < compare(windows.pooled(labels), KNOWN.prints)[0][0, 5] < 0.7
+    assert KNOWN.correct(windows, labels, SpeakerCount()).tolist() == [0] * 6
+
+
 def test_linking_gives_each_of_many_people_one_label():
     random = np.random.default_rng(0)
     casts = [random.choice(400, 3, replace=False) for _ in range(300)]

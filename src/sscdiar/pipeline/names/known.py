@@ -18,6 +18,8 @@ logger = logging.getLogger(__name__)
 # Less speech than this gives or gets no name, and neither does a speaker whom a second person matches within this.
 _LEAST_SECONDS = 0.8
 _CLEAR_LEAD = 0.03
+# A cluster is nearly a person when it is up to this many times as far from a perfect score as a match may be.
+_NEARLY = 1.6
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class KnownVoices:
 
         Clusters that are one person are joined. A window that is a known person, and nearer to them than to
         the rest of its own cluster, goes to them: that finds someone who says too little to form a cluster.
+        A cluster that is nearly that person keeps the window, or its clearest speech would be split from it.
         """
         clusters = windows.pooled(labels)
         owners = self._people(clusters)
@@ -67,7 +70,9 @@ class KnownVoices:
         at_home = np.einsum("ij,ij->i", windows.vectors, unit_vectors(sums[labels] - weighted))
         people = self._people(windows)
         away = np.einsum("ij,ij->i", windows.vectors, self.prints.vectors[people])
-        moved = np.where((people >= 0) & (away > at_home), people, joined)
+        scores, leads = compare(clusters, self.prints, self.threshold)
+        nearly = (1 - scores < _NEARLY * (1 - scores + leads)) & (owners < 0)[:, None]
+        moved = np.where((people >= 0) & (away > at_home) & ~nearly[labels, people], people, joined)
         for better in (moved, joined):
             if count.clamp(speakers := len(np.unique(better))) == speakers:
                 return by_first_appearance(better)
