@@ -22,7 +22,7 @@ import soxr
 RATE = 16000
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 # The best of those that were tried on real recordings.
-PYANNOTE_THRESHOLD, SHERPA_THRESHOLD = 0.8, 0.45
+THRESHOLDS = {"pyannote": 0.8, "sherpa": 0.45}
 
 
 class MaskedCamPlusPlus:
@@ -52,7 +52,7 @@ class MaskedCamPlusPlus:
         return np.array(list(map(self.embed, waveforms, masks.numpy())), float)
 
 
-def load_pyannote(models):
+def load_pyannote(models, threshold):
     """The 3.1 pipeline with CAM++. It needs the segmentation network's checkpoint, which Senko's wheel has."""
     import senko
     import torch
@@ -72,7 +72,7 @@ def load_pyannote(models):
             clustering="AgglomerativeClustering",
             legacy=True,
         )
-    clustering = {"threshold": PYANNOTE_THRESHOLD, "method": "centroid", "min_cluster_size": 12}
+    clustering = {"threshold": threshold, "method": "centroid", "min_cluster_size": 12}
     pipeline.instantiate({"clustering": clustering, "segmentation": {"min_duration_off": 0.0}})
     torch.set_num_threads(CORES)
 
@@ -83,7 +83,7 @@ def load_pyannote(models):
     return turns
 
 
-def load_sherpa(models):
+def load_sherpa(models, threshold):
     import sherpa_onnx
 
     segmentation = sherpa_onnx.OfflineSpeakerSegmentationModelConfig()
@@ -91,7 +91,7 @@ def load_sherpa(models):
     segmentation.pyannote.model = str(models / "segmentation.onnx")
     embedding.model = str(models / "campplus.onnx")
     segmentation.num_threads = embedding.num_threads = CORES
-    clustering.threshold = SHERPA_THRESHOLD
+    clustering.threshold = threshold
     config = sherpa_onnx.OfflineSpeakerDiarizationConfig(segmentation, embedding, clustering)
     diarizer = sherpa_onnx.OfflineSpeakerDiarization(config)
     return lambda samples: [
@@ -99,7 +99,7 @@ def load_sherpa(models):
     ]
 
 
-def load_senko(_):
+def load_senko(*_):
     """It brings the same CAM++. Its own warm-up is for recordings of 20 minutes or more."""
     import senko
 
@@ -129,11 +129,12 @@ def main():
     parser.add_argument("models", type=Path, help="a folder with campplus.onnx and segmentation.onnx")
     parser.add_argument("out_dir", type=Path)
     parser.add_argument("audio", type=Path, nargs="+", help="mono files")
+    parser.add_argument("--threshold", type=float, help="of pyannote's or sherpa-onnx's clustering")
     arguments = parser.parse_args()
     os.environ.update(HF_HUB_OFFLINE="1", ORT_DISABLE_TELEMETRY="1", PYANNOTE_METRICS_ENABLED="0")
     warnings.simplefilter("ignore")
     (folder := arguments.out_dir / arguments.peer).mkdir(parents=True, exist_ok=True)
-    turns = PEERS[arguments.peer](arguments.models)
+    turns = PEERS[arguments.peer](arguments.models, arguments.threshold or THRESHOLDS.get(arguments.peer))
     turns(read(arguments.audio[0])[: 15 * RATE])
     started = time.perf_counter()
     for path in arguments.audio:
