@@ -15,6 +15,9 @@ from sscdiar.clustering.scores import unit_vectors
 # Training has converged when less than this share of the speech changes hands.
 _CONVERGED = 1e-3
 _COHERENCE_RANGE = (0.02, 0.98)
+# Shorter windows count as this long. Their noise already shrinks their cosines, and weighing them down again
+# would let a brief speaker melt into the neighbours.
+_USUAL_SECONDS = 1.4
 
 
 class Shares(NamedTuple):
@@ -81,7 +84,8 @@ class CentroidHmm:
     """The model of one recording's T x D unit vectors, in float32."""
 
     def __init__(self, vectors: np.ndarray, geometry: Geometry, evidence: float) -> None:
-        self.vectors, self.geometry, self.evidence = vectors, geometry, evidence
+        self.vectors, self.geometry = vectors, geometry
+        self.evidence = evidence * max(_USUAL_SECONDS / geometry.length, 1)
         self._slices = geometry.blocks()
         self._blocks = [_Block(vectors[block], geometry.part(block)) for block in self._slices]
 
