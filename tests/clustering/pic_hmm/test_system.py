@@ -93,6 +93,12 @@ def test_speech_in_short_regions_keeps_its_speakers():
     assert np.mean(labels == truth) > 0.97
 
 
+def test_brief_speakers_in_short_noisy_windows_do_not_melt_into_a_long_one():
+    truth = np.repeat([0, 1, 2, 1], [10, 30, 10, 40])
+    times = np.add.outer(np.arange(len(truth)) * 0.7, [0, 0.5])
+    assert np.mean(sscdiar.cluster(voices(truth, noise=2.75), times) == truth) > 0.95
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_odd_windows_and_extreme_options_give_the_count_asked_for(seed):
     rng = np.random.default_rng(seed)
