@@ -213,3 +213,24 @@ def test_reading_needs_no_call_that_windows_lacks(tmp_path, monkeypatch):
     for kind in ("WAV", "FLAC", "NIST", "CAF"):
         (tmp_path / "a").write_bytes(encoded(kind))
         assert np.array_equal(read_audio(tmp_path / "a", 16000), NOISE)
+
+
+@pytest.mark.parametrize("kind", ["WAV", "W64", "AIFF", "CAF", "AU"])
+def test_a_file_joined_to_one_of_unknown_size_keeps_its_own_layout(kind):
+    unknown = 2**32 - 1 if SIZES[kind][2][1] == "I" else 2**63 - 1
+    first, second = resized(encoded(kind), kind, lambda _: unknown), encoded(kind, np.c_[NOISE, NOISE])
+    assert np.array_equal(read(first + second, strict=True), np.r_[NOISE, NOISE])
+
+
+@pytest.mark.parametrize("kind", ["WAV", "RF64", "W64", "AIFF"])
+def test_a_file_joined_to_one_cut_inside_a_sample_is_no_noise(kind, caplog):
+    samples = read(encoded(kind)[:-63999] + encoded(kind))
+    assert np.array_equal(samples[-64000:], NOISE) and lengths(caplog) == [6, 8]
+
+
+def test_an_mp4_joined_to_a_cut_one_is_read(tmp_path, caplog):
+    path = write_media(
+        tmp_path / "a.mov", np.float32(NOISE), 16000, "pcm_s16le", options={"movflags": "faststart"}
+    )
+    samples = read(path.read_bytes()[:-64000] + path.read_bytes())
+    assert np.array_equal(samples[-64000:], NOISE) and lengths(caplog) == [6, 8]

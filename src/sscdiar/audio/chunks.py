@@ -81,6 +81,16 @@ def _after_metadata(file: Window, position: int, dialect: _Dialect) -> int | Non
     return position if file.at(following, 4) in _DIALECTS else None
 
 
+def _header_pattern(file: Window) -> bytes:
+    """What another file of this one's kind starts with."""
+    head = file.at(0, 16)
+    if head.startswith(b".snd"):
+        return rb"\.snd\0\0\0.{5}\0\0\0.\0"
+    if head.startswith((b"riff", b"caff")):
+        return re.escape(head[:12])
+    return re.escape(head[:4]) + b".{4}" + re.escape(head[8:11])
+
+
 def _extent(file: Window, start: int, end: int | None, dialect: _Dialect) -> tuple[int, int]:
     """Where the samples that run from `start` and are said to `end` do end, and where their file does."""
     if end is not None and end <= file.size:
@@ -89,6 +99,7 @@ def _extent(file: Window, start: int, end: int | None, dialect: _Dialect) -> tup
                 return end, last
         if file.size - end <= _STRAY_BYTES:
             return end, file.size
+    file = file.part(0, next(file.find(_header_pattern(file), start), None))
     for position in islice(file.find(_TRAILERS, max(start, file.size - _MAX_TRAILER_BYTES)), _MAX_CHUNKS):
         stated = file.number(position + 4, 4, dialect.order)
         fits = position + 8 + stated <= file.size or file.at(position, 3) in (b"TAG", b"ID3", b"APE")

@@ -51,7 +51,11 @@ def _mp4(file: Window) -> Part:
             return Part(file.part(0, position))
         if size < 8 or position + size > file.size:
             # Some phones append data of their own, which is no box.
-            return _sized(file, position + size if box in (b"mdat", b"moov", b"moof") else 0)
+            stated = position + size if box in (b"mdat", b"moov", b"moof") else position
+            if stated != file.size:  # It may be cut off, with another file joined to it.
+                again = next(file.part(0, stated).find(re.escape(file.at(0, 12)), 1), None)
+                file = file.part(0, again)
+            return _sized(file, stated)
         position, indexed = position + size, indexed or box == b"moov"
     return Part(file)
 
