@@ -4,6 +4,7 @@ import io
 import os
 import re
 import struct
+from itertools import permutations, product
 
 import kaldiio
 import numpy as np
@@ -234,3 +235,36 @@ def test_an_mp4_joined_to_a_cut_one_is_read(tmp_path, caplog):
     )
     samples = read(path.read_bytes()[:-64000] + path.read_bytes())
     assert np.array_equal(samples[-64000:], NOISE) and lengths(caplog) == [6, 8]
+
+
+CODECS = {
+    "wav": "pcm_s16le",
+    "flac": "flac",
+    "m4a": "aac",
+    "webm": "libopus",
+    "mp3": "libmp3lame",
+    "ogg": "libopus",
+}
+CODECS |= {"wv": "wavpack", "tta": "tta", "voc": "pcm_s16le"}
+
+
+def media(folder, suffix, seconds=1):
+    return write_media(folder / f"a.{suffix}", tone(seconds, 16000), 16000, CODECS[suffix]).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        *permutations(["wav", "flac", "m4a", "webm"], 2),
+        *product(["wav", "flac", "m4a", "webm"], ["mp3", "ogg"]),
+        *((suffix, suffix) for suffix in ("wv", "tta", "voc")),
+    ],
+)
+def test_a_joined_file_is_read_whatever_its_format(tmp_path, first, second):
+    samples = read(media(tmp_path, first) + media(tmp_path, second), strict=True)
+    assert len(samples) == pytest.approx(32000, abs=1600)
+
+
+def test_a_wav_header_in_flac_metadata_starts_no_file():
+    data, kept = encoded("FLAC"), b"riff" + encoded("WAV")[:44]
+    assert np.array_equal(read(data[:42] + b"\2\0\0\x30" + kept + data[42:], strict=True), NOISE)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from sscdiar.audio.starts import starts_sound
 from sscdiar.audio.tags import ID3, after_tags
 from sscdiar.audio.window import Order, Window
 
@@ -68,7 +69,7 @@ def _chunks(file: Window, position: int, dialect: _Dialect) -> Iterator[tuple[by
 def _after_metadata(file: Window, position: int, dialect: _Dialect) -> int | None:
     """Where this sound file ends, if nothing but metadata follows `position`."""
     for name, _, end in _chunks(file, position, dialect):
-        if name in _DIALECTS or name == b"data" or not re.fullmatch(rb"[ -~]{4}", name):
+        if name in (*_DIALECTS, b"data", b"OggS", b"fLaC") or not re.fullmatch(rb"[ -~]{4}", name):
             break
         if end > file.size:
             if re.fullmatch(_TRAILERS, name):  # A cut in the metadata loses no sound.
@@ -78,7 +79,8 @@ def _after_metadata(file: Window, position: int, dialect: _Dialect) -> int | Non
     following = after_tags(file, position)
     if following >= file.size - 8 and following < file.size + 8:
         return file.size
-    return position if file.at(following, 4) in _DIALECTS else None
+    is_joined = file.at(following, 4) in _DIALECTS or starts_sound(file, position, among_samples=True)
+    return position if is_joined else None
 
 
 def _header_pattern(file: Window) -> bytes:

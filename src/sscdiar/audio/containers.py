@@ -4,8 +4,10 @@ import math
 import re
 import struct
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 from sscdiar.audio.chunks import Part, chunked_part, is_unknown
+from sscdiar.audio.starts import EBML_HEADER, is_mpeg_frame, next_start, starts_sound
 from sscdiar.audio.tags import ID3, after_tags
 from sscdiar.audio.window import Window
 
@@ -47,7 +49,7 @@ def _mp4(file: Window) -> Part:
     for _ in range(_MAX_BOXES):
         size, box = file.number(position, 4), file.at(position + 4, 4)
         size = file.number(position + 8, 8) if size == 1 else size
-        if indexed and file.at(after_tags(file, position) + 4, 4) == b"ftyp":
+        if indexed and starts_sound(file, position):
             return Part(file.part(0, position))
         if size < 8 or position + size > file.size:
             # Some phones append data of their own, which is no box.
@@ -69,8 +71,8 @@ def _matroska(file: Window) -> Part:
         size = file.number(start, width) & mask
         start += width
     if size == mask:  # Written as a stream, as browsers record.
-        return Part(_until(file, _EBML + rb".{1,8}B[\x82\x86]"))
-    return _sized(file.part(0, start + size) if file.at(start + size, 4) == _EBML else file, start + size)
+        return Part(_until(file, EBML_HEADER))
+    return _sized(file.part(0, start + size) if starts_sound(file, start + size) else file, start + size)
 
 
 def _ogg_page_end(file: Window, start: int) -> int:
@@ -88,11 +90,28 @@ def _ogg(file: Window) -> Part:
     return Part(file, math.inf if _ogg_page_end(file, last) > file.size else 1.0)
 
 
-def is_mpeg_frame(head: bytes) -> bool:
-    """Whether MPEG audio starts here. AAC has the same sync bits, but no layer."""
-    return (
-        len(head) > 2 and head[0] == 0xFF and head[1] & 0xE0 == 0xE0 and head[1] & 6 != 0 and head[2] < 0xF0
-    )
+def _flac(file: Window) -> Part:
+    # Its metadata may hold the header of the WAV file that it was made from.
+    position, is_last = 4, False
+    while not is_last and position < file.size:
+        is_last = file.number(position, 1) >= 0x7F or not file.number(position, 4)
+        position += 4 + file.number(position + 1, 3)
+    file = file.part(0, next(file.find(rb"fLaC[\x00\x80]\x00\x00\x22", position), None))
+    # Looking for every other format is slow, and needless if the file ends with a frame like its first.
+    first, tail = file.at(position, 4), file.at(max(file.size - file.number(15, 3), 0), file.size)
+    frames = re.findall(rb"\xff[\xf8\xf9](..)", tail, re.DOTALL)
+    if any(
+        int.from_bytes(codes, "big") & 0x0F0F == int.from_bytes(first, "big") & 0x0F0F for codes in frames
+    ):
+        return Part(file)
+    return Part(file.part(0, next_start(file, position)))
+
+
+def _wavpack(file: Window) -> Part:
+    """A file's first block has samples, the index 0, and the flag for the first of its channels."""
+    blocks = file.find(rb"wvpk.{4}[\x02-\x10]\x04.{6}\x00{4}(?!\x00{4})")
+    firsts = (at for at in blocks if file.number(at + 25, 1) & 8)
+    return Part(file.part(0, next(islice(firsts, 1, None), None)))
 
 
 def _mp3(file: Window) -> Part:
@@ -107,7 +126,10 @@ _BY_MAGIC: dict[bytes, Callable[[Window], Part]] = {
     b"FLV\1": _flv,
     _EBML: _matroska,
     b"OggS": _ogg,
-    b"fLaC": lambda file: Part(_until(file, rb"fLaC[\x00\x80]\x00\x00\x22")),
+    b"fLaC": _flac,
+    b"wvpk": _wavpack,
+    b"TTA1": lambda file: Part(_until(file, rb"TTA1\x01\x00.\x00[\x08\x10\x18]\x00")),
+    b"Crea": lambda file: Part(_until(file, rb"Creative Voice File\x1a")),
     b"#!AM": lambda file: Part(_until(file, rb"#!AMR(-WB)?\n")),
     b"NIST": lambda file: Part(_until(file, rb"NIST_1A\n +\d+\n")),
 }

@@ -10,8 +10,8 @@ import av
 import numpy as np
 
 from sscdiar.audio.chunks import Part
-from sscdiar.audio.containers import is_mpeg_frame
 from sscdiar.audio.source import Audio
+from sscdiar.audio.starts import is_mpeg_frame
 from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, regrouped, resampled, with_channels
 from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
