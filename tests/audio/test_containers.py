@@ -268,3 +268,22 @@ def test_a_joined_file_is_read_whatever_its_format(tmp_path, first, second):
 def test_a_wav_header_in_flac_metadata_starts_no_file():
     data, kept = encoded("FLAC"), b"riff" + encoded("WAV")[:44]
     assert np.array_equal(read(data[:42] + b"\2\0\0\x30" + kept + data[42:], strict=True), NOISE)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec"), [("ogg", "libopus"), ("mp2", "mp2"), ("aac", "aac"), ("ac3", "ac3")]
+)
+def test_a_hole_in_a_stream_is_reported_and_a_tag_is_not(tmp_path, suffix, codec, caplog):
+    data = write_media(tmp_path / f"a.{suffix}", np.float32(np.tile(NOISE, 6)), 48000, codec).read_bytes()
+    read(data + b"ID3\3\0\0\0\1\0\0" + bytes(1 << 14) + data, strict=True)
+    middle = len(data) // 2
+    read(data[:middle] + bytes(10000) + data[middle + 10000 :])
+    assert len(caplog.messages) == 1 and "damaged" in caplog.text
+
+
+def test_what_follows_a_whole_ogg_file_is_no_cut(tmp_path):
+    data = media(tmp_path, "ogg", 3)
+    assert len(read(data + bytes(100_000), strict=True)) == 48000
+    assert len(read(data + media(tmp_path, "mp3"), strict=True)) == 64000
+    with pytest.raises(SscdiarError, match="breaks off"):
+        read(data[: data.rindex(b"OggS")] + bytes(1000), strict=True)

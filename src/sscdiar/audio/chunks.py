@@ -26,11 +26,13 @@ class Part(NamedTuple):
 
     claimed: the length that its header states, as a multiple of what is there.
     oversized: it has more bytes than its header can count.
+    has_holes: some bytes in the middle of it are not of its format.
     """
 
     file: Window
     claimed: float = 1.0
     oversized: bool = False
+    has_holes: bool = False
 
 
 class _Dialect(NamedTuple):

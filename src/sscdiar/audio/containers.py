@@ -12,7 +12,6 @@ from sscdiar.audio.tags import ID3, after_tags
 from sscdiar.audio.window import Window
 
 _MAX_BOXES = 100_000
-_MAX_OGG_PAGE = 65_307
 _EBML = b"\x1aE\xdf\xa3"
 _ASF_FILE_PROPERTIES = bytes.fromhex("a1dcab8c47a9cf118ee400c00c205365")
 
@@ -86,8 +85,21 @@ def _ogg(file: Window) -> Part:
     while file.at(position, 6) == b"OggS\0\2":
         position = _ogg_page_end(file, position)
     file = file.part(0, next(file.find(b"OggS\0\2", position + 1), None))
-    last = max(file.find(b"OggS\0", max(0, file.size - _MAX_OGG_PAGE)), default=0)
-    return Part(file, math.inf if _ogg_page_end(file, last) > file.size else 1.0)
+    last, has_holes = 0, False
+    while position < file.size:
+        if file.at(position, 5) == b"OggS\0":
+            last, position = position, _ogg_page_end(file, position)
+        elif starts_sound(file, position):
+            return Part(file.part(0, position), has_holes=has_holes)
+        elif (resumed := next(file.find(b"OggS\0", position), None)) is None:
+            break
+        else:
+            position, has_holes = resumed, True
+    if file.number(last + 5, 1) & 4 and after_tags(file, position) == file.size:
+        file = file.part(0, position)  # FFmpeg takes long padding for damage.
+    # Live recordings do not mark their last page. Downloaders fill what they lack with zeros.
+    is_closed = file.number(last + 5, 1) & 4 or file.at(position, 3) in (b"", b"TAG", b"ID3", b"APE")
+    return Part(file, 1.0 if is_closed and position <= file.size else math.inf, has_holes=has_holes)
 
 
 def _flac(file: Window) -> Part:
@@ -146,6 +158,8 @@ def parts(file: Window, piped: bool) -> Iterator[Part]:
     position = 0
     while position < file.size:
         start = after_tags(file, position)
+        if position and start == file.size:
+            return
         part = _first_part(file.part(start), piped)
         if part is None:
             # Zeros may be the format's own, and are left to FFmpeg.

@@ -12,6 +12,7 @@ import numpy as np
 from sscdiar.audio.chunks import Part
 from sscdiar.audio.source import Audio
 from sscdiar.audio.starts import is_mpeg_frame
+from sscdiar.audio.tags import ID3
 from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, regrouped, resampled, with_channels
 from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
@@ -36,6 +37,8 @@ _DURATION_SLACK = 0.3
 _MIN_GAP, _MAX_GAP = 0.1, 600.0
 # A tag at the end, or the first packet of a broadcast capture, does not decode.
 _HARMLESS_PACKETS = 2
+# These are nothing but frames, of at most this many bytes. FFmpeg skips what lies between them, and says nothing.
+_BARE_FRAMES, _MAX_FRAME_BYTES = {"mp3", "aac", "ac3", "eac3"}, 8192
 
 
 def _counts_its_frames(mp3: Window) -> bool:
@@ -76,7 +79,16 @@ class _Stream:
         self._origin = (container.start_time or 0) / av.time_base
         self._clock = self._decoded = 0.0
         self._good = self._bad = 0
-        self._broke_off = False
+        self._broke_off, self._has_holes = False, part.has_holes
+        self._position: int | None = None
+
+    def _advance(self, position: int) -> None:
+        """Note where a frame was found. Only a tag may lie between it and the last one."""
+        last, self._position = self._position, position
+        if last is not None and position - last > _MAX_FRAME_BYTES:
+            # In AAC, FFmpeg's positions leave out what it skipped, which only shows at the end.
+            skipped = self._part.file.part(0 if self._kind == "aac" else last, position)
+            self._has_holes |= next(skipped.find(ID3 + b"|APETAGEX|LYRICSBEGIN"), None) is None
 
     def _frames(self) -> Iterator[Any]:
         try:
@@ -87,7 +99,11 @@ class _Stream:
                     self._bad += 1
                     continue
                 self._good += 1
+                if self._kind in _BARE_FRAMES and packet.pos is not None:
+                    self._advance(packet.pos)
                 yield from (frame for frame in frames if frame.samples and frame.sample_rate)
+            if self._kind == "aac":
+                self._advance(self._part.file.size)
         except (av.FFmpegError, IndexError):  # PyAV raises IndexError for a stream that appears late.
             self._broke_off = True
 
@@ -145,6 +161,8 @@ class _Stream:
             self._audio.report_damage(
                 f"is damaged: {self._bad} of its {self._good + self._bad} packets do not decode"
             )
+        elif self._has_holes and not track.missing:
+            self._audio.report_damage("is damaged: some of it does not decode")
 
     def open(self) -> Track | None:
         """The first frame gives the rate and channels, since headers may lack or misstate them."""
