@@ -90,3 +90,8 @@ def test_a_recording_too_long_to_hold_is_read_alike(tmp_path, monkeypatch, caplo
         assert np.array_equal(read_audio(audio, RATE), TALK) and np.array_equal(read_audio(audio, RATE), TALK)
         assert len(caplog.messages) == warnings * call
     assert np.array_equal(np.concatenate(list(stream_channels(tmp_path / "a.wav", RATE)))[:, 0], TALK)
+
+
+@pytest.mark.parametrize("unused", [7, 31])
+def test_a_mix_that_unused_channels_make_too_quiet_is_amplified(unused):
+    assert np.array_equal(read(TALK / 8, *[0 * TALK] * unused), TALK)

@@ -118,11 +118,11 @@ def _stream(audio: Audio, rate: int, channel: int | None, mono: bool) -> Iterato
             raise SscdiarError(f"{audio}: has no channel {channel}; choose from 1 to {track.channels}")
         mixing = mono and channel is None and track.channels > 1
         column = (channel or 1) - 1 if mono and not mixing else None
+        widths = track.widths or [track.channels]
         held: deque[np.ndarray] = deque()
 
         def shaped(blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
             if mono:
-                widths = track.widths or [track.channels]
                 blocks = (_mixed(block, widths) if mixing else block[:, column, None] for block in blocks)
             return resampled(blocks, track.sample_rate, rate, 1 if mono else track.channels)
 
@@ -140,14 +140,15 @@ def _stream(audio: Audio, rate: int, channel: int | None, mono: bool) -> Iterato
         if mono:
             _announce_choice(audio, track, survey, channel)
         _announce_scale(audio, survey, column)
-        gain = survey.gain(column)
-        if held and not survey.changes(gain, mixing):
+        gain, mix_gain = survey.gain(column), survey.mix_gain(widths) if mixing else 1.0
+        if held and mix_gain == 1 and not survey.changes(gain, mixing):
             while held:
                 yield held.popleft()
             return
         held.clear()
         blocks = decode(audio, data, stack).blocks if is_first_pass else track.blocks
-        yield from shaped(survey.corrected(blocks, gain, mixing))
+        for block in shaped(survey.corrected(blocks, gain, mixing)):
+            yield block if mix_gain == 1 else np.clip(block * np.float32(mix_gain), -1, 1)
 
 
 def stream_audio(source: Readable, rate: int, channel: int | None = None) -> Iterator[np.ndarray]:

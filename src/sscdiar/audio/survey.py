@@ -4,7 +4,7 @@ One pass measures each quarter of a second, a cell. The next corrects what is fa
 leaves all other audio as it is, bit for bit.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -106,6 +106,12 @@ class Survey:
 
     def is_beyond_full_scale(self, channel: int | None = None) -> bool:
         return self.peak(channel) > _MAX_PEAK
+
+    def mix_gain(self, widths: Sequence[int]) -> float:
+        """What a mix of tracks with these many channels needs beyond `gain`, as unused channels dilute it."""
+        tracks = np.split(self._levels, np.cumsum(widths)[:-1])
+        level = self.gain() * sum(track.mean() for track in tracks)
+        return float(2.0 ** np.round(np.log2(_TARGET / level))) if 1e-30 < level < _QUIETEST else 1.0
 
     def gain(self, channel: int | None = None) -> float:
         """For a channel (from 0) or all of them. It is a power of two, so that scaling rounds nothing."""
