@@ -227,3 +227,10 @@ def test_damaged_files_are_read_or_refused(tmp_path, kind, encoding):
     data = joined(lines).encode(encoding)
     assert refusals(read, tmp_path / "input", (data[:size] for size in range(len(data)))) > 0
     assert refusals(read, tmp_path / "input", corrupted(data)) > 0
+
+
+@pytest.mark.parametrize("ending", ["", " <NA>", " <NA> <NA>", " nan None"])
+def test_na_and_nan_can_end_a_name(tmp_path, ending):
+    path = tmp_path / "a.rttm"
+    path.write_text("".join(f"SPEAKER a 1 0 1 <NA> <NA> Li {name}{ending}\n" for name in ("Na", "Nan")))
+    assert [turn.speaker for turn in read_rttm(path)["a"]] == ["Li_Na", "Li_Nan"]

@@ -34,6 +34,8 @@ class Key(NamedTuple):
 
 
 def _is_blank(field: str) -> bool:
+    if field in ("Na", "Nan"):  # These are names.
+        return False
     return field.upper().strip("<>") in ("NA", "N/A", "NAN", "NONE", "-")
 
 
