@@ -287,3 +287,14 @@ def test_what_follows_a_whole_ogg_file_is_no_cut(tmp_path):
     assert len(read(data + media(tmp_path, "mp3"), strict=True)) == 64000
     with pytest.raises(SscdiarError, match="breaks off"):
         read(data[: data.rindex(b"OggS")] + bytes(1000), strict=True)
+
+
+@pytest.mark.parametrize("suffix", ["ts", "mpg"])
+def test_a_track_that_starts_in_the_middle_of_a_broadcast_is_reported(tmp_path, suffix, caplog):
+    def piece(*lengths, start):
+        tracks = [(tone(seconds, 16000)[:, None], 16000, start) for seconds in lengths]
+        return write_tracks(tmp_path / f"a.{suffix}", tracks, "mp2").read_bytes()
+
+    data = piece(40, start=0) + piece(2, 2, start=40) + piece(40, start=42)
+    assert len(read(data, strict=True)) == pytest.approx(82 * 16000, abs=4000)
+    assert len(caplog.messages) == 1 and "leaving out 1 of its 2 sound tracks" in caplog.text

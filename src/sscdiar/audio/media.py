@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from itertools import chain, groupby, zip_longest
 from typing import Any
 
@@ -26,6 +26,14 @@ _CONTAINERS = (
 )
 # With merge_pmt_versions, a broadcast's sound stays one stream when its number changes.
 _OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none", "merge_pmt_versions": "1"}
+# In these, a track can start anywhere. These options look through the whole file, and keep no packet.
+_OPEN_ENDED = {"mpeg", "mpegts"}
+_WHOLE_FILE = {
+    "fflags": "nobuffer",
+    "probesize": str(2**60),
+    "analyzeduration": str(2**50),
+    "scan_all_pmts": "1",
+}
 # These count their samples, as does an MP3 with a Xing header.
 _STATE_DURATION = {"flac", "wv", "ape", "tta", "tak"}
 # These keep one clock throughout, and state a duration that holds when the file is cut.
@@ -91,8 +99,10 @@ class _Stream:
             self._has_holes |= next(skipped.find(ID3 + b"|APETAGEX|LYRICSBEGIN"), None) is None
 
     def _frames(self) -> Iterator[Any]:
+        has_ended = False
         try:
             for packet in self._container.demux(self._stream):
+                has_ended = not packet.size
                 try:
                     frames = packet.decode()
                 except av.FFmpegError:
@@ -104,8 +114,10 @@ class _Stream:
                 yield from (frame for frame in frames if frame.samples and frame.sample_rate)
             if self._kind == "aac":
                 self._advance(self._part.file.size)
-        except (av.FFmpegError, IndexError):  # PyAV raises IndexError for a stream that appears late.
+        except av.FFmpegError:
             self._broke_off = True
+        except IndexError:  # PyAV raises it for a stream that appears late.
+            self._broke_off = not (has_ended and self._kind in _OPEN_ENDED)
 
     def _silence_before(self, frame: Any) -> int:
         """The samples to add where the sound starts late or drops out, so that times match a player's."""
@@ -214,6 +226,23 @@ def _container(file: Window, audio: Audio, kind: str | None) -> Any:
         ) from None
 
 
+def _then_late_tracks(
+    blocks: Iterator[np.ndarray], file: Window, audio: Audio, known: int
+) -> Iterator[np.ndarray]:
+    """The blocks, and then a warning if the file has more sound tracks than were `known` from its start."""
+    yield from blocks
+    options = _OPTIONS | _WHOLE_FILE
+    with (
+        suppress(av.FFmpegError),
+        av.open(file.part(), "r", container_options=options, metadata_errors="ignore") as whole,
+    ):
+        if late := sum(stream.start_time is not None for stream in whole.streams.audio[known:]):
+            audio.warn(
+                f"leaving out {late} of its {known + late} sound tracks, for starting too late to be found; "
+                "convert it with `ffmpeg -probesize 100G -analyzeduration 100G -i FILE -map 0:a OUT.mka`"
+            )
+
+
 def open_media(part: Part, audio: Audio, stack: ExitStack, kind: str | None = None) -> Track:
     """The chosen sound track of a media file, or all of them. `kind` names a format that has no header."""
     containers = [stack.enter_context(_container(part.file, audio, kind))]
@@ -235,4 +264,7 @@ def open_media(part: Part, audio: Audio, stack: ExitStack, kind: str | None = No
         audio.warn(
             f"leaving out sound track {', '.join(left_out)} of {count}: empty, or in an unknown coding"
         )
-    return tracks[0] if len(tracks) == 1 else _side_by_side(tracks)
+    sound = tracks[0] if len(tracks) == 1 else _side_by_side(tracks)
+    if containers[0].format.name in _OPEN_ENDED and audio.track is None:
+        sound.blocks = _then_late_tracks(sound.blocks, part.file, audio, count)
+    return sound
