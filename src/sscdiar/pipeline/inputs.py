@@ -14,8 +14,17 @@ PathLike = str | os.PathLike[str]
 AudioLike = PathLike | BinaryIO | ArrayLike
 
 
+def _is_whole(number: Any) -> bool:
+    try:
+        return float(number) == int(number)
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
 def _samples(audio: Any, sample_rate: int | None) -> Samples:
-    if sample_rate is None or not float(sample_rate).is_integer():
+    if isinstance(audio, bytes):
+        raise SscdiarError("the audio is given as bytes; wrap a file's content in io.BytesIO")
+    if sample_rate is None or not _is_whole(sample_rate):
         raise SscdiarError("an audio array needs its rate in whole Hz; pass it as sample_rate")
     if hasattr(audio, "detach"):  # A torch tensor, which may need gradients or be on a GPU.
         audio = audio.detach().cpu()
@@ -24,7 +33,8 @@ def _samples(audio: Any, sample_rate: int | None) -> Samples:
         values = np.asarray(audio)
     except (TypeError, ValueError):
         raise SscdiarError("the audio is neither a path, an open file nor an array of samples") from None
-    if values.ndim not in (1, 2) or not (values.dtype.kind == "f" or values.dtype in (np.int16, np.int32)):
+    is_pcm = values.dtype.kind == "i" and values.dtype.itemsize in (2, 4)  # In either byte order.
+    if values.ndim not in (1, 2) or not (values.dtype.kind == "f" or is_pcm):
         raise SscdiarError(
             f"the audio array has shape {values.shape} and type {values.dtype}; "
             "give samples or samples x channels, as floats, int16 or int32"
