@@ -133,6 +133,10 @@ SUBTITLES = {
     "<v Bo>Hello,&nbsp;<c.x>Ann</c>.</v>\n\nNOTE not\nsaid\n\nc3/2-0\n00:03.000 --> 00:03.500\nYes&#63;",
     "scrolling": "WEBVTT\n\n00:01.000 --> 00:02.000\n \nHello,<00:00:01.500><c> Ann.</c>\n\n"
     "00:02.000 --> 00:02.010\nHello, Ann.\n \n\n00:03.000 --> 00:03.500\nHello, Ann.\nYes?\n",
+    "coloured words": '00:01,000 --> 00:01,500\n<font color="#00ff00">Hello,</font> Ann.\n\n'
+    '00:01,500 --> 00:02,000\nHello, <font color="#00ff00">Ann.</font>\n\n00:03,000 --> 00:03,500\nYes?\n',
+    "underlined after a wait": "00:01,000 --> 00:01,200\nHello, Ann.\n\n"
+    "00:01,200 --> 00:02,000\n<u>Hello,</u> Ann.\n\n00:03,000 --> 00:03,500\n<u>Yes?</u>\n",
     "underlined words": "00:01,000 --> 00:01,500\n<u>Hello,</u> Ann.\n\n"
     "00:01,500 --> 00:02,000\nHello, <u>Ann.</u>\n\n00:03,000 --> 00:03,500\n<u>Yes?</u>\n",
 }
@@ -196,3 +200,8 @@ def test_a_folder_gives_each_recording_its_best_transcript(tmp_path):
         folder.passages_for(["e"])
     with pytest.raises(SscdiarError, match="is for one recording"):
         TranscriptFiles(tmp_path / "a.srt", several=True)
+
+
+def test_a_line_said_twice_stays_where_markup_highlights_nothing(read):
+    text = SRT.replace("Hello,\nAnn.", "Yes?") + "\n3\n00:04,000 --> 00:05,000\n<u>No</u>\n"
+    assert [row[2] for row in read(text, "call.srt")] == ["Yes?", "Yes?", "No"]

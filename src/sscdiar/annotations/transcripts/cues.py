@@ -2,7 +2,9 @@
 
 import html
 import re
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.annotations.wording import one_line, split_words
@@ -20,9 +22,18 @@ _MARKUP = re.compile(
     r"<rt>[^<]*</rt>|</?(?:[biusc]|v|lang|ruby|rt|font|span)(?:[ .][^<>]*)?>|<[\d:.]+>|\{\\[^{}]*\}|\u2060",
     re.IGNORECASE,
 )
+# Whisper and WhisperX underline the word being said, and stable-ts colours it.
+_HIGHLIGHT = re.compile(r"<u>|<font [^<>]*>")
 _LINE_BREAK = re.compile(r"<br ?/?>|\\N")
 _ENTITY = re.compile(r"&#?\w+;")
 _MACHINE_LABEL = re.compile(r"^(?:\[speaker[ _]\d+\]:?|speaker[ _]\d+:|\(speaker [\d?]+\))\s*", re.IGNORECASE)
+
+
+class _Cue(NamedTuple):
+    start: float
+    end: float
+    marked: list[str]
+    lines: list[str]
 
 
 def _seconds(hours: str | None, minutes: str, seconds: str, fraction: str | None) -> float:
@@ -63,15 +74,26 @@ def _plain(line: str) -> str:
     return _MACHINE_LABEL.sub("", one_line(text))
 
 
+def _moves_highlight(cue: _Cue, later: _Cue) -> bool:
+    """Whether both have the same text, and mark different places in it."""
+    one, other = (_plain(_HIGHLIGHT.split(" ".join(each.marked))[0]) for each in (cue, later))
+    return cue.lines == later.lines and one != other
+
+
 def parse_cues(text: str, path: Path) -> list[Passage]:
-    """A passage for each cue. Text that is shown again, to scroll or to underline a word, counts once."""
-    scrolls, underlines = "<c>" in text and _INNER_TIME.search(text), "<u>" in text
+    """A passage for each cue. Text that is shown again, to scroll or to highlight a word, counts once."""
+    cues = [_Cue(*cue, [line for line in map(_plain, cue[2]) if line]) for cue in _cues(text, path)]
+    scrolls = "<c>" in text and _INNER_TIME.search(text)
+    highlights = any(_moves_highlight(*pair) for pair in pairwise(cues))
     passages: list[Passage] = []
     shown: list[str] = []
-    for start, end, marked in _cues(text, path):
-        lines = [line for line in map(_plain, marked) if line]
-        restarts = any("<u>" in line and not _plain(line.split("<u>")[0]) for line in marked[:1])
-        if underlines and lines and lines == shown and not restarts:
+    was_lit = False
+    for start, end, marked, lines in cues:
+        before, *lit = _HIGHLIGHT.split(" ".join(marked))
+        restarts = was_lit and lit and not _plain(before)
+        is_shown = bool(highlights and lines and lines == shown and not restarts)
+        was_lit = bool(lit) or (is_shown and was_lit)
+        if is_shown:
             passages[-1] = passages[-1]._replace(end=max(end, passages[-1].end))
             continue
         repeated = bool(scrolls) and lines[:1] == shown[-1:]
