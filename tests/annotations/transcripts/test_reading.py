@@ -133,6 +133,8 @@ SUBTITLES = {
     "<v Bo>Hello,&nbsp;<c.x>Ann</c>.</v>\n\nNOTE not\nsaid\n\nc3/2-0\n00:03.000 --> 00:03.500\nYes&#63;",
     "scrolling": "WEBVTT\n\n00:01.000 --> 00:02.000\n \nHello,<00:00:01.500><c> Ann.</c>\n\n"
     "00:02.000 --> 00:02.010\nHello, Ann.\n \n\n00:03.000 --> 00:03.500\nHello, Ann.\nYes?\n",
+    "scrolling, converted": "1\n00:00:01,000 --> 00:00:02,000\n\nHello, Ann.\n\n"
+    "2\n00:00:02,000 --> 00:00:02,010\nHello, Ann.\n \n\n3\n00:00:03,000 --> 00:00:03,500\nHello, Ann.\nYes?\n",
     "coloured words": '00:01,000 --> 00:01,500\n<font color="#00ff00">Hello,</font> Ann.\n\n'
     '00:01,500 --> 00:02,000\nHello, <font color="#00ff00">Ann.</font>\n\n00:03,000 --> 00:03,500\nYes?\n',
     "underlined after a wait": "00:01,000 --> 00:01,200\nHello, Ann.\n\n"

@@ -80,11 +80,18 @@ def _moves_highlight(cue: _Cue, later: _Cue) -> bool:
     return cue.lines == later.lines and one != other
 
 
+def _scrolls_up(cue: _Cue, later: _Cue) -> bool:
+    """YouTube moves a line up in a cue of 10 ms. Converted to SRT, its captions have no other sign of that."""
+    return round(later.end - later.start, 3) == 0.01 and bool(later.lines) and later.lines == cue.lines[-1:]
+
+
 def parse_cues(text: str, path: Path) -> list[Passage]:
     """A passage for each cue. Text that is shown again, to scroll or to highlight a word, counts once."""
     cues = [_Cue(*cue, [line for line in map(_plain, cue[2]) if line]) for cue in _cues(text, path)]
-    scrolls = "<c>" in text and _INNER_TIME.search(text)
     highlights = any(_moves_highlight(*pair) for pair in pairwise(cues))
+    scrolls = ("<c>" in text and _INNER_TIME.search(text)) or (
+        not highlights and any(_scrolls_up(*pair) for pair in pairwise(cues))
+    )
     passages: list[Passage] = []
     shown: list[str] = []
     was_lit = False
