@@ -207,3 +207,11 @@ def test_a_folder_gives_each_recording_its_best_transcript(tmp_path):
 def test_a_line_said_twice_stays_where_markup_highlights_nothing(read):
     text = SRT.replace("Hello,\nAnn.", "Yes?") + "\n3\n00:04,000 --> 00:05,000\n<u>No</u>\n"
     assert [row[2] for row in read(text, "call.srt")] == ["Yes?", "Yes?", "No"]
+
+
+def test_times_of_day_in_a_cue_are_its_words(read):
+    assert read(SRT.replace("Yes?", "10:30 -> 11:00 lunch"), "call.srt")[1] == (
+        3,
+        3.5,
+        "10:30 -> 11:00 lunch",
+    )

@@ -16,6 +16,7 @@ TIMING = re.compile(rf"{_TIME}\s*{_ARROW}\s*{_TIME}(?:\s.*)?")
 _MEANT_AS_TIMING = re.compile(
     r"-?\d+:\d\S*\s*--?>|\S*\s*-->\s*-?\d+:\d|\d+:\d\d:\d\d[.,]\d+\s+\S*\s*\d+:\d\d"
 )
+_TIMES_OF_DAY = re.compile(r"\d\d?:\d\d\s*(?:->|\u2192)")
 _VTT_BLOCK = re.compile(r"(?:NOTE|STYLE|REGION)(?:\s|$)")
 _INNER_TIME = re.compile(r"<[\d:.]+>")
 _MARKUP = re.compile(
@@ -48,7 +49,9 @@ def _cues(text: str, path: Path) -> list[tuple[float, float, list[str]]]:
     in_note = False
     for index, line in enumerate(lines):
         place, after_blank = Line(path, index + 1, line), not lines[index - 1]
-        if timing := TIMING.fullmatch(line):
+        if cues and not after_blank and not lines[index - 1].isdecimal() and _TIMES_OF_DAY.match(line):
+            cues[-1][2].extend([] if in_note else [line])
+        elif timing := TIMING.fullmatch(line):
             start, end = _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:])
             if end < start:
                 raise place.error("this cue ends before it starts; correct the times")
