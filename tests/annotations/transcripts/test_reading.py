@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.annotations.transcripts.whisper_json import passages_from
+from sscdiar.annotations.wording import join_words
 from sscdiar.core.errors import SscdiarError
 
 TIMED = [(1.0, 1.5, "Hello,"), (1.5, 2.0, "Ann."), (3.0, 3.5, "Yes?")]
@@ -215,3 +216,10 @@ def test_times_of_day_in_a_cue_are_its_words(read):
         3.5,
         "10:30 -> 11:00 lunch",
     )
+
+
+def test_a_segment_for_each_token_keeps_whispers_spaces(read):
+    tokens = ["", " Har", "per", " said", " -5", ",", " 'so'"]
+    found = read({"transcription": offsets([(i, i + 1, token) for i, token in enumerate(tokens)])})
+    assert found[0] == (1, 3, "Harper")
+    assert join_words(row[2] for row in found) == "Harper said -5, 'so'"

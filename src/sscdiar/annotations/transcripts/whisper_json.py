@@ -117,6 +117,18 @@ def _by_segment(words: list[Piece], segments: list[Piece]) -> list[list[Piece]]:
     return groups
 
 
+def _are_pieces(segments: list[Piece]) -> bool:
+    """Whether each is a word or part of one, with Whisper's space before those that start a word."""
+    text = "".join(segment.word for segment in segments)
+    return text.startswith(" ") and all(len(split_words(segment.word)) <= 1 for segment in segments)
+
+
+def _checked(passages: list[Passage], name: str) -> list[Passage]:
+    if passages and all(math.isnan(passage.start) for passage in passages):
+        raise SscdiarError(f"{name}: has no 'start' and 'end' times; save the transcript with timestamps")
+    return close_gaps(passages)
+
+
 def passages_from(content: Any, name: str) -> list[Passage]:
     """The passages in Whisper's result, as parsed JSON or as its Python functions return it."""
     if isinstance(content, list | tuple):
@@ -131,15 +143,17 @@ def passages_from(content: Any, name: str) -> list[Passage]:
     loose = _words(*_list(content, _WORD_KEYS, f"{name}: "))
     if not segments:
         segments, items = [Piece(None, None, "")], [{"words": [piece._asdict() for piece in loose]}]
+    elif not loose and _are_pieces(segments) and not any(item.get("words") for item in items):
+        pieces = [piece._replace(word=word) for piece in segments if (word := one_line(piece.word))]
+        words = spaced_as("".join(segment.word for segment in segments), pieces)
+        return _checked([p for word in words for p in passages_of([word], None, word.end)], name)
     passages: list[Passage] = []
     for index, (item, segment, nearby) in enumerate(
         zip(items, segments, _by_segment(loose, segments), strict=True)
     ):
         pieces = _segment_words(item, segment.word, nearby, f"{place}[{index}]")
         passages += passages_of(pieces, segment.start, segment.end)
-    if passages and all(math.isnan(passage.start) for passage in passages):
-        raise SscdiarError(f"{name}: has no 'start' and 'end' times; save the transcript with timestamps")
-    return close_gaps(passages)
+    return _checked(passages, name)
 
 
 def parse_json(text: str, name: str) -> list[Passage]:
