@@ -223,3 +223,8 @@ def test_a_segment_for_each_token_keeps_whispers_spaces(read):
     found = read({"transcription": offsets([(i, i + 1, token) for i, token in enumerate(tokens)])})
     assert found[0] == (1, 3, "Harper")
     assert join_words(row[2] for row in found) == "Harper said -5, 'so'"
+
+
+def test_the_characters_of_one_token_follow_each_other(read):
+    segment = offsets([(1, 3, "我们好")])[0] | {"tokens": offsets([(1, 2, "我们"), (2, 3, "好")])}
+    assert read({"transcription": [segment]}) == [(1, 1.5, "我"), (1.5, 2, "们"), (2, 3, "好")]

@@ -11,6 +11,7 @@ import re
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from difflib import SequenceMatcher
+from itertools import groupby
 from typing import Any
 
 from sscdiar.annotations.transcripts.passage import Passage, Piece, close_gaps, passages_of, spaced_as
@@ -78,6 +79,15 @@ def _letters(words: Sequence[str]) -> tuple[str, list[int]]:
     return "".join(c for c, _ in found), [index for _, index in found]
 
 
+def _in_turn(words: list[Piece]) -> list[Piece]:
+    """Words that were timed as one share that time, or they would seem to be two people's."""
+    start, end, _ = words[0]
+    if start is None or end is None or len(words) == 1:
+        return words
+    step = (end - start) / len(words)
+    return [Piece(start + n * step, start + (n + 1) * step, piece.word) for n, piece in enumerate(words)]
+
+
 def _timed_by(words: list[str], timed: list[Piece]) -> list[Piece]:
     """`words` with the times of the pieces that have the same letters."""
     (ours, our_word), (theirs, their_piece) = _letters(words), _letters([piece.word for piece in timed])
@@ -93,7 +103,7 @@ def _timed_by(words: list[str], timed: list[Piece]) -> list[Piece]:
             known, (start, end, _) = pieces[index], timed[source]
             if start is not None:
                 pieces[index] = Piece(start if known.start is None else known.start, end, known.word)
-    return pieces
+    return [piece for _, same in groupby(pieces, lambda piece: piece[:2]) for piece in _in_turn(list(same))]
 
 
 def _segment_words(segment: Mapping[str, Any], text: str, nearby: list[Piece], place: str) -> list[Piece]:
