@@ -53,6 +53,7 @@ DIALECTS = {
     "whisper-timestamped": ({"segments": nested("text")}, TIMED),
     "service": ({"segments": items(CUES, "text"), "words": items(BARE, "word")}, TIMED),
     "service, words alone": ({"text": "Hello", "words": items(TIMED, "word")}, TIMED),
+    "service, bare words alone": ({"text": "Hello, Ann. Yes?", "words": items(BARE, "word")}, TIMED),
     "whisper.cpp": ({"transcription": offsets(CUES)}, CUES),
     "whisper.cpp, full": (
         {"transcription": [offsets(CUES)[0] | {"tokens": TOKENS}, offsets(CUES)[1]]},

@@ -151,6 +151,10 @@ def passages_from(content: Any, name: str) -> list[Passage]:
     items, place = _list(content, _SEGMENT_KEYS, f"{name}: ")
     segments = [_piece(item, f"{place}[{index}]") for index, item in enumerate(items)]
     loose = _words(*_list(content, _WORD_KEYS, f"{name}: "))
+    whole = str(content.get("text") or "")
+    if not segments and loose and _letters([whole])[0] == _letters([piece.word for piece in loose])[0] != "":
+        # OpenAI's service, asked for words alone, has their punctuation only in the text.
+        return _checked(passages_of(_timed_by(split_words(whole), loose), None, None), name)
     if not segments:
         segments, items = [Piece(None, None, "")], [{"words": [piece._asdict() for piece in loose]}]
     elif not loose and _are_pieces(segments) and not any(item.get("words") for item in items):
