@@ -37,3 +37,7 @@ def test_sentence_ends():
         False,
         False,
     ]
+
+
+def test_a_ctms_hesitation_is_a_word_of_its_own():
+    assert join_words(["it", "is", "%HESITATION", "5", "%?"]) == "it is %HESITATION 5%?"

@@ -14,7 +14,7 @@ _STARTS_UNSPACED, _ENDS_UNSPACED = re.compile(rf"[\W_]*{_UNSPACED}"), re.compile
 _IS_IDEOGRAPHIC = re.compile(f"[{_IDEOGRAPHIC}]")
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
 # What Whisper times apart from the word that it belongs to: "1" ",000", "5" "%", "l" "'eau", "well" "-known".
-_TAIL = re.compile(r"[,.:/]\w|[,.%]+$|%|['\u2019](?!(?:cause|em|til)\b)\w")
+_TAIL = re.compile(r"[,.:/]\w|[,.%]+$|%(?![^\W\d])|['\u2019](?!(?:cause|em|til)\b)\w")
 _HYPHENATED = re.compile(r"-\w")
 _CLOSERS = "\"')]\u00bb\u2019\u201d\u300d\u300f\uff09"
 _FULL_STOPS = tuple(".?!\u2026\u3002\uff1f\uff01\u061f\u06d4\u0964\u0965\u0589\u1362\u104b\u17d4\u0f0d")
