@@ -19,6 +19,7 @@ _HYPHENATED = re.compile(r"-\w")
 _CLOSERS = "\"')]\u00bb\u2019\u201d\u300d\u300f\uff09"
 _FULL_STOPS = tuple(".?!\u2026\u3002\uff1f\uff01\u061f\u06d4\u0964\u0965\u0589\u1362\u104b\u17d4\u0f0d")
 _COMMAS = tuple(",;:\u2014\u3001\uff0c\uff1b\uff1a\u060c\u061b")
+_ENDINGS = "".join(_FULL_STOPS + _COMMAS).replace("\u2014", "") + "\u00bb"  # A dash may open a reply.
 _TITLES = {"mr.", "mrs.", "ms.", "dr.", "prof.", "st."}
 
 
@@ -47,6 +48,13 @@ def separator(before: str, word: str) -> str:
     if not before or word[0] == " " or _ENDS_UNSPACED.search(before[-9:]) or _STARTS_UNSPACED.match(word[:9]):
         return ""
     return "" if _TAIL.match(word) or (_HYPHENATED.match(word) and before[-1].isalnum()) else " "
+
+
+def belongs_to(before: str, word: str) -> bool:
+    """Whether `word` only ends the one `before` it: French's " ?", or the ",000" of "1,000"."""
+    if not before or not word.strip().strip(_ENDINGS):
+        return bool(before)
+    return not separator(before, word) and bool(_TAIL.match(word) or _HYPHENATED.match(word))
 
 
 def join_words(words: Iterable[str]) -> str:

@@ -102,3 +102,9 @@ def test_the_path_is_the_cheapest_of_all(seed):
 def test_padded_word_times_do_not_make_speakers_alternate():
     words = [word._replace(end=word.end + 0.1) for word in timed("so what I wanted to say")]
     assert speakers(words, (0, 2, "A"), (5, 6, "B")) == "A" * 6
+
+
+@pytest.mark.parametrize("ending", ["?", ",000", "'eau"])
+def test_the_end_of_a_word_has_that_words_speaker(ending):
+    words = [*timed("so it is"), Passage(3, 3.2, (ending,)), *timed("Yes it is", 3.2)]
+    assert speakers(words, (0, 1, "A"), (3, 5, "B")) == "AAAABBB"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.annotations.wording import ends_clause, ends_sentence, width
+from sscdiar.annotations.wording import belongs_to, ends_clause, ends_sentence, width
 from sscdiar.core.timeline import Span, Turn, Word, merge_spans
 
 NOBODY = "unknown"
@@ -108,6 +108,8 @@ def _place(passages: Sequence[Passage], speech: _Speech, duration: float) -> lis
                 and min(previous.end, passage.end) - max(previous.start, passage.start) > _SAME_MOMENT
             ):
                 change = _CHANGE_IN_OVERLAP  # Nobody says two things at once.
+            if belongs_to(last.word, word):
+                change = math.inf
             unknown = min(start - spans[0][0], spans[-1][1] - end)
             placed.append(_Placed(start, end, word, _SLACK + _SLACK_PER_SECOND * unknown, change))
         previous = passage
