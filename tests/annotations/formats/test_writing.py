@@ -164,3 +164,10 @@ def test_subtitles_break_at_sentence_ends(talk):
         ["Speaker 1: Hello, this is", "Harper Valley National Bank."],
         ["Speaker 1: My name is Elizabeth,", "how can I help you today?"],
     ]
+
+
+def test_no_subtitle_line_starts_with_a_question_mark(talk):
+    rows = [(0, 2, "Vous"), (2, 3, "venez"), (4.4, 4.5, "?"), (4.5, 6, "Alors"), (6, 8, "partons")]
+    words = tuple(Word(*row, "1") for row in rows)
+    lines = [line for cue in cues(replace(talk(), words=words), labelled=False) for line in cue.lines]
+    assert not any(line.startswith("?") for line in lines)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.utterances import Utterance, shown_name, utterances
-from sscdiar.annotations.wording import ends_clause, ends_sentence, join_words, separator, width
+from sscdiar.annotations.wording import belongs_to, ends_clause, ends_sentence, join_words, separator, width
 from sscdiar.core.timeline import Word
 
 LINE_WIDTH = 42
@@ -52,6 +52,8 @@ def _mark(word: str) -> float:
 
 
 def _breaks_well(before: str, word: str) -> bool:
+    if belongs_to(before, word):
+        return False
     return bool(separator(before, word)) or word[0].isalnum() or word[0] not in ",.:/%-'\u2019"
 
 
