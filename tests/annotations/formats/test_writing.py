@@ -171,3 +171,8 @@ def test_no_subtitle_line_starts_with_a_question_mark(talk):
     words = tuple(Word(*row, "1") for row in rows)
     lines = [line for cue in cues(replace(talk(), words=words), labelled=False) for line in cue.lines]
     assert not any(line.startswith("?") for line in lines)
+
+
+def test_a_word_without_length_is_shown_long_enough_to_see(talk):
+    words = (Word(1, 1, "Yes.", "1"), Word(1, 3, "Good.", "2"))
+    assert cues(replace(talk(), words=words), labelled=True)[0][:2] == ("00:00:01.000", "00:00:01.500")

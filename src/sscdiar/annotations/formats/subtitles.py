@@ -12,6 +12,8 @@ from sscdiar.core.timeline import Word
 LINE_WIDTH = 42
 MAX_SECONDS = 7.0
 _MIN_SECONDS = 1.0
+# A cue stays this long even if the next one starts, since Whisper gives many words no time at all.
+_LEAST_SECONDS = 0.5
 _MAX_PAUSE = 1.5
 
 
@@ -96,6 +98,7 @@ def cues(result: Diarization, labelled: bool) -> list[Cue]:
     found = []
     for index, (start, end, name, lines) in enumerate(timed):
         room = timed[index + 1][0] if index + 1 < len(timed) else round(result.duration * 1000)
-        stays = min(start + round(1000 * _MIN_SECONDS), room) if result.words else end
+        wanted = min(max(room - start, round(1000 * _LEAST_SECONDS)), round(1000 * _MIN_SECONDS))
+        stays = start + wanted if result.words else end
         found.append(Cue(_timestamp(start), _timestamp(max(end, stays, start + 1)), name, lines))
     return found
