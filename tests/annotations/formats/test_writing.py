@@ -176,3 +176,10 @@ def test_no_subtitle_line_starts_with_a_question_mark(talk):
 def test_a_word_without_length_is_shown_long_enough_to_see(talk):
     words = (Word(1, 1, "Yes.", "1"), Word(1, 3, "Good.", "2"))
     assert cues(replace(talk(), words=words), labelled=True)[0][:2] == ("00:00:01.000", "00:00:01.500")
+
+
+def test_a_long_thai_phrase_is_broken_into_lines(talk):
+    text = "วันนี้เราจะไปเที่ยวทะเลกัน" * 6
+    found = cues(replace(talk(), words=(Word(0, 12, text, "1"),)), labelled=False)
+    lines = [line for cue in found for line in cue.lines]
+    assert "".join(lines) == text and max(map(width, lines)) <= 42 and found[-1].end == "00:00:12.000"

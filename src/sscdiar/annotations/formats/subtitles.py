@@ -1,5 +1,6 @@
 """Cutting a transcript into subtitles that can be read in time."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -15,6 +16,8 @@ _MIN_SECONDS = 1.0
 # A cue stays this long even if the next one starts, since Whisper gives many words no time at all.
 _LEAST_SECONDS = 0.5
 _MAX_PAUSE = 1.5
+# A syllable starts at the vowels that Thai and Lao write first, and after Tibetan's dot.
+_SYLLABLE = re.compile("[\u0e40-\u0e44\u0ec0-\u0ec4]|(?<=\u0f0b).")
 
 
 class Cue(NamedTuple):
@@ -59,6 +62,17 @@ def _breaks_well(before: str, word: str) -> bool:
     return bool(separator(before, word)) or word[0].isalnum() or word[0] not in ",.:/%-'\u2019"
 
 
+def _narrowed(word: Word) -> list[Word]:
+    """A phrase in a script without spaces, halved between syllables until each part fits a line."""
+    places = [found.start() for found in _SYLLABLE.finditer(word.word.rstrip(), 2)]
+    if width(word.word) <= LINE_WIDTH or not places:
+        return [word]
+    cut = min(places, key=lambda place: abs(2 * place - len(word.word)))
+    time = word.start + (word.end - word.start) * cut / len(word.word)
+    halves = word._replace(end=time, word=word.word[:cut]), word._replace(start=time, word=word.word[cut:])
+    return [part for half in halves for part in _narrowed(half)]
+
+
 def _cut(words: Sequence[Word], label: str) -> Iterator[Utterance]:
     """Halve the words until they fit, at a pause or at punctuation if there is any near the middle."""
     whole = Utterance.of(words)
@@ -90,7 +104,7 @@ def cues(result: Diarization, labelled: bool) -> list[Cue]:
             continue
         # A name that is wider than a line must not leave one word to each cue.
         short = label if width(label) <= LINE_WIDTH else "x" * (LINE_WIDTH - 1) + " "
-        for part in _cut(said.words, short):
+        for part in _cut([part for word in said.words for part in _narrowed(word)], short):
             lines = [line.replace(short.strip(), label.strip(), 1) for line in _lines(part.words, short)]
             end = min(part.end, part.start + MAX_SECONDS)
             timed.append((round(part.start * 1000), round(end * 1000), name, lines))
