@@ -6,9 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.core.timeline import Turn
 from sscdiar.pipeline.words.assign import NOBODY, assign_speakers, cheapest_path
+from sscdiar.pipeline.words.steps import with_words
 
 
 def timed(text, start=0.0, step=0.3):
@@ -108,3 +110,9 @@ def test_padded_word_times_do_not_make_speakers_alternate():
 def test_the_end_of_a_word_has_that_words_speaker(ending):
     words = [*timed("so it is"), Passage(3, 3.2, (ending,)), *timed("Yes it is", 3.2)]
     assert speakers(words, (0, 1, "A"), (3, 5, "B")) == "AAAABBB"
+
+
+def test_times_that_start_again_are_warned_of(caplog):
+    result = Diarization("call", (Turn(0, 60, "1"),), 60.0, "m", "s")
+    with_words(result, [*timed("first part", 28), *timed("second part")])
+    assert "goes back from 28 to 0 s" in caplog.text

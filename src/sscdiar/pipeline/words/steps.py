@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,8 @@ logger = logging.getLogger(__name__)
 WordsLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
 _LATE_SECONDS = 5.0
+# Less than Whisper's window of 30 s, and more than people talk at once.
+_BACK_SECONDS = 20.0
 _PHRASE_PAUSE = 0.7
 
 
@@ -48,6 +51,13 @@ def with_words(result: Diarization, passages: Sequence[Passage]) -> Diarization:
         logger.warning(
             "%s: %d of %d words lie after its end at %.0f s; is this its transcript, with times in seconds?",
             *(result.recording, late, len(words), result.duration),
+        )
+    if back := next(
+        (pair for pair in pairwise(words) if pair[1].start < pair[0].start - _BACK_SECONDS), None
+    ):
+        logger.warning(
+            "%s: its transcript goes back from %.0f to %.0f s; do all times count from the start of the audio?",
+            *(result.recording, back[0].start, back[1].start),
         )
     if words and not result.all_turns:
         logger.warning("%s: has words but no speech, so their speaker is %r", result.recording, NOBODY)
