@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -125,3 +126,16 @@ def test_limits_hold_and_overlap_only_adds_to_the_exclusive_turns(rows, low, roo
     for speaker in speakers:
         own = [turn for turn in everyone if turn.speaker == speaker]
         assert all(a.start < a.end < b.start < b.end for a, b in pairwise(own))
+
+
+def test_given_speech_in_digital_silence_gets_no_second_speaker():
+    workspace, _ = workspace_of(talk([0, 1] * 4))
+    labels = labels_of(workspace)
+    turns = turns_from_labels(workspace.times, labels)
+    nobody = np.full_like(workspace.segmentation.probabilities, 1e-6)
+    nobody[..., 0] = 1
+    silence = replace(workspace.segmentation, probabilities=nobody)
+    assert (
+        with_overlap(Workspace(workspace.embeddings, workspace.times, segmentation=silence), labels, turns)
+        == turns
+    )

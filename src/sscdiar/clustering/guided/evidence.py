@@ -11,6 +11,7 @@ from sscdiar.speech.segmentation_network import CHUNK_FRAMES
 
 # The network's opinion of a shorter window counts for less.
 _FULL_SECONDS = 1.5
+_SURELY_SILENT = 0.9
 
 
 class Heard(NamedTuple):
@@ -39,9 +40,13 @@ class Links(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """`frames` is each window's range of frames, `overlap` each frame's chance of two voices."""
+    """`frames` is each window's range of frames, `overlap` each frame's chance of two voices.
+
+    `silent` marks the frames in which the network hears nobody. Speech that was given can hold many.
+    """
 
     frames: np.ndarray
+    silent: np.ndarray
     overlap: np.ndarray
     heard: list[Heard]
 
@@ -83,7 +88,8 @@ def _gather(segmentation: Segmentation, times: np.ndarray) -> Evidence:
             segmentation.chunk(index), (frames[windows] - first).clip(0, CHUNK_FRAMES)
         )
         heard.append(Heard(windows, seconds[:, ALONE], seconds[:, TOGETHER] @ VOICES_IN_PAIRS))
-    return Evidence(frames, segmentation.overlap(), heard)
+    silent = segmentation.averaged(lambda chunk: chunk[:, 0]) > _SURELY_SILENT
+    return Evidence(frames, silent, segmentation.overlap(), heard)
 
 
 def evidence_of(workspace: Workspace) -> Evidence:

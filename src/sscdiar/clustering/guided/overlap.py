@@ -65,7 +65,8 @@ def with_overlap(
     if segmentation is None or not turns or labels.max() == 0:
         return turns
     ranked = _ranked(segmentation, workspace, labels)
-    overlapping = evidence_of(workspace).overlap > threshold
+    evidence = evidence_of(workspace)
+    overlapping = (evidence.overlap > threshold) & ~evidence.silent
     numbers = {str(number): number for number in range(1, labels.max() + 2)}
     spans: dict[str, list[Span]] = defaultdict(list)
     ranges = segmentation.frame_ranges(np.array([turn[:2] for turn in turns]))
