@@ -139,3 +139,12 @@ def test_given_speech_in_digital_silence_gets_no_second_speaker():
         with_overlap(Workspace(workspace.embeddings, workspace.times, segmentation=silence), labels, turns)
         == turns
     )
+
+
+@pytest.mark.parametrize("count", [{}, {"exact": 2}])
+def test_a_pause_in_given_speech_is_no_speaker(count):
+    turns = talk([0, 1, 2, 2, 2, 2, 0, 1, 0, 1], 4)
+    workspace, truth = workspace_of(turns, [turn for turn in turns if turn[2] != 2])
+    workspace.embeddings[truth == 2] += 3
+    labels = labels_of(workspace, **count)
+    assert labels.max() == 1 and np.array_equal(labels[truth != 2], truth[truth != 2])

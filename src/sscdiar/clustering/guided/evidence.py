@@ -58,6 +58,10 @@ class Evidence:
         """The share of each window that has two voices."""
         return _sums(self.overlap, self.frames) / np.diff(self.frames)[:, 0]
 
+    def unheard(self) -> np.ndarray:
+        """Whether each window is silent for the most part."""
+        return _sums(self.silent, self.frames) > np.diff(self.frames)[:, 0] / 2
+
     def links(self) -> Links:
         """Sorted by their first window. Each chunk has one vote on a pair, less for what it heard only in part."""
         count, seconds = len(self.frames), self.seconds

@@ -6,6 +6,7 @@ import numpy as np
 
 from sscdiar.clustering.copies import find_copies
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.guided.evidence import evidence_of
 from sscdiar.clustering.guided.merging import merge
 from sscdiar.clustering.guided.training import likeliest, reassign
 from sscdiar.clustering.guided.windows import Windows, windows_of
@@ -42,17 +43,20 @@ def _find_speakers(windows: Windows, options: GuidedOptions, count: SpeakerCount
 
 
 def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
-    """Each window's speaker. Audio that was heard before has no say in who the speakers are."""
+    """Each window's speaker. Silence, and audio that was heard before, have no say in who the speakers are."""
     windows = windows_of(workspace)
     # The log-odds hold for an extractor's own cosines. Whitened or weak x-vectors do better with the HMM.
     if workspace.backend.whitening is not None or windows.contrast < _LEAST_CONTRAST:
         return pic_hmm.cluster(workspace, options, count)
     copies = find_copies(unit_vectors(workspace.prepared), workspace.times)
-    originals = np.flatnonzero(~copies)
+    passive = copies | evidence_of(workspace).unheard()
+    if np.count_nonzero(~passive) < count.low:
+        passive = copies
+    originals = np.flatnonzero(~passive)
     if not count.low <= len(originals) < len(windows):
         return _find_speakers(windows, options.guided, count)
     found = _find_speakers(windows.among(originals), options.guided, count)
-    labels, windows = found[np.cumsum(~copies) - 1], replace(windows, weights=windows.weights * ~copies)
+    labels, windows = found[np.cumsum(~passive) - 1], replace(windows, weights=windows.weights * ~passive)
     for _ in range(_ROUNDS):
-        labels = np.where(copies, likeliest(windows, labels), labels)
+        labels = np.where(passive, likeliest(windows, labels), labels)
     return labels
