@@ -57,6 +57,11 @@ def belongs_to(before: str, word: str) -> bool:
     return not separator(before, word) and bool(_TAIL.match(word) or _HYPHENATED.match(word))
 
 
+def kept_apart(before: str, word: str) -> str:
+    """A whole word that `join_words` will not take for the end of the one `before`: "'twas", or "-5"."""
+    return " " + word if belongs_to(before, word) and any(map(str.isalnum, word)) else word
+
+
 def join_words(words: Iterable[str]) -> str:
     parts = [""]
     for word in words:

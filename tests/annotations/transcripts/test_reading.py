@@ -229,3 +229,16 @@ def test_a_segment_for_each_token_keeps_whispers_spaces(read):
 def test_the_characters_of_one_token_follow_each_other(read):
     segment = offsets([(1, 3, "我们好")])[0] | {"tokens": offsets([(1, 2, "我们"), (2, 3, "好")])}
     assert read({"transcription": [segment]}) == [(1, 1.5, "我"), (1.5, 2, "们"), (2, 3, "好")]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.srt", "0:01,0 --> 0:02,0\nsay\n'no'\n\n0:02,0 --> 0:03,0\n'twice'\n"),
+        ("a.ctm", "call 1 1 1 say\ncall 1 2 1 'no'\ncall 1 3 1 'twice'\n"),
+        ("a.json", items([(1, 2, "say 'no'"), (2, 3, "'twice'")], "text")),
+        ("a.json", {"words": items([(1, 2, "say"), (2, 3, "'no'"), (3, 4, "'twice'")], "word")}),
+    ],
+)
+def test_a_word_that_starts_with_an_apostrophe_stays_apart(read, name, content):
+    assert join_words(row[2] for row in read(content, name)).split() == ["say", "'no'", "'twice'"]

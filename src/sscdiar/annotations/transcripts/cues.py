@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.annotations.wording import one_line, split_words
+from sscdiar.annotations.wording import kept_apart, one_line, split_words
 from sscdiar.core.text import Line
 
 _TIME = r"(?:(\d{1,3}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,9}))?"
@@ -108,8 +108,10 @@ def parse_cues(text: str, path: Path) -> list[Passage]:
             continue
         repeated = bool(scrolls) and lines[:1] == shown[-1:]
         # One by one, since a line break in a script without spaces is not a space.
-        words = tuple(word for line in lines[repeated:] for word in split_words(line))
-        if words:
-            passages.append(Passage(start, end, words, opens=True))
+        words = [passages[-1].words[-1] if passages else ""]
+        for first, *rest in map(split_words, lines[repeated:]):
+            words += kept_apart(words[-1], first), *rest
+        if words[1:]:
+            passages.append(Passage(start, end, tuple(words[1:]), opens=True))
         shown = lines
     return passages

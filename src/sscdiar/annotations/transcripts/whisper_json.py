@@ -15,7 +15,7 @@ from itertools import groupby
 from typing import Any
 
 from sscdiar.annotations.transcripts.passage import Passage, Piece, close_gaps, passages_of, spaced_as
-from sscdiar.annotations.wording import one_line, split_words
+from sscdiar.annotations.wording import join_words, kept_apart, one_line, split_words
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.text import MAX_SECONDS
 
@@ -150,13 +150,15 @@ def passages_from(content: Any, name: str) -> list[Passage]:
         )
     items, place = _list(content, _SEGMENT_KEYS, f"{name}: ")
     segments = [_piece(item, f"{place}[{index}]") for index, item in enumerate(items)]
-    loose = _words(*_list(content, _WORD_KEYS, f"{name}: "))
+    listed, where = _list(content, _WORD_KEYS, f"{name}: ")
+    loose = _words(listed, where)
     whole = str(content.get("text") or "")
     if not segments and loose and _letters([whole])[0] == _letters([piece.word for piece in loose])[0] != "":
         # OpenAI's service, asked for words alone, has their punctuation only in the text.
         return _checked(passages_of(_timed_by(split_words(whole), loose), None, None), name)
     if not segments:
-        segments, items = [Piece(None, None, "")], [{"words": [piece._asdict() for piece in loose]}]
+        text = join_words(word for item in listed if (word := _piece(item, where).word))
+        segments, items = [Piece(None, None, text)], [{"words": [piece._asdict() for piece in loose]}]
     elif not loose and _are_pieces(segments) and not any(item.get("words") for item in items):
         pieces = [piece._replace(word=word) for piece in segments if (word := one_line(piece.word))]
         words = spaced_as("".join(segment.word for segment in segments), pieces)
@@ -166,6 +168,8 @@ def passages_from(content: Any, name: str) -> list[Passage]:
         zip(items, segments, _by_segment(loose, segments), strict=True)
     ):
         pieces = _segment_words(item, segment.word, nearby, f"{place}[{index}]")
+        if pieces and passages and segment.word.startswith(" "):
+            pieces[0] = pieces[0]._replace(word=kept_apart(passages[-1].words[-1], pieces[0].word))
         passages += passages_of(pieces, segment.start, segment.end)
     return _checked(passages, name)
 
