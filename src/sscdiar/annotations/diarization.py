@@ -68,8 +68,7 @@ class Diarization:
 
     def renamed(self, names: Mapping[str, str]) -> "Diarization":
         """A copy in which the speakers that `names` has are called by their new names."""
-        # With one speaker at a time, someone who only talks under another has a voice and words, but no turn.
-        new = {speaker: names.get(speaker, speaker) for speaker in (*self.speakers, *self.voices)}
+        new = {speaker: names.get(speaker, speaker) for speaker in everyone_in(self)}
         if len(set(new.values())) < len(new):
             raise SscdiarError("two speakers would have one name; give each their own")
         turns, all_turns = (
@@ -88,3 +87,8 @@ class Diarization:
         if recording.split() != [recording]:
             raise SscdiarError(f"{recording!r} cannot be an id in an RTTM; give one word without spaces")
         return format_rttm({recording: self.all_turns})
+
+
+def everyone_in(result: Diarization) -> tuple[str, ...]:
+    """With one speaker at a time, someone who only talks under another has a voice and words, but no turn."""
+    return tuple(dict.fromkeys((*result.speakers, *result.voices)))

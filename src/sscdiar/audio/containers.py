@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from sscdiar.audio.chunks import Part, chunked_part, is_unknown
-from sscdiar.audio.starts import EBML_HEADER, is_mpeg_frame, next_start, starts_sound
+from sscdiar.audio.starts import EBML_HEADER, FLAC_HEADER, is_mpeg_frame, next_start, starts_sound
 from sscdiar.audio.tags import ID3, after_tags
 from sscdiar.audio.window import Window
 
@@ -95,10 +95,11 @@ def _ogg(file: Window) -> Part:
             break
         else:
             position, has_holes = resumed, True
-    if file.number(last + 5, 1) & 4 and after_tags(file, position) == file.size:
+    is_marked_last = file.number(last + 5, 1) & 4
+    if is_marked_last and after_tags(file, position) == file.size:
         file = file.part(0, position)  # FFmpeg takes long padding for damage.
     # Live recordings do not mark their last page. Downloaders fill what they lack with zeros.
-    is_closed = file.number(last + 5, 1) & 4 or file.at(position, 3) in (b"", b"TAG", b"ID3", b"APE")
+    is_closed = is_marked_last or file.at(position, 3) in (b"", b"TAG", b"ID3", b"APE")
     return Part(file, 1.0 if is_closed and position <= file.size else math.inf, has_holes=has_holes)
 
 
@@ -108,7 +109,7 @@ def _flac(file: Window) -> Part:
     while not is_last and position < file.size:
         is_last = file.number(position, 1) >= 0x7F or not file.number(position, 4)
         position += 4 + file.number(position + 1, 3)
-    file = file.part(0, next(file.find(rb"fLaC[\x00\x80]\x00\x00\x22", position), None))
+    file = file.part(0, next(file.find(FLAC_HEADER, position), None))
     # Looking for every other format is slow, and needless if the file ends with a frame like its first.
     first, tail = file.at(position, 4), file.at(max(file.size - file.number(15, 3), 0), file.size)
     frames = re.findall(rb"\xff[\xf8\xf9](..)", tail, re.DOTALL)

@@ -6,12 +6,13 @@ from sscdiar.audio.tags import ID3, after_tags
 from sscdiar.audio.window import Window
 
 EBML_HEADER = rb"\x1aE\xdf\xa3.{1,8}B[\x82\x86]"
+FLAC_HEADER = rb"fLaC[\x00\x80]\x00\x00\x22"
 # Each is too long to occur in samples by chance.
 _HEADERS = (
     rb"RIFF.{4}WAVE",
     rb"RF64.{4}WAVE",
     rb"FORM.{4}AIF[FC]",
-    rb"fLaC[\x00\x80]\x00\x00\x22",
+    FLAC_HEADER,
     rb"OggS\x00\x02\x00\x00",
     rb"\x00\x00\x00.ftyp",
     EBML_HEADER,

@@ -62,6 +62,14 @@ def _offsets(means: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return np.where(varies, running, constant * (np.abs(constant) > least)).astype(np.float32)
 
 
+def _gain_to_target(level: float) -> float:
+    return float(2.0 ** np.round(np.log2(_TARGET / level)))
+
+
+def _gain_if_quiet(level: float) -> float:
+    return _gain_to_target(level) if 1e-30 < level < _QUIETEST else 1.0
+
+
 class Survey:
     """The measures of a whole recording, and its blocks with the corrections that they call for."""
 
@@ -111,18 +119,17 @@ class Survey:
         """What a mix of tracks with these many channels needs beyond `gain`, as unused channels dilute it."""
         tracks = np.split(self._levels, np.cumsum(widths)[:-1])
         level = self.gain() * sum(track.mean() for track in tracks)
-        return float(2.0 ** np.round(np.log2(_TARGET / level))) if 1e-30 < level < _QUIETEST else 1.0
+        return _gain_if_quiet(level)
 
     def gain(self, channel: int | None = None) -> float:
         """For a channel (from 0) or all of them. It is a power of two, so that scaling rounds nothing."""
         level = self._levels.max() if channel is None else self._levels[channel]
-        if self.is_beyond_full_scale(channel):
-            for scale in _INTEGER_SCALES:
-                if self.peak(channel) * scale <= 1 and level * scale >= _QUIETEST:
-                    return scale
-        elif not 1e-30 < level < _QUIETEST:
-            return 1.0
-        return float(2.0 ** np.round(np.log2(_TARGET / level)))
+        if not self.is_beyond_full_scale(channel):
+            return _gain_if_quiet(level)
+        for scale in _INTEGER_SCALES:
+            if self.peak(channel) * scale <= 1 and level * scale >= _QUIETEST:
+                return scale
+        return _gain_to_target(level)
 
     def changes(self, gain: float, in_phase: bool) -> bool:
         """Whether `corrected` has anything to do."""

@@ -19,6 +19,11 @@ def _valid(name: str) -> str:
     return joined.encode()[:_MAX_ID_BYTES].decode(errors="ignore") or "audio"
 
 
+def id_for_file(path: Path | None) -> str:
+    """The id of a file on its own. None stands for audio that has no name."""
+    return _valid(path.stem if path else "")
+
+
 def ids_for_files(paths: Iterable[Path]) -> dict[str, Path]:
     """An id for each file, in the order given: its name without the suffix, in letters, digits and `._-+`.
 

@@ -13,7 +13,7 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, check_system
 from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.ids import ids_for_files
+from sscdiar.core.ids import id_for_file
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Span
 from sscdiar.kaldi.backend_dir import read_backend
@@ -160,7 +160,7 @@ class Diarizer:
         count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
         source, path = audio_source(audio, sample_rate)
         spans = None if speech is None else given_speech(speech, path, recording)
-        name = recording or (next(iter(ids_for_files([path]))) if path else "audio")
+        name = recording or id_for_file(path)
         passages = None if words is None else given_words(words, name, path)
         channel = parse_channel(channel)
         if channel == EACH and spans is not None:

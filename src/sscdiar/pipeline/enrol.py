@@ -11,11 +11,11 @@ import numpy as np
 
 from sscdiar.annotations.diarization import Voice
 from sscdiar.annotations.rttm import read_rttms
-from sscdiar.audio.reading import Audio, check_overshoot
+from sscdiar.audio.reading import Audio
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.ids import ids_for_files
+from sscdiar.core.ids import id_for_file
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Turn, merge_spans
 from sscdiar.pipeline.batch import audio_files
@@ -52,10 +52,8 @@ def _labelled_voices(pipeline: Pipeline, recording: Recording, turns: Sequence[T
         logger.warning("%s: has no labelled turns to learn from", recording)
         return {}
     rate, spans = pipeline.extractor.sample_rate, []
+    recording.check_within((turn[:2] for turn in turns), rate)
     duration = recording.duration(rate)
-    # Turns that were marked on the whole recording go on past a cut, which has had its warning.
-    for turn in () if recording.source.is_cut_off else turns:
-        check_overshoot(recording, turn[:2], duration)
     for speaker, solo in solo_spans(turns).items():
         solo = [(start, end) for start, end in solo if end - start >= _SHORTEST_WINDOW]
         enough = sum(end - start for start, end in solo) >= _LEAST
@@ -145,7 +143,7 @@ def enrol(
         sources = {key: audio_source(path, sample_rate) for key, path in files.items()}
     else:
         source, path = audio_source(given, sample_rate)
-        sources = {next(iter(ids_for_files([path]))) if path else "audio": (source, path)}
+        sources = {id_for_file(path): (source, path)}
     turns = {
         key: _turns_of(labelled, names_of(path, key) if path else [key], path is None, Path(rttm))
         for key, (_, path) in sources.items()

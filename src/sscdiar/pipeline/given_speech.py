@@ -48,18 +48,20 @@ class SpeechFiles:
     def _recordings(self) -> dict[str, list[Turn]]:
         return read_rttm(self.path)
 
+    def _first_file(self, names: Iterable[str]) -> Path | None:
+        files = (self.path / (name + suffix) for name in names for suffix in _SUFFIXES)
+        return next(filter(Path.is_file, files), None)
+
     def has(self, recording: str) -> bool:
         if self.path.is_dir():
-            return any((self.path / (recording + suffix)).is_file() for suffix in _SUFFIXES)
+            return self._first_file([recording]) is not None
         return not self.is_lab and recording in self._recordings
 
     def file_for(self, audio: Path, recording: str) -> Path:
         if not self.path.is_dir():
             return self.path
-        for name in names_of(audio, recording):
-            for suffix in _SUFFIXES:
-                if (file := self.path / (name + suffix)).is_file():
-                    return file
+        if file := self._first_file(names_of(audio, recording)):
+            return file
         raise SscdiarError(f"{self.path}: has no {recording}.rttm or {recording}.lab for {audio}; add one")
 
     def spans(self, names: list[str] | None) -> list[Span]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sscdiar.audio.reading import Audio, audio_info, cut_spans, stream_audio
+from sscdiar.audio.reading import Audio, audio_info, check_overshoot, cut_spans, stream_audio
 from sscdiar.core.progress import Progress
 from sscdiar.core.timeline import Span
 
@@ -66,3 +66,10 @@ class Recording:
             for _ in self.blocks(rate, "reading"):
                 pass
         return self._seconds or 0.0
+
+    def check_within(self, spans: Iterable[Span], rate: int) -> None:
+        """Refuse times that cannot belong to this audio. `rate` is as for `duration`."""
+        duration = self.duration(rate)
+        # Times that were marked on the whole recording go on past a cut, which has had its warning.
+        for span in () if self.source.is_cut_off else spans:
+            check_overshoot(self, span, duration)

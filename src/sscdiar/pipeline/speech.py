@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from sscdiar.audio.reading import check_overshoot
 from sscdiar.core.timeline import Span, merge_spans
 from sscdiar.pipeline.recording import Recording
 from sscdiar.pipeline.segmenter import Segmenter
@@ -20,10 +19,8 @@ class Speech(NamedTuple):
 
 
 def _within(recording: Recording, given: list[Span], rate: int) -> list[Span]:
+    recording.check_within(given, rate)
     duration = recording.duration(rate)
-    # Speech that was marked on the whole recording goes on past a cut, which has had its warning.
-    for span in () if recording.source.is_cut_off else given:
-        check_overshoot(recording, span, duration)
     return merge_spans((round(start, 3), round(min(end, duration), 3)) for start, end in given)
 
 

@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.diarization import Diarization, everyone_in
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.pipeline.names.prints import MOST_SECONDS, Prints, check_threshold, compare, pair_off
@@ -68,11 +68,6 @@ def find_people(speakers: Prints, recordings: np.ndarray, threshold: float | Non
     return found
 
 
-def _everyone(result: Diarization) -> Iterable[str]:
-    """With one speaker at a time, someone who only talks under another has a voice and words, but no turn."""
-    return dict.fromkeys((*result.speakers, *result.voices))
-
-
 def _is_named(result: Diarization, speaker: str) -> bool:
     """By the caller, or by an enrolled voice, whose name may be a number."""
     voice = result.voices.get(speaker)
@@ -97,11 +92,11 @@ def link(results: Iterable[Diarization], match_threshold: float | None = None) -
         indices, speakers, voices = zip(*strangers, strict=True)
         found = find_people(Prints.of(voices), np.array(indices), match_threshold)
         people = dict(zip(zip(indices, speakers, strict=True), found.tolist(), strict=True))
-    named = {speaker for result in results for speaker in _everyone(result) if _is_named(result, speaker)}
+    named = {speaker for result in results for speaker in everyone_in(result) if _is_named(result, speaker)}
     free, labels, linked = (str(n) for n in count(1) if str(n) not in named), dict[object, str](), []
     for index, result in enumerate(results):
         names = {}
-        for speaker in _everyone(result):
+        for speaker in everyone_in(result):
             if not _is_named(result, speaker):
                 person = people.get((index, speaker), (index, speaker))
                 names[speaker] = labels[person] = labels.get(person) or next(free)
