@@ -95,7 +95,8 @@ def test_a_vb_folder_is_unused_without_vb(recipe):
     for name in ("final.dubm", "final.ie", "mfcc.conf"):
         (recipe.folder / name).write_text("unreadable")
     flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none", "--format", "json"]
-    recipe.run(*flags, "--vb", "false", "--vb-dir", recipe.folder)
+    recipe.run(*flags, "--vad-onset", "0", "--vb", "false", "--vb-dir", recipe.folder)
+    assert json.loads((recipe.exp / "diarized/files/a.json").read_text())["speakers"] == ["1"]
 
 
 def test_one_lab_file_is_not_given_to_every_recording(recipe):
