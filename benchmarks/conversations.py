@@ -9,10 +9,16 @@ from pathlib import Path
 
 import harness
 import numpy as np
+from sscdiar.decision.labels import make_turns
 
 from sscdiar import Diarizer
+from sscdiar.analysis.embeddings import embed_windows, lay_windows
+from sscdiar.analysis.models import load_extractor
+from sscdiar.analysis.segmenter import load_segmenter
+from sscdiar.analysis.speech import find_speech
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import Audio
+from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.guided.overlap import OVERLAP_THRESHOLD, with_overlap
 from sscdiar.clustering.guided_options import GuidedOptions
@@ -20,13 +26,7 @@ from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.evaluation.der import PROTOCOLS, Scorer, total
 from sscdiar.evaluation.statistics import paired_bootstrap
-from sscdiar.pipeline.embeddings import embed_windows, lay_windows
-from sscdiar.pipeline.labels import make_turns
-from sscdiar.pipeline.models import load_extractor
 from sscdiar.pipeline.options import DiarizeOptions
-from sscdiar.pipeline.recording import Recording
-from sscdiar.pipeline.segmenter import load_segmenter
-from sscdiar.pipeline.speech import find_speech
 from sscdiar.speech.segments import SEGMENT_WINDOWS
 
 KINDS = ("Calls", "Meetings", "Broadcasts")

@@ -14,17 +14,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from sscdiar.pipeline.steps import Pipeline
 
 import sscdiar
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.rttm import read_rttm, read_rttms, write_rttm
 from sscdiar.audio.reading import Audio, audio_info
+from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.timeline import Turn
-from sscdiar.pipeline.names.folder import People, Voices
-from sscdiar.pipeline.names.known import KnownVoices
-from sscdiar.pipeline.recording import Recording
-from sscdiar.pipeline.steps import Pipeline
+from sscdiar.names.folder import People, Voices
+from sscdiar.names.known import KnownVoices
 
 Turns = dict[str, list[Turn]]
 OTHERS, OTHER_SECONDS = 200, 8.0

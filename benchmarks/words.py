@@ -20,11 +20,11 @@ import sscdiar
 from sscdiar.annotations.formats.utterances import utterances
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.audio.reading import Audio
+from sscdiar.audio.recording import Recording
 from sscdiar.core.atomic import write_text
 from sscdiar.core.timeline import Turn, Word
-from sscdiar.pipeline.recording import Recording
-from sscdiar.pipeline.words.steps import given_words, with_words
-from sscdiar.pipeline.words.whisper import Whisper
+from sscdiar.words.steps import given_words, with_words
+from sscdiar.words.whisper import Whisper
 
 
 def read_stm(path):

@@ -63,7 +63,7 @@ def test_a_batch_goes_on_after_bad_files_and_says_so(capsys):
     assert sorted(path.name for path in Path("out").iterdir()) == ["quiet.info", "quiet.png", "quiet.rttm"]
     assert Path("out/quiet.rttm").read_text() == ""
     said = capsys.readouterr().err
-    assert "error: cut.wav: is truncated" in said and "warning: quiet.wav: has no speech" in said
+    assert "error: cut.wav: is truncated" in said and "warning: quiet: has no speech" in said
     assert "3 of 4 files failed: cut.wav, gone.mp3, speech" in said
 
 
@@ -98,7 +98,7 @@ def test_help_loads_nothing_heavy(command):
     words = [sys.executable, "-X", "importtime", "-m", "sscdiar", command, "--help"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "sscdiar.pipeline.models" in loaded
+    assert "sscdiar.analysis.models" in loaded
     assert not loaded & {"torch", "numba", "scipy", "sklearn", "onnxruntime", "matplotlib", "av"}
 
 

@@ -3,11 +3,11 @@ import pytest
 import torch
 from support.tiny_onnx import conversation
 
+from sscdiar.analysis.models import NAMED_MODELS, load_extractor
 from sscdiar.audio.reading import read_audio
 from sscdiar.download.weights import cached_path
 from sscdiar.embedding.ge2e.checkpoint import read_ge2e_tensors
 from sscdiar.embedding.ge2e.extractor import Ge2eExtractor, _window_features, mel_powers
-from sscdiar.pipeline.models import NAMED_MODELS, load_extractor
 
 SAMPLES = conversation([0, 2], seconds=2)
 

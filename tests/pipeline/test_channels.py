@@ -8,8 +8,8 @@ import sscdiar
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import read_audio
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.decision.channels import share_count
 from sscdiar.evaluation.der import PROTOCOLS, Scorer
-from sscdiar.pipeline.channels import share_count
 
 
 @given(st.lists(st.integers(0, 4), min_size=2, max_size=4).filter(any), st.integers(4, 9))

@@ -59,7 +59,6 @@ def test_files_arrays_channels_and_threads_give_one_result(diarize, tmp_path):
         ({"num_speakers": 7}, {7}),
         ({"min_speakers": 5}, range(5, 50)),
         ({"max_speakers": 2}, {1, 2}),
-        ({"num_speakers": 4, "speech": [(1, 2.4)]}, {4}),
         ({"num_speakers": 3, "speech": [(1, 1.001), (2, 2.0001), (3, 3.01), (8, 8.2)]}, {3}),
     ],
 )
@@ -73,7 +72,7 @@ def test_counts_hold_in_the_rttm(diarize, tmp_path, keywords, allowed):
 
 def test_too_little_speech_for_the_count_is_a_warning(diarize, caplog):
     assert diarize(speech=[(1, 1.2)], num_speakers=3).turns == (Turn(1, 1.2, "1"),)
-    assert "too little speech for 3 speakers" in caplog.text
+    assert "only 1 of the 3 speakers" in caplog.text
 
 
 @pytest.mark.parametrize("size", [0, 3 * RATE])

@@ -7,13 +7,8 @@ import pytest
 from support.hub import serving
 from support.tiny_onnx import write_model
 
-from sscdiar.cli.main import main
-from sscdiar.core.errors import SscdiarError
-from sscdiar.download import index as weights_download
-from sscdiar.download.pins import WheelFile
-from sscdiar.download.weights import CACHE_VARIABLE
-from sscdiar.pipeline import models
-from sscdiar.pipeline.models import (
+from sscdiar.analysis import models
+from sscdiar.analysis.models import (
     NAMED_MODELS,
     NAMED_SEGMENTATIONS,
     NamedModel,
@@ -21,6 +16,11 @@ from sscdiar.pipeline.models import (
     load_extractor,
     resolve_model,
 )
+from sscdiar.cli.main import main
+from sscdiar.core.errors import SscdiarError
+from sscdiar.download import index as weights_download
+from sscdiar.download.pins import WheelFile
+from sscdiar.download.weights import CACHE_VARIABLE
 
 
 def sha256(data):

@@ -3,13 +3,13 @@ import pytest
 from support.voices import random_model, speak
 
 from sscdiar.audio.reading import Audio, Samples
+from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.config import read_config
 from sscdiar.core.timeline import Turn
+from sscdiar.decision import resegment
 from sscdiar.embedding.mfcc import MfccOptions
 from sscdiar.hmm.options import FrameHmmOptions, ResegmentOptions
-from sscdiar.pipeline import resegment
-from sscdiar.pipeline.recording import Recording
 
 MODEL = random_model()
 TRUTH = [Turn(4.0 * turn, 4.0 * turn + 4, f"s{turn % 2}") for turn in range(12)]

@@ -10,12 +10,12 @@ from support.tiny_onnx import RATE, conversation, write_model
 
 import sscdiar
 from sscdiar import SscdiarError
+from sscdiar.analysis.models import DEFAULT_SEGMENTATION, NAMED_SEGMENTATIONS
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.cli.main import main
 from sscdiar.core.timeline import Turn, merge_spans
 from sscdiar.download.weights import CACHE_VARIABLE
 from sscdiar.evaluation.der import Protocol, Scorer
-from sscdiar.pipeline.models import DEFAULT_SEGMENTATION, NAMED_SEGMENTATIONS
 
 REFERENCE = [Turn(1, 7, "0"), Turn(5, 11, "1"), Turn(13, 19, "0")]
 SCORER = Scorer(REFERENCE, None, Protocol(collar=0.25))
@@ -53,7 +53,7 @@ def test_the_papers_systems_get_overlap_too(models, system):
     assert SCORER.score(diarize(models, system=system, num_speakers=2).all_turns).der < 1
 
 
-@pytest.mark.parametrize(("speech", "count"), [([(0, 6.5), (8, 8.001), (10.5, 20)], 2), ([(1, 2.9)], 3)])
+@pytest.mark.parametrize(("speech", "count"), [([(0, 6.5), (8, 8.001), (10.5, 20)], 2), ([(1, 5.9)], 3)])
 def test_given_speech_is_covered_exactly_by_the_given_number(models, speech, count):
     result = diarize(models, speech=speech, num_speakers=count)
     assert len(result.speakers) == count

@@ -55,6 +55,17 @@ class Diarization:
     segmentation: str | None = None
     voices: Mapping[str, Voice] = field(default_factory=dict, repr=False, compare=False)
     words: tuple[Word, ...] | None = None
+    # Each speaker's channel, from 1, where the recording has a party on each.
+    channels: Mapping[str, int] = field(default_factory=dict, repr=False, compare=False)
+    # The Whisper model that made the words, and each speaker's languages, the most spoken first.
+    transcriber: str | None = None
+    languages: Mapping[str, tuple[str, ...]] = field(default_factory=dict, repr=False, compare=False)
+    # The default models that could not be fetched, and the networks that ran with 8-bit weights.
+    fallbacks: tuple[str, ...] = ()
+    quantised: tuple[str, ...] = field(default=(), repr=False)
+    # The audio that a damaged or cut-off file lacks, and all that was warned of.
+    missing_seconds: float = 0.0
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         # A caller who makes or replaces `turns` alone gets files with those turns.
@@ -79,7 +90,17 @@ class Diarization:
             word._replace(speaker=new.get(word.speaker, word.speaker)) for word in self.words
         )
         voices = {new[speaker]: voice for speaker, voice in self.voices.items()}
-        return replace(self, turns=turns, all_turns=all_turns, voices=voices, words=words)
+        channels = {new[speaker]: channel for speaker, channel in self.channels.items()}
+        languages = {new[speaker]: spoken for speaker, spoken in self.languages.items()}
+        return replace(
+            self,
+            turns=turns,
+            all_turns=all_turns,
+            voices=voices,
+            words=words,
+            channels=channels,
+            languages=languages,
+        )
 
     def to_rttm(self, recording: str | None = None) -> str:
         """The text of an RTTM file with `all_turns`, under another id if `recording` is given."""

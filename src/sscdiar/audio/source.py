@@ -1,7 +1,6 @@
 """Where a recording's bytes come from, and the choices that go with reading it."""
 
 import io
-import logging
 import stat
 import tempfile
 from collections.abc import Iterator
@@ -15,8 +14,7 @@ import numpy as np
 from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
-
-logger = logging.getLogger(__name__)
+from sscdiar.core.warnings import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +92,7 @@ class Audio:
     def warn(self, message: str) -> None:
         if not self.quiet and message not in self._said:
             self._said.add(message)
-            logger.warning("%s: %s", self, message)
+            warn(self, message)
 
     @property
     def is_cut_off(self) -> bool:

@@ -8,10 +8,11 @@ import argparse
 import logging
 from pathlib import Path
 
+from sscdiar.analysis.analysis import Analysis
 from sscdiar.cli import xvector_input
 from sscdiar.core.errors import SscdiarError
+from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.labels import write_clustering
-from sscdiar.pipeline.labels import label_windows, make_turns
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +34,13 @@ def run(arguments: argparse.Namespace) -> None:
     given, labelled = xvector_input.XvectorInput(arguments), {}
     if not given.xvectors:
         log.warning("%s has no windows, so the RTTM is empty", arguments.xvector_dir)
-    for recording, windows, workspace in given.workspaces():
+    decider = Decider(given.system, given.options, given.backend)
+    for recording, windows, _ in given.workspaces():
+        analysis = Analysis.of_embeddings(recording, windows.embeddings, windows.times)
+        count = given.counts[recording]
         try:
-            labels = label_windows(recording, workspace, given.system, given.options, given.counts[recording])
+            labels = decider.label(analysis, count)
         except SscdiarError as error:
             raise SscdiarError(f"{recording}: {error}") from None
-        labelled[recording] = windows.ids, labels, make_turns(workspace, labels, given.system)
+        labelled[recording] = windows.ids, labels[0], decider.result(analysis, labels, count).turns
     write_clustering(out, labelled)

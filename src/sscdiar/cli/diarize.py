@@ -52,9 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from sscdiar.analysis.channels import parse_channel
     from sscdiar.core.threads import limited_threads
     from sscdiar.pipeline.batch import Batch, audio_files
-    from sscdiar.pipeline.channels import parse_channel
     from sscdiar.pipeline.diarizer import Diarizer
 
     # What can be wrong without a model is checked before one is downloaded.

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from sscdiar.analysis.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, FALLBACK_MODEL, NAMED_MODELS
+from sscdiar.analysis.segmenter import AUTO, NONE
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
 from sscdiar.core.options import add_flags, given_flags
-from sscdiar.pipeline.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, FALLBACK_MODEL, NAMED_MODELS
 from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
-from sscdiar.pipeline.segmenter import AUTO, NONE
 
 
 def add_decoding(add: Callable[..., object]) -> None:

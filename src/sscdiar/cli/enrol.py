@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from sscdiar.names.folder import Voices
     from sscdiar.pipeline.enrol import enrol
-    from sscdiar.pipeline.names.folder import Voices
 
     if bool(arguments.audio) == bool(arguments.list or arguments.remove):
         raise SscdiarError("--name and --rttm need AUDIO, and --list and --remove take none")

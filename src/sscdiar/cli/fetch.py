@@ -9,8 +9,7 @@ example: SSCDIAR_CACHE=/shared/models sscdiar fetch campplus
 import argparse
 import logging
 
-from sscdiar.core.errors import SscdiarError
-from sscdiar.pipeline.models import (
+from sscdiar.analysis.models import (
     DEFAULT_MODEL,
     DEFAULT_SEGMENTATION,
     FALLBACK_MODEL,
@@ -18,6 +17,7 @@ from sscdiar.pipeline.models import (
     NAMED_SEGMENTATIONS,
     fetch_model,
 )
+from sscdiar.core.errors import SscdiarError
 
 logger = logging.getLogger(__name__)
 

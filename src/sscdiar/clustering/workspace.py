@@ -41,7 +41,9 @@ class Workspace:
         times: np.ndarray,
         backend: Backend | None = None,
         segmentation: "Segmentation | None" = None,
+        narrowband: bool = False,
     ) -> None:
+        self.narrowband = narrowband
         self.embeddings = embeddings
         self.times = times
         self.segmentation = segmentation

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,12 +21,29 @@ class Segment(NamedTuple):
     end: float
 
 
-class Turn(NamedTuple):
-    """A stretch of one speaker's speech."""
-
+class _Stretch(NamedTuple):
     start: float
     end: float
     speaker: str
+
+
+class Turn(_Stretch):
+    """A stretch of one speaker's speech, which unpacks and compares as (start, end, speaker).
+
+    `confidence` is the chance, from 0 to 1, that the speaker is right, or None where nothing estimated it.
+    """
+
+    confidence: float | None = None
+
+    def __new__(cls, start: float, end: float, speaker: str, confidence: float | None = None) -> Self:
+        turn = tuple.__new__(cls, (start, end, speaker))
+        if confidence is not None:
+            turn.confidence = confidence
+        return turn
+
+    def _replace(self, **changes: Any) -> Self:
+        members: dict[str, Any] = {**self._asdict(), "confidence": self.confidence, **changes}
+        return type(self)(**members)
 
 
 class Word(NamedTuple):

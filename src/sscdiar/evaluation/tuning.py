@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.guided.overlap import with_overlap
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import decided_spans, run_system
+from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.options import flatten, limits, override, show
-from sscdiar.core.timeline import turns_from_labels
+from sscdiar.decision.turns import make_turns
 from sscdiar.evaluation.der import Scorer
 from sscdiar.evaluation.statistics import standard_error
 
@@ -39,8 +38,7 @@ def sweep(
         labels = run_system(system, workspace, options, count)
         key = labels.tobytes()
         if key not in scored:
-            turns = turns_from_labels(decided_spans(system, workspace, labels), labels)
-            scored[key] = scorer.score(with_overlap(workspace, labels, turns)).wrong
+            scored[key] = scorer.score(make_turns(workspace, labels, system).everyone).wrong
         errors.append(scored[key])
     return errors
 

@@ -17,9 +17,9 @@ from sscdiar.audio.reading import Audio, audio_info
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import ids_for_files
 from sscdiar.core.threads import stream_in_threads
+from sscdiar.names.linking import link
 from sscdiar.pipeline.given_speech import SpeechFiles
-from sscdiar.pipeline.names.linking import link
-from sscdiar.pipeline.words.steps import transcript_names
+from sscdiar.words.steps import transcript_names
 
 logger = logging.getLogger(__name__)
 

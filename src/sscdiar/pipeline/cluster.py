@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sscdiar.analysis.analysis import Analysis
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM
-from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
+from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.backend_dir import read_backend
-from sscdiar.pipeline.labels import label_windows
 from sscdiar.speech.windows import WindowOptions
 
 
@@ -72,6 +72,7 @@ def cluster(
     spans = _times(times, len(vectors))
     order = np.lexsort((spans[:, 1], spans[:, 0]))
     settings = read_options(ClusterOptions(), config, options)
-    workspace = Workspace(vectors[order], spans[order], read_backend(Path(backend)) if backend else Backend())
+    decider = Decider(system, settings, read_backend(Path(backend)) if backend else Backend())
     count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
-    return label_windows("the recording", workspace, system, settings, count)[np.argsort(order)]
+    (labels,) = decider.label(Analysis.of_embeddings("the recording", vectors[order], spans[order]), count)
+    return labels[np.argsort(order)]

@@ -9,25 +9,25 @@ from typing import Any
 
 import numpy as np
 
+from sscdiar.analysis.bandwidth import is_narrowband
+from sscdiar.analysis.channels import parse_channel
+from sscdiar.analysis.embeddings import embed_windows
 from sscdiar.annotations.diarization import Voice
 from sscdiar.annotations.rttm import read_rttms
 from sscdiar.audio.reading import Audio
+from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import id_for_file
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Turn, merge_spans
+from sscdiar.decision.voiceprints import describe_voices, solo_spans
+from sscdiar.names.folder import Sample, Voices, clean_name, model_id
 from sscdiar.pipeline.batch import audio_files
-from sscdiar.pipeline.channels import parse_channel
 from sscdiar.pipeline.diarizer import Diarizer
-from sscdiar.pipeline.embeddings import embed_windows
 from sscdiar.pipeline.given_speech import names_of
 from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source
-from sscdiar.pipeline.names.folder import Sample, Voices, clean_name, model_id
-from sscdiar.pipeline.names.voiceprints import describe_voices, is_narrowband, solo_spans
-from sscdiar.pipeline.recording import Recording
-from sscdiar.pipeline.steps import Pipeline
 
 logger = logging.getLogger(__name__)
 
@@ -36,8 +36,9 @@ _LEAST, _LITTLE = 0.5, 5.0
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.2, 2.0
 
 
-def _main_voice(pipeline: Pipeline, recording: Recording, name: str) -> dict[str, Voice]:
-    voices = sorted(pipeline.run(recording, SpeakerCount()).voices.values(), key=lambda voice: voice.seconds)
+def _main_voice(diarizer: Diarizer, recording: Recording, name: str) -> dict[str, Voice]:
+    result = diarizer.decider.decide(diarizer.analyser.analyse(recording), SpeakerCount())
+    voices = sorted(result.voices.values(), key=lambda voice: voice.seconds)
     if len(voices) > 1:
         logger.warning(
             "%s: has %d speakers; the one with %.0f of the %.0f s is taken for %s",
@@ -46,12 +47,12 @@ def _main_voice(pipeline: Pipeline, recording: Recording, name: str) -> dict[str
     return {name: voices[-1]} if voices else {}
 
 
-def _labelled_voices(pipeline: Pipeline, recording: Recording, turns: Sequence[Turn]) -> dict[str, Voice]:
+def _labelled_voices(diarizer: Diarizer, recording: Recording, turns: Sequence[Turn]) -> dict[str, Voice]:
     """From where each person speaks alone. One who never does is learned from under the others' voices."""
     if not turns:
         logger.warning("%s: has no labelled turns to learn from", recording)
         return {}
-    rate, spans = pipeline.extractor.sample_rate, []
+    rate, spans = diarizer.analyser.extractor.sample_rate, []
     recording.check_within((turn[:2] for turn in turns), rate)
     duration = recording.duration(rate)
     for speaker, solo in solo_spans(turns).items():
@@ -66,9 +67,13 @@ def _labelled_voices(pipeline: Pipeline, recording: Recording, turns: Sequence[T
     times = np.array(sorted(window for edges in cuts for window in pairwise(edges))).reshape(-1, 2)
     if len(times) == 0:
         return {}
-    embeddings = np.concatenate(list(embed_windows(recording, list(times[:, None]), pipeline.extractor)))
-    workspace = Workspace(embeddings, times, pipeline.backend)
-    return describe_voices(workspace, turns, is_narrowband(recording, workspace, rate))
+    embeddings = np.concatenate(
+        list(embed_windows(recording, list(times[:, None]), diarizer.analyser.extractor))
+    )
+    workspace = Workspace(
+        embeddings, times, diarizer.decider.backend, narrowband=is_narrowband(recording, times, rate)
+    )
+    return describe_voices(workspace, turns)
 
 
 def _turns_of(labelled: Mapping[str, list[Turn]], names: list[str], only: bool, rttm: Path) -> list[Turn]:
@@ -149,17 +154,19 @@ def enrol(
         for key, (_, path) in sources.items()
         if rttm
     }
-    folder, pipeline = Voices(voices), Diarizer(**keywords).pipeline
-    folder.read(model := model_id(pipeline.extractor.name, pipeline.backend))  # Before the long work.
+    folder, diarizer = Voices(voices), Diarizer(**keywords)
+    folder.read(
+        model := model_id(diarizer.analyser.extractor.name, diarizer.decider.backend)
+    )  # Before the long work.
     samples: dict[str, list[Sample]] = {}
     counted = _counted(labelled)
     with limited_threads(keywords.get("threads")):
         for key, (source, _) in sources.items():
             recording = Recording(Audio(source, track, strict), key, one, keywords.get("progress", False))
             if rttm is None:
-                found = _main_voice(pipeline, recording, str(name))
+                found = _main_voice(diarizer, recording, str(name))
             else:
-                found = _labelled_voices(pipeline, recording, turns[key])
+                found = _labelled_voices(diarizer, recording, turns[key])
                 found = _named(found, turns[key], recording, Path(rttm), counted)
             for person, voice in found.items():
                 if voice.seconds < _LEAST:

@@ -7,11 +7,12 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sscdiar.audio.reading import OpenFile, Samples
+from sscdiar.audio.reading import Archived, AudioSource, OpenFile, Samples
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.pipes import Pipe
 
 PathLike = str | os.PathLike[str]
-AudioLike = PathLike | BinaryIO | ArrayLike
+AudioLike = PathLike | BinaryIO | ArrayLike | Pipe | Archived
 
 
 def _is_whole(number: Any) -> bool:
@@ -48,8 +49,12 @@ def _samples(audio: Any, sample_rate: int | None) -> Samples:
     return Samples(values.astype(np.float32, copy=False), int(sample_rate))
 
 
-def audio_source(audio: AudioLike, sample_rate: int | None) -> tuple[Path | OpenFile | Samples, Path | None]:
+def audio_source(
+    audio: AudioLike, sample_rate: int | None
+) -> tuple[AudioSource | OpenFile | Samples, Path | None]:
     """The source, and the path that names it, if it has one."""
+    if isinstance(audio, Pipe | Archived):  # An entry of a data folder's wav.scp.
+        return audio, None
     if not (isinstance(audio, str | os.PathLike) or hasattr(audio, "read")):
         return _samples(audio, sample_rate), None
     source = Path(audio) if isinstance(audio, str | os.PathLike) else OpenFile(cast(BinaryIO, audio))

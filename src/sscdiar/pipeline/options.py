@@ -1,17 +1,9 @@
 """The settings of `diarize`, apart from it so that `--help` loads nothing heavy."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
+from sscdiar.analysis.options import FrontOptions
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.speech.silero import SpeechOptions
-from sscdiar.speech.windows import WindowOptions
-
-
-@dataclass(frozen=True)
-class FrontOptions(WindowOptions):
-    """From audio to windows."""
-
-    vad: SpeechOptions = field(default_factory=SpeechOptions)
 
 
 @dataclass(frozen=True)

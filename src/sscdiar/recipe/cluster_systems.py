@@ -10,11 +10,11 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from sscdiar.clustering.guided.overlap import with_overlap
+from sscdiar.analysis.analysis import Analysis
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override
+from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.labels import write_clustering
-from sscdiar.pipeline.labels import label_windows, make_turns
 from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.experiment import Experiment
@@ -57,6 +57,9 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     tuned = {(row["system"], row["count"], row["fold"]): row["values"] for row in choices}
     results: dict[tuple[str, str], dict[str, Any]] = {run: {} for run in experiment.runs}
     for recording, windows, workspace in experiment.workspaces(items):
+        analysis = Analysis.of_embeddings(
+            recording, windows.embeddings, windows.times, workspace.segmentation
+        )
         for system, count in experiment.runs:
             options = override(
                 experiment.options, tuned.get((system, count, experiment.fold_of[recording]), {})
@@ -64,13 +67,13 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
             limits = experiment.count(recording, count)
             if count == "unknown":
                 limits = unknown_count(arguments, experiment.data, recording)
+            decider = Decider(system, options, workspace.backend)
             if elsewhere := ENGINES[arguments.engine].systems.get(system):
                 labels = elsewhere(windows.embeddings, workspace.backend, options, limits, part)
             else:
-                labels = label_windows(recording, workspace, system, options, limits)
-            turns = make_turns(workspace, labels, system)
-            if arguments.exclusive == "false":
-                turns = with_overlap(workspace, labels, turns)
+                (labels,) = decider.label(analysis, limits)
+            result = decider.result(analysis, [labels], limits)
+            turns = result.turns if arguments.exclusive == "true" else result.all_turns
             results[system, count][recording] = windows.ids, labels, turns
     for (system, count), labelled in results.items():
         write_clustering(part / f"{system}.{count}", labelled)

@@ -11,6 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from sscdiar.analysis.channels import EACH, parse_channel
 from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import format_names, write_outputs
@@ -22,15 +23,12 @@ from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.options import flatten
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Turn, Word
+from sscdiar.decision.resegment import FILES
 from sscdiar.kaldi.backend_dir import BACKEND_FILES
 from sscdiar.kaldi.data_dir import read_data_dir
-from sscdiar.pipeline.channels import EACH, parse_channel
+from sscdiar.names.folder import FILE, Voices
+from sscdiar.names.linking import link
 from sscdiar.pipeline.diarizer import Diarizer
-from sscdiar.pipeline.names.folder import FILE, Voices
-from sscdiar.pipeline.names.linking import link
-from sscdiar.pipeline.recording import Recording
-from sscdiar.pipeline.resegment import FILES
-from sscdiar.pipeline.words.steps import transcript_names
 from sscdiar.recipe import speech_choice
 from sscdiar.recipe.experiment import parse_systems
 from sscdiar.recipe.model_choice import choose_model
@@ -38,6 +36,7 @@ from sscdiar.recipe.recordings import add_speakers, plan_audio, plan_speakers, u
 from sscdiar.recipe.speech_choice import DETECTED, given_speech, planned_segmentation, read_settings
 from sscdiar.recipe.stamps import Stage, read_json, write_json
 from sscdiar.recipe.step import Plan, prepared_corpus
+from sscdiar.words.steps import transcript_names
 
 STAGE = Stage.CLUSTERING
 
@@ -118,14 +117,14 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     keywords: dict[str, Any] = {name: getattr(arguments, name) for name in _AS_KEYWORDS}
     if arguments.vb != "true":  # To a Diarizer the folder alone would ask for the VB-HMM.
         keywords["vb_dir"] = None
-    pipeline = Diarizer(
+    diarizer = Diarizer(
         arguments.model or arguments.settings["model"],
         segmentation=planned_segmentation(arguments),
         system=_system(arguments),
         vb=arguments.vb == "true",
         exclusive=arguments.exclusive == "true",
         **keywords | flatten(read_settings(arguments)),
-    ).pipeline
+    )
     transcripts = arguments.words and TranscriptFiles(arguments.words, several=len(data.recordings) > 1)
     results = []
     with limited_threads(arguments.threads):
@@ -135,8 +134,18 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
                 count = SpeakerCount.of(data.counts[name])
             names = transcript_names(name, source if isinstance(source, Path) else None)
             words = transcripts.passages_for(names) if transcripts else None
-            recording = Recording(data.sound(name), name, _channel(arguments))
-            results.append(pipeline.run(recording, count, None if each else speech(name), words, each))
+            results.append(
+                diarizer(
+                    source,
+                    recording=name,
+                    track=data.sound(name).track,
+                    channel=EACH if each else _channel(arguments),
+                    min_speakers=count.low,
+                    max_speakers=count.high,
+                    speech=None if each else speech(name),
+                    words=words,
+                )
+            )
     write_json(part / "results.json", [asdict(result) for result in results])
 
 

@@ -11,6 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from sscdiar.analysis.embeddings import embed_windows, lay_windows
+from sscdiar.analysis.models import load_extractor
+from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import add_flags, given_flags, override
 from sscdiar.core.threads import limited_threads
@@ -20,9 +23,6 @@ from sscdiar.kaldi.data_dir import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import load_xvector_extractor
 from sscdiar.kaldi.tables import by_recording, read_segments, write_segments, write_table
-from sscdiar.pipeline.embeddings import embed_windows, lay_windows
-from sscdiar.pipeline.models import load_extractor
-from sscdiar.pipeline.recording import Recording
 from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.model_choice import Model, choose_model
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights

@@ -59,10 +59,10 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
-    from sscdiar.pipeline.channels import sides_of
-    from sscdiar.pipeline.recording import Recording
-    from sscdiar.pipeline.segmenter import load_segmenter
-    from sscdiar.pipeline.speech import find_speech
+    from sscdiar.analysis.channels import sides_of
+    from sscdiar.analysis.segmenter import load_segmenter
+    from sscdiar.analysis.speech import find_speech
+    from sscdiar.audio.recording import Recording
     from sscdiar.speech.segmentation import write_segmentation
     from sscdiar.speech.silero import SAMPLE_RATE
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from sscdiar.analysis.models import NAMED_MODELS, load_extractor
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_session import gpu_number
-from sscdiar.pipeline.models import NAMED_MODELS, load_extractor
 from sscdiar.recipe.model_choice import Model, choose_model
 from sscdiar.recipe.step import MODEL_RECORD
 

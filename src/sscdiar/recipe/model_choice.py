@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from sscdiar.analysis.models import NAMED_MODELS, kaldi_model, resolve_model
 from sscdiar.core.errors import SscdiarError
 from sscdiar.kaldi.model_dir import ModelDir
-from sscdiar.pipeline.models import NAMED_MODELS, kaldi_model, resolve_model
 from sscdiar.recipe.stamps import STAMP, Stage, read_json, relative, require, write_json
 from sscdiar.recipe.step import MODEL_RECORD, Plan
 

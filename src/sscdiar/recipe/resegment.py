@@ -12,13 +12,13 @@ from functools import cache
 from pathlib import Path
 
 from sscdiar.annotations.rttm import read_rttm, write_rttm
+from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.timeline import Turn
+from sscdiar.decision.resegment import FrameModel
 from sscdiar.kaldi.data_dir import DataDir
-from sscdiar.pipeline.recording import Recording
-from sscdiar.pipeline.resegment import FrameModel
 from sscdiar.recipe.parts import join_tables
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights
 from sscdiar.recipe.stamps import Stage, require

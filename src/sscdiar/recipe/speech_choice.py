@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
+from sscdiar.analysis.segmenter import AUTO, NONE, resolve_segmentation
 from sscdiar.core.config import read_options
 from sscdiar.core.options import add_flags, given_flags, override, part_of
 from sscdiar.core.timeline import Span
@@ -14,7 +15,6 @@ from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.kaldi.tables import by_recording
 from sscdiar.pipeline.given_speech import SpeechFiles
 from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
-from sscdiar.pipeline.segmenter import AUTO, NONE, resolve_segmentation
 from sscdiar.recipe.stamps import read_stamp
 from sscdiar.recipe.step import Plan
 from sscdiar.speech.windows import WindowOptions

@@ -23,6 +23,7 @@ from sscdiar.core.atomic import write_text
 from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import merge_spans
+from sscdiar.decision.resegment import FILES, own_speaker_model
 from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc
 from sscdiar.hmm.options import ResegmentOptions
 from sscdiar.kaldi.binaries.frontend import mfcc_flags
@@ -31,7 +32,6 @@ from sscdiar.kaldi.gmm import read_speaker_model, write_speaker_model
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import ModelDir
 from sscdiar.kaldi.tables import by_recording, read_segments
-from sscdiar.pipeline.resegment import FILES, own_speaker_model
 from sscdiar.recipe.model_choice import choose_model
 from sscdiar.recipe.parts import gather
 from sscdiar.recipe.recordings import add_channel, plan_audio

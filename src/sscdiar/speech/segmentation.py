@@ -2,7 +2,7 @@
 
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,6 +56,17 @@ class Segmentation:
         shaped = np.frombuffer(values, np.float16).reshape(-1, CHUNK_FRAMES, CLASSES)
         return cls(np.array(firsts, np.int64), shaped)
 
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"first_frames": self.first_frames, "probabilities": self.probabilities}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Segmentation":
+        """The reverse of `to_arrays`. Arrays that are missing or do not fit raise KeyError or ValueError."""
+        found = cls(arrays["first_frames"], arrays["probabilities"])
+        if found.probabilities.shape != (len(found.first_frames), CHUNK_FRAMES, CLASSES):
+            raise ValueError("wrong shape")
+        return found
+
     @property
     def frames(self) -> int:
         return int(self.first_frames[-1]) + CHUNK_FRAMES if len(self.first_frames) else 0
@@ -85,15 +96,12 @@ class Segmentation:
 
 def write_segmentation(path: Path, segmentation: Segmentation) -> None:
     with atomic_file(path) as file:
-        np.savez(file, first_frames=segmentation.first_frames, probabilities=segmentation.probabilities)
+        np.savez(file, **segmentation.to_arrays())  # type: ignore[arg-type]
 
 
 def read_segmentation(path: Path) -> Segmentation:
     try:
         with path.open("rb") as file, np.load(file) as arrays:
-            found = Segmentation(arrays["first_frames"], arrays["probabilities"])
-        if found.probabilities.shape != (len(found.first_frames), CHUNK_FRAMES, CLASSES):
-            raise ValueError("wrong shape")
+            return Segmentation.from_arrays(arrays)
     except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise SscdiarError(f"{path}: is no segmentation ({error}); find the speech again") from None
-    return found

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sscdiar.audio.reading import Audio, audio_info, check_overshoot, cut_spans, stream_audio
-from sscdiar.core.progress import Progress
+from sscdiar.core.progress import Progress, Reporter
 from sscdiar.core.timeline import Span
 
 # 70 minutes at 16 kHz. A longer recording is decoded again for each step, so that memory stays bounded.
@@ -16,9 +16,12 @@ class Recording:
     """`channel` counts from 1, and None mixes them."""
 
     def __init__(
-        self, source: Audio, id: str, channel: int | None = None, show_progress: bool = False
+        self, source: Audio, id: str, channel: int | None = None, reporter: Reporter = False
     ) -> None:
-        self.source, self.id, self.channel, self.show_progress = source, id, channel, show_progress
+        self.source = source
+        self.id = id
+        self.channel = channel
+        self.reporter = reporter
         self._held: dict[int, list[np.ndarray]] = {}
         self._seconds: float | None = None
 
@@ -26,7 +29,7 @@ class Recording:
         return str(self.source)
 
     def progress(self, task: str, total: float) -> Progress:
-        return Progress(f"{self.id}: {task}", total, self.show_progress)
+        return Progress(f"{self.id}: {task}", total, self.reporter)
 
     def _stream(self, rate: int) -> Iterator[np.ndarray]:
         return stream_audio(self.source, rate, self.channel)
@@ -46,7 +49,7 @@ class Recording:
     def blocks(self, rate: int, task: str = "") -> Iterator[np.ndarray]:
         """Mono float32 blocks, which the caller must not change. A `task` is shown with its progress."""
         blocks = self._held[rate] if rate in self._held else self._decoded(rate)
-        if not (task and self.show_progress):
+        if not (task and self.reporter):
             yield from blocks
             return
         with self.progress(

@@ -10,25 +10,9 @@ from sscdiar.clustering.guided.evidence import evidence_of
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans, owned_spans
-from sscdiar.pipeline.names.prints import Prints
-from sscdiar.pipeline.recording import Recording
 
-_PROBED_WINDOWS, _FRAME = 20, 512
-# Telephone speech has under this share of its power between these frequencies, in Hz. Distant
-# microphones have ten times as much.
-_HIGH_SHARE, _HIGH_BAND = 1e-4, (4500, 7000)
 # Speech under another voice still says a little of its speaker, which matters for one who has no other.
 _OVERLAPPED_WEIGHT = 0.05
-
-
-def is_narrowband(recording: Recording, workspace: Workspace, rate: int) -> bool:
-    """Whether the first windows lack the high frequencies, as a call does in a file of any rate."""
-    samples = np.concatenate(list(recording.spans(workspace.times[:_PROBED_WINDOWS].tolist(), rate)))
-    frames = np.resize(samples, (len(samples) // _FRAME + 1, _FRAME))
-    power = (np.abs(np.fft.rfft(frames * np.blackman(_FRAME))) ** 2).sum(axis=0)
-    hertz = np.fft.rfftfreq(_FRAME, 1 / rate)
-    high = power[(_HIGH_BAND[0] < hertz) & (hertz < _HIGH_BAND[1])].sum()
-    return bool(high < _HIGH_SHARE * power[hertz > 300].sum())
 
 
 def solo_spans(turns: Sequence[Turn]) -> dict[str, list[Span]]:
@@ -53,17 +37,15 @@ def _covered(spans: Sequence[Span], times: np.ndarray) -> np.ndarray:
     return np.diff(np.interp(times, edges.ravel(), before))[:, 0]
 
 
-def window_prints(workspace: Workspace, narrowband: bool) -> Prints:
-    """Each window, which counts by its time without overlap."""
+def window_seconds(workspace: Workspace) -> np.ndarray:
+    """How much each window tells of its speaker: the time that it decides, less what is overlapped."""
     seconds = np.diff(owned_spans(workspace.times))[:, 0]
     if workspace.segmentation:
         seconds = seconds * np.maximum(1 - evidence_of(workspace).overlapped(), _OVERLAPPED_WEIGHT)
-    return Prints(
-        unit_vectors(workspace.prepared), np.maximum(seconds, 1e-3), np.full(len(seconds), narrowband)
-    )
+    return np.maximum(seconds, 1e-3)
 
 
-def describe_voices(workspace: Workspace, turns: Sequence[Turn], narrowband: bool) -> dict[str, Voice]:
+def describe_voices(workspace: Workspace, turns: Sequence[Turn]) -> dict[str, Voice]:
     """Each speaker of `turns`, which may overlap. A window counts by the time in which it has them alone."""
     vectors, times, voices = unit_vectors(workspace.prepared), owned_spans(workspace.times), {}
     spoken: dict[str, list[Span]] = {}
@@ -78,5 +60,5 @@ def describe_voices(workspace: Workspace, turns: Sequence[Turn], narrowband: boo
                 round(sum(end - start for start, end in own), 3),
                 max(round(float(weights.sum()), 3), 1e-3),
             )
-            voices[speaker] = Voice(seconds, embedding, None, clean, narrowband)
+            voices[speaker] = Voice(seconds, embedding, None, clean, workspace.narrowband)
     return voices

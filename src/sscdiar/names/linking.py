@@ -8,7 +8,7 @@ import numpy as np
 from sscdiar.annotations.diarization import Diarization, everyone_in
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.pipeline.names.prints import MOST_SECONDS, Prints, check_threshold, compare, pair_off
+from sscdiar.names.prints import MOST_SECONDS, Prints, check_threshold, compare, pair_off
 
 # The first pass meets people before all their speech is known, so each recording chooses again.
 _PASSES = 3

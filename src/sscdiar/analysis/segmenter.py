@@ -6,12 +6,12 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from sscdiar.analysis.models import DEFAULT_SEGMENTATION, FALLBACK_SECONDS, NAMED_SEGMENTATIONS, fetch_model
+from sscdiar.analysis.options import FrontOptions
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import flatten
 from sscdiar.download.pins import UnavailableError
 from sscdiar.download.weights import cache_folder, fetch_weights
-from sscdiar.pipeline.models import DEFAULT_SEGMENTATION, FALLBACK_SECONDS, NAMED_SEGMENTATIONS, fetch_model
-from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
 
 if TYPE_CHECKING:
     from sscdiar.speech.segmentation_network import SegmentationNetwork
@@ -42,14 +42,14 @@ def _has_default(folder: Path) -> bool:
     return True
 
 
-def _unused_options(options: DiarizeOptions) -> str:
+def _unused_options(options: FrontOptions) -> str:
     """The flags that were changed, of those that act only without a segmentation."""
-    defaults, front = flatten(DiarizeOptions()), flatten(FrontOptions())
+    defaults, front = flatten(type(options)()), flatten(FrontOptions())
     changed = (name for name, value in flatten(options).items() if value != defaults[name])
     return ", ".join(f"--{name}" for name in changed if name in front or name.startswith("hmm-"))
 
 
-def resolve_segmentation(choice: Choice = AUTO, options: DiarizeOptions | None = None) -> str | None:
+def resolve_segmentation(choice: Choice = AUTO, options: FrontOptions | None = None) -> str | None:
     """The name or path that will run, with its weights fetched, or None. Only AUTO falls back."""
     if choice is None or choice == NONE:
         return None
@@ -73,7 +73,7 @@ def resolve_segmentation(choice: Choice = AUTO, options: DiarizeOptions | None =
 
 
 def load_segmenter(
-    choice: Choice = AUTO, device: str = "cpu", options: DiarizeOptions | None = None
+    choice: Choice = AUTO, device: str = "cpu", options: FrontOptions | None = None
 ) -> Segmenter | None:
     name = resolve_segmentation(choice, options)
     if name is None:

@@ -10,8 +10,10 @@ from sscdiar.annotations.diarization import Diarization
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.scores import unit_vectors
-from sscdiar.pipeline.names.folder import ModelId, People, Voices
-from sscdiar.pipeline.names.prints import Prints, compare, pair_off, rivals
+from sscdiar.clustering.workspace import Workspace
+from sscdiar.decision.voiceprints import window_seconds
+from sscdiar.names.folder import ModelId, People, Voices
+from sscdiar.names.prints import Prints, compare, pair_off, rivals
 
 logger = logging.getLogger(__name__)
 
@@ -52,6 +54,12 @@ class KnownVoices:
         """Each print's person, or -1."""
         leads = self._leads(prints)[1]
         return np.where(leads.max(axis=1) >= 0, leads.argmax(axis=1), -1)
+
+    def relabel(self, workspace: Workspace, labels: np.ndarray, count: SpeakerCount) -> np.ndarray:
+        """`correct`, for the windows of a workspace."""
+        narrowband = np.full(len(workspace), workspace.narrowband)
+        windows = Prints(unit_vectors(workspace.prepared), window_seconds(workspace), narrowband)
+        return self.correct(windows, labels, count)
 
     def correct(self, windows: Prints, labels: np.ndarray, count: SpeakerCount) -> np.ndarray:
         """`labels`, with one cluster for each known person who is heard, as far as `count` allows.

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.core.timeline import Turn
-from sscdiar.pipeline.words.assign import NOBODY, assign_speakers, cheapest_path
-from sscdiar.pipeline.words.steps import with_words
+from sscdiar.words.assign import NOBODY, assign_speakers, cheapest_path
+from sscdiar.words.steps import with_words
 
 
 def timed(text, start=0.0, step=0.3):

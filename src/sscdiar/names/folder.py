@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sscdiar.analysis.models import NAMED_MODELS, kaldi_model
 from sscdiar.backend.model import Backend
 from sscdiar.core.atomic import atomic_file
 from sscdiar.core.errors import SscdiarError, suggest
 from sscdiar.core.text import canonical_id, read_text
-from sscdiar.pipeline.models import NAMED_MODELS, kaldi_model
 
 FORMAT_VERSION = 1
 FILE, _LOCK = "voices.json", ".lock"

@@ -1,10 +1,10 @@
-"""Step 1: where the speech is, and with a segmentation network also where its voices change."""
+"""Where the speech is, and with a segmentation network also where its voices change."""
 
 from typing import NamedTuple
 
+from sscdiar.analysis.segmenter import Segmenter
+from sscdiar.audio.recording import Recording
 from sscdiar.core.timeline import Span, merge_spans
-from sscdiar.pipeline.recording import Recording
-from sscdiar.pipeline.segmenter import Segmenter
 from sscdiar.speech import silero
 from sscdiar.speech.segmentation import STEP_SECONDS, Segmentation
 from sscdiar.speech.segmentation_network import SAMPLE_RATE

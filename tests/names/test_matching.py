@@ -10,8 +10,8 @@ from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.timeline import Turn, Word
-from sscdiar.pipeline.names.known import KnownVoices
-from sscdiar.pipeline.names.prints import Prints, compare
+from sscdiar.names.known import KnownVoices
+from sscdiar.names.prints import Prints, compare
 
 PEOPLE = unit_vectors(np.random.default_rng(0).normal(size=(400, 192)))
 

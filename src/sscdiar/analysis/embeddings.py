@@ -1,28 +1,22 @@
-"""Steps 2 and 3: the windows of the speech, and an embedding of each."""
+"""The windows of the speech, and an embedding of each."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Span
 from sscdiar.embedding.extractor import Extractor
-from sscdiar.pipeline.recording import Recording
 from sscdiar.speech.windows import WindowOptions, cut_windows
 
 # Bounds the samples in memory when speech goes on for hours without a pause.
 _WINDOWS_IN_A_PIECE = 128
-# Windows are halved, down to this many seconds, while there are fewer than the speakers asked for.
-_SHORTEST_WINDOW = 0.3
 
 
-def lay_windows(segments: Sequence[Span], options: WindowOptions, fewest: int = 1) -> list[np.ndarray]:
-    """Each segment's windows, as n x 2 seconds of the recording. They are shortened to get `fewest` in all."""
-    windows = [start + cut_windows(end - start, options) for start, end in segments]
-    if sum(map(len, windows)) < fewest and options.window / 2 >= _SHORTEST_WINDOW:
-        halved = (value / 2 for value in (options.window, options.period, options.min_segment))
-        return lay_windows(segments, WindowOptions(*halved), fewest)
-    return windows
+def lay_windows(segments: Sequence[Span], options: WindowOptions) -> list[np.ndarray]:
+    """Each segment's windows, as n x 2 seconds of the recording."""
+    return [start + cut_windows(end - start, options) for start, end in segments]
 
 
 def embed_windows(

@@ -1,4 +1,4 @@
-"""Step 6, if asked for: the frame-level VB-HMM moves the changes of speaker."""
+"""If asked for, the frame-level VB-HMM moves the changes of speaker."""
 
 import logging
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Turn, keeping_overlap, one_at_a_time
@@ -15,7 +16,6 @@ from sscdiar.hmm.options import FrameHmmOptions
 from sscdiar.kaldi.gmm import read_speaker_model
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import ModelDir
-from sscdiar.pipeline.recording import Recording
 
 logger = logging.getLogger(__name__)
 

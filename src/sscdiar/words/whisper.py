@@ -16,10 +16,10 @@ import numpy as np
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.transcripts.passage import Passage, Piece, spaced_as
 from sscdiar.annotations.wording import ends_clause, ends_sentence, one_line
+from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError, suggest
 from sscdiar.core.threads import thread_count
 from sscdiar.core.timeline import Span, Turn, merge_spans
-from sscdiar.pipeline.recording import Recording
 
 RATE = 16000
 SIZES = ("tiny", "base", "small", "medium", "large-v2", "large-v3", "large-v3-turbo")

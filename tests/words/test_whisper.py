@@ -11,11 +11,11 @@ from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.utterances import utterances
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import Audio
+from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Turn, merge_spans
-from sscdiar.pipeline.recording import Recording
-from sscdiar.pipeline.words import whisper
-from sscdiar.pipeline.words.steps import with_words
+from sscdiar.words import whisper
+from sscdiar.words.steps import with_words
 
 CALL = "phone_harper_0002f70f"
 

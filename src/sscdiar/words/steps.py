@@ -14,9 +14,11 @@ from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.annotations.transcripts.whisper_json import passages_from
 from sscdiar.annotations.wording import ends_sentence
+from sscdiar.audio.recording import Recording
 from sscdiar.core.ids import ids_for_files
-from sscdiar.core.timeline import Word
-from sscdiar.pipeline.words.assign import NOBODY, assign_speakers
+from sscdiar.core.timeline import Word, one_at_a_time
+from sscdiar.words.assign import NOBODY, assign_speakers
+from sscdiar.words.whisper import Whisper
 
 logger = logging.getLogger(__name__)
 
@@ -64,6 +66,20 @@ def with_words(result: Diarization, passages: Sequence[Passage]) -> Diarization:
     if result.all_turns and not words:
         logger.warning("%s: has speech, but its transcript has no words", result.recording)
     return replace(result, words=words)
+
+
+def transcribed(result: Diarization, whisper: Whisper, sound: Sequence[Recording]) -> Diarization:
+    """`result` with the words that Whisper hears. `sound` is the recording, or each party's channel."""
+    channels = []
+    for recording in sound:
+        own = result if len(sound) == 1 else _on_channel(result, recording.channel)
+        channels.append(with_words(own, whisper.transcribe(recording, own)).words or ())
+    return replace(result, words=interleaved(channels))
+
+
+def _on_channel(result: Diarization, channel: int | None) -> Diarization:
+    turns = [turn for turn in result.all_turns if result.channels[turn.speaker] == channel]
+    return replace(result, turns=tuple(one_at_a_time(turns)), all_turns=tuple(turns))
 
 
 def _phrases(words: Sequence[Word]) -> Iterator[Sequence[Word]]:

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from sscdiar import SscdiarError, Voices
-from sscdiar.pipeline.names.folder import ModelId, Sample
+from sscdiar.names.folder import ModelId, Sample
 
 MODEL = ModelId("campplus", "a" * 64)
 

@@ -1,0 +1,65 @@
+"""What the networks found in one side of a recording: one of its channels, or their mix."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sscdiar.backend.model import Backend
+from sscdiar.clustering.workspace import Workspace
+from sscdiar.speech.segmentation import Segmentation
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """N windows of speech, in time order.
+
+    times: N x 2, each window's start and end in seconds.
+    embeddings: N x D, as the speaker model gave them.
+    segmentation: the activity of the speakers in each frame, if a segmentation network ran.
+    narrowband: whether the speech has the bandwidth of a telephone.
+    channel, name: with a party on each channel, this one's number from 1, and its track's name if it has one.
+    """
+
+    times: np.ndarray
+    embeddings: np.ndarray
+    segmentation: Segmentation | None = None
+    narrowband: bool = False
+    channel: int | None = None
+    name: str | None = None
+    _last: list[Workspace] = field(default_factory=list, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def workspace(self, backend: Backend) -> Workspace:
+        """The side as a system sees it. The last one is kept, so that deciding again reuses its graphs."""
+        for workspace in self._last:
+            if workspace.backend is backend:
+                return workspace
+        workspace = Workspace(self.embeddings, self.times, backend, self.segmentation, self.narrowband)
+        self._last[:] = [workspace]
+        return workspace
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """All but the channel and the name, for an analysis's file."""
+        arrays = {"times": self.times, "embeddings": self.embeddings, "narrowband": np.array(self.narrowband)}
+        if self.segmentation is not None:
+            arrays |= {f"segmentation/{key}": value for key, value in self.segmentation.to_arrays().items()}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Side":
+        """The reverse of `to_arrays`. Arrays that are missing or do not fit raise KeyError or ValueError."""
+        times = arrays["times"]
+        embeddings = arrays["embeddings"]
+        if embeddings.ndim != 2 or times.shape != (len(embeddings), 2):
+            raise ValueError("its windows and embeddings do not match")
+        activity = arrays_below(arrays, "segmentation/")
+        segmentation = Segmentation.from_arrays(activity) if activity else None
+        return cls(times, embeddings, segmentation, bool(arrays["narrowband"]))
+
+
+def arrays_below(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
+    """The arrays whose names start with `prefix`, under the rest of their names."""
+    return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}

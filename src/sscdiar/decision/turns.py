@@ -1,0 +1,24 @@
+"""The one way from the windows' labels to speaker turns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sscdiar.clustering.guided.overlap import with_overlap
+from sscdiar.clustering.systems import decided_spans
+from sscdiar.clustering.workspace import Workspace
+from sscdiar.core.timeline import Turn, turns_from_labels
+
+
+class Turns(NamedTuple):
+    """`main` has one speaker at a time. `everyone` adds a second speaker where two talk at once."""
+
+    main: list[Turn]
+    everyone: list[Turn]
+
+
+def make_turns(workspace: Workspace, labels: np.ndarray, system: str) -> Turns:
+    """The turns in whole milliseconds. Label 0 becomes speaker "1"."""
+    exact = turns_from_labels(decided_spans(system, workspace, labels), labels)
+    main = [Turn(round(start, 3), round(end, 3), speaker) for start, end, speaker in exact]
+    return Turns(main, with_overlap(workspace, labels, main))
