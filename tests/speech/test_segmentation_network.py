@@ -11,8 +11,10 @@ from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_session import open_session
 from sscdiar.core.threads import limited_threads
 from sscdiar.speech import segmentation_rewrite
-from sscdiar.speech.segmentation_network import CHUNK_SAMPLES, FRAME_SAMPLES, SegmentationNetwork, _groups
+from sscdiar.speech.segmentation_network import SegmentationNetwork, _groups
 
+CHUNK_SAMPLES = 160_000
+FRAME_SAMPLES = 270
 SAMPLES = conversation([0, 1, 2, 0], seconds=8) + np.linspace(0, 0.2, 512_000, dtype=np.float32)
 
 
@@ -39,7 +41,7 @@ def errors(network, path, samples):
 @given(st.integers(0, 700_000), st.integers(1, 9), st.sampled_from([74, 296, 589]))
 def test_chunks_cover_the_audio_whatever_its_blocks(size, blocks, step):
     samples = np.arange(1, size + 1, dtype=np.float32)
-    groups = list(_groups(np.array_split(samples, blocks), step))
+    groups = list(_groups(np.array_split(samples, blocks), step, FRAME_SAMPLES, CHUNK_SAMPLES))
     frames = [frame for group in groups for frame in group.frames]
     assert bool(frames) == bool(size)
     if size:

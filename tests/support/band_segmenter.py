@@ -5,9 +5,12 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 from scipy.signal import firwin
 
-from sscdiar.speech.segmentation import Segmentation, frame_edges
-from sscdiar.speech.segmentation_network import CHUNK_FRAMES, FIELD_SAMPLES, FRAME_SAMPLES, Chunk
+from sscdiar.speech.segmentation import Chunk, Segmentation
+from sscdiar.speech.segmentation_layout import Layout
 
+CHUNK_FRAMES = 589
+FIELD_SAMPLES = 991
+FRAME_SAMPLES = 270
 CLASS_VOICES = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]])
 
 
@@ -51,7 +54,7 @@ def segmentation_of(turns, seed=0):
     random, turns, chunks = np.random.default_rng(seed), np.array(turns, float), []
     last = max(int(turns[:, 1].max() * 16000 / FRAME_SAMPLES) + 1 - CHUNK_FRAMES, 0)
     for first in [*range(0, last, 296), last]:
-        times = frame_edges(first + 0.5 + np.arange(CHUNK_FRAMES))
+        times = Layout().frame_edges(first + 0.5 + np.arange(CHUNK_FRAMES))
         inside = turns[(turns[:, 0] < times[-1]) & (turns[:, 1] > times[0])]
         numbers, active = (
             dict(zip(np.unique(inside[:, 2]), random.permutation(3), strict=False)),

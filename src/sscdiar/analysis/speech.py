@@ -6,9 +6,9 @@ from sscdiar.analysis.segmenter import Segmenter
 from sscdiar.audio.recording import Recording
 from sscdiar.core.timeline import Span, merge_spans
 from sscdiar.speech import silero
-from sscdiar.speech.segmentation import STEP_SECONDS, Segmentation
-from sscdiar.speech.segmentation_network import SAMPLE_RATE
-from sscdiar.speech.segments import cut_at_changes, speech_in
+from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation_speech import speech_in
+from sscdiar.speech.segments import cut_at_changes
 
 
 class Speech(NamedTuple):
@@ -41,9 +41,17 @@ def find_speech(
                 silero.detect_speech(recording.blocks(silero.SAMPLE_RATE, "finding speech"), options)
             )
         return Speech(_within(recording, given, rate))
-    blocks, listener = recording.blocks(SAMPLE_RATE, "finding speech"), silero.Listener()
-    if given is None:  # Silero cannot be split among threads, so it runs here while the workers segment.
-        blocks = listener.passing(blocks)
-    segmentation = Segmentation.of(segmenter.network.chunks(blocks, STEP_SECONDS))
-    spans = speech_in(segmentation, *listener.heard()) if given is None else _within(recording, given, rate)
+    network = segmenter.network
+    blocks = recording.blocks(network.layout.sample_rate, "finding speech")
+    if given is not None:
+        segmentation = network.segment(blocks)
+        spans = _within(recording, given, rate)
+    elif network.layout.sample_rate == silero.SAMPLE_RATE:
+        # Silero cannot be split among threads, so it runs here while the workers segment.
+        listener = silero.Listener()
+        segmentation = network.segment(listener.passing(blocks))
+        spans = speech_in(segmentation, *listener.heard())
+    else:
+        segmentation = network.segment(blocks)
+        spans = speech_in(segmentation, *silero.speech_probabilities(recording.blocks(silero.SAMPLE_RATE)))
     return Speech(cut_at_changes(segmentation, spans) if spans else [], segmentation)

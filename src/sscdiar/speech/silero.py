@@ -78,6 +78,28 @@ def _with_gains(blocks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.f
     yield from release(0)
 
 
+class Stream:
+    """Silero on mono audio at 16 kHz that arrives in pieces of any size. It never waits for later audio."""
+
+    def __init__(self) -> None:
+        self._hidden = np.zeros(_STATE_SHAPE, np.float32)
+        self._cell = np.zeros(_STATE_SHAPE, np.float32)
+        # The end of the last whole frame, which is the next one's context, and any samples after it.
+        self._rest = np.zeros(_CONTEXT_SAMPLES, np.float32)
+
+    def push(self, samples: np.ndarray) -> np.ndarray:
+        """The probability of speech in each 32 ms frame that these samples complete."""
+        joined = np.concatenate([self._rest, samples], dtype=np.float32)
+        count = (len(joined) - _CONTEXT_SAMPLES) // FRAME_SAMPLES
+        self._rest = joined[count * FRAME_SAMPLES :]
+        if count == 0:
+            return np.zeros(0, np.float32)
+        frames = np.lib.stride_tricks.sliding_window_view(joined, _CONTEXT_SAMPLES + FRAME_SAMPLES)
+        feed = {"input": np.ascontiguousarray(frames[::FRAME_SAMPLES]), "h": self._hidden, "c": self._cell}
+        probabilities, self._hidden, self._cell = _session().run(["speech_probs", "hn", "cn"], feed)
+        return probabilities.ravel()
+
+
 class Listener:
     """Runs on mono audio at 16 kHz while that passes on to another reader."""
 
@@ -86,19 +108,11 @@ class Listener:
 
     def passing(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """The same samples."""
-        hidden = cell = np.zeros(_STATE_SHAPE, np.float32)
-        context = np.zeros(_CONTEXT_SAMPLES, np.float32)
+        stream = Stream()
         for block, gain in _with_gains(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
             yield block
             self._samples += len(block)
-            joined = np.concatenate(
-                [context, block * gain, np.zeros(-len(block) % FRAME_SAMPLES, np.float32)]
-            )
-            frames = np.lib.stride_tricks.sliding_window_view(joined, _CONTEXT_SAMPLES + FRAME_SAMPLES)
-            feed = {"input": np.ascontiguousarray(frames[::FRAME_SAMPLES]), "h": hidden, "c": cell}
-            probabilities, hidden, cell = _session().run(["speech_probs", "hn", "cn"], feed)
-            self._found.append(probabilities.ravel())
-            context = joined[-_CONTEXT_SAMPLES:]
+            self._found.append(stream.push(np.pad(block * gain, (0, -len(block) % FRAME_SAMPLES))))
 
     def heard(self) -> tuple[np.ndarray, float]:
         """The probability of speech in each 32 ms frame, and the audio's seconds."""
