@@ -92,13 +92,17 @@ def test_text_archives_from_editors(tmp_path, encoding, end):
     assert_same(read_ark(tmp_path / "a.ark"), {"é": np.array([1, 2.5]), "m": np.array([[1, 2], [3, 4]])})
 
 
-def test_scp_follows_its_folder_when_it_is_moved(tmp_path):
-    write_ark(tmp_path / "exp/arks/a.ark", VECTORS.items(), tmp_path / "exp/x/a.scp")
-    (tmp_path / "exp").rename(tmp_path / "moved $it's")
-    assert_same(ScpReader(tmp_path / "moved $it's/x/a.scp"), VECTORS)
-    (tmp_path / "moved $it's/arks/a.ark").unlink()
+def test_scp_follows_its_folder_but_takes_no_other_archive_of_that_name(tmp_path):
+    write_ark(tmp_path / "exp/a.ark", VECTORS.items(), tmp_path / "exp/a.scp")
+    moved = (tmp_path / "exp").rename(tmp_path / "moved $it's")
+    assert_same(ScpReader(moved / "a.scp"), VECTORS)
+    write_ark(moved / "a.ark", [(key.upper(), values) for key, values in VECTORS.items()])
+    with pytest.raises(SscdiarError, match=r"a\.scp:1: .*a\.ark is another file"):
+        ScpReader(moved / "a.scp")["b-2"]
+    (moved / "a.ark").unlink()
+    write_ark(moved / "exp/a.ark", VECTORS.items())
     with pytest.raises(SscdiarError, match=r"a\.scp:1: .*a\.ark does not exist"):
-        ScpReader(tmp_path / "moved $it's/x/a.scp")["b-2"]
+        ScpReader(moved / "a.scp")["b-2"]
 
 
 def test_scp_from_windows_with_ranges_and_many_archives(tmp_path):
@@ -110,15 +114,15 @@ def test_scp_from_windows_with_ranges_and_many_archives(tmp_path):
     assert_same(ScpReader(tmp_path / "a.scp"), {f"k{index}": matrix[1:3, :2] + index for index in range(40)})
 
 
-def test_pipes_run_unless_they_are_forbidden(tmp_path, monkeypatch):
+def test_pipes_run_only_when_asked_for(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.scp").write_text("a touch ran; echo '[ 1 2 ]' |\nb echo broken >&2; false |\n")
     reader = ScpReader(tmp_path / "a.scp")
-    monkeypatch.setenv(FORBID_VARIABLE, "1")
+    monkeypatch.delenv(FORBID_VARIABLE, raising=False)
     with pytest.raises(SscdiarError, match=r"a\.scp:1: .*forbidden"):
         reader["a"]
     assert not (tmp_path / "ran").exists()
-    monkeypatch.delenv(FORBID_VARIABLE)
+    monkeypatch.setenv(FORBID_VARIABLE, "false")
     assert reader["a"].tolist() == [1, 2]
     with pytest.raises(SscdiarError, match=r"a\.scp:2: .*status 1: broken"):
         reader["b"]

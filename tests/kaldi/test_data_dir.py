@@ -52,10 +52,10 @@ def test_kaldi_validates_our_folders(tmp_path, kaldi_env, kaldi_recipe):
         assert "Successfully validated" in done.stdout, done.stdout
 
 
-def test_a_kaldi_folder_with_pipes_that_was_moved(tmp_path):
+def test_a_kaldi_folder_with_pipes_and_relative_paths(tmp_path):
     (tmp_path / "wav").mkdir()
     (tmp_path / "wav/b c.wav").touch()
-    (tmp_path / "wav.scp").write_text("b /export/old/wav/b c.wav\na sph2pipe -f wav  a.sph |\n")
+    (tmp_path / "wav.scp").write_text("b wav/b c.wav\na sph2pipe -f wav  a.sph |\n")
     (tmp_path / "utt2spk").write_text("a ann\nb bob\n")
     (tmp_path / "rttm").write_text("SPEAKER a 0 1 2 <NA> <NA> A <NA>\n")
     data = read_data_dir(tmp_path)

@@ -1,4 +1,7 @@
-"""Kaldi's `command |` entries in scp files: the only place where a data file is run."""
+"""Kaldi's `command |` entries in scp files, and lhotse's commands: the only place where a data file is run.
+
+A data file may come from anyone, so its commands run only where they were asked for. run.sh asks, as Kaldi does.
+"""
 
 import os
 import shlex
@@ -8,10 +11,16 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.listed_paths import is_file, starting_folders
 
-# An environment variable, so that the choice reaches every job of a run.
+# An environment variable, so that the choice reaches every job of a run. Unset, it forbids.
 FORBID_VARIABLE = "SSCDIAR_FORBID_PIPES"
 _NOT_FOUND = 127
+
+
+def allow_pipes(allowed: bool = True) -> None:
+    """Let this process and its jobs run the commands in data files, or stop them from doing so."""
+    os.environ[FORBID_VARIABLE] = "false" if allowed else "true"
 
 
 def _words(command: str) -> list[str]:
@@ -24,8 +33,7 @@ def _words(command: str) -> list[str]:
 
 
 def _files(words: list[str], folder: Path) -> list[Path]:
-    # Unlike Path.is_file, this takes a word of any length.
-    return [folder / word for word in words if os.path.isfile(folder / word)]  # noqa: PTH113
+    return [folder / word for word in words if is_file(folder / word)]
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ class Pipe:
         """An entry of the scp file `index`. It runs in the nearest folder that has the files it names."""
         command, origin = entry[:-1].strip(), f"{index}:{line}"
         words = [word for word in _words(command) if not word.startswith("/")]
-        for folder in (Path(), *index.absolute().parents[:4]):
+        for folder in (Path(), *starting_folders(index)):
             if _files(words, folder):
                 return cls(
                     command if folder == Path() else f"cd {shlex.quote(str(folder))} && {command}", origin
@@ -57,8 +65,11 @@ class Pipe:
 
     def run_into(self, output: BinaryIO) -> None:
         """Run the command with its output going to a real file, which is then rewound."""
-        if os.environ.get(FORBID_VARIABLE, "").lower() not in ("", "0", "false"):
-            raise SscdiarError(f"{self.origin}: is a command, and commands are forbidden; give a file's path")
+        if os.environ.get(FORBID_VARIABLE, "").lower() not in ("0", "false"):
+            raise SscdiarError(
+                f"{self.origin}: is a command, and commands are forbidden; give a file's path. If you trust it, "
+                f"give --pipes to sscdiar or --allow-pipes true to run.sh, or set {FORBID_VARIABLE}=false"
+            )
         done = subprocess.run(
             ["bash", "-o", "pipefail", "-c", self.command],
             stdin=subprocess.DEVNULL,

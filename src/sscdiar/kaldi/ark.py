@@ -6,11 +6,13 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sscdiar.core.atomic import atomic_file, write_text
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.listed_paths import find_listed, is_file
 from sscdiar.core.pipes import Pipe
 from sscdiar.core.text import GZIP_MARK, Line, canonical_id, read_bytes, read_text
 from sscdiar.kaldi.stream import MAX_MODEL_BYTES, KaldiReader
@@ -47,27 +49,12 @@ def read_ark(path: Path) -> Iterator[tuple[str, np.ndarray]]:
         yield key, reader.entry()
 
 
-def find_moved(written: str, index: Path) -> Path | None:
-    """The file that `index` lists as `written`: where it says, or where it went with the index's folder.
+class _Archive(NamedTuple):
+    """An open archive. `has_moved` says that it lies beside its index, and not where the index says."""
 
-    A relative path is tried from the working folder, as in Kaldi. After that, ever shorter endings
-    of the path are tried below the index's folder and its parents.
-    """
-    path = Path(written)
-    parts = path.parts[1:] if path.is_absolute() else path.parts
-    folder = index.absolute().parent
-    candidates = [path, folder / path]
-    for first in range(len(parts)):
-        # A bare name in a parent folder is too weak a match: it may be another experiment's.
-        bases = [folder, *folder.parents[:3]] if first < len(parts) - 1 else [folder]
-        candidates += [base.joinpath(*parts[first:]) for base in bases]
-    for candidate in candidates:
-        try:
-            if candidate.is_file():
-                return candidate
-        except OSError:
-            continue
-    return None
+    path: Path
+    data: bytes | mmap.mmap
+    has_moved: bool
 
 
 class ScpReader(Mapping[str, np.ndarray]):
@@ -76,7 +63,7 @@ class ScpReader(Mapping[str, np.ndarray]):
     def __init__(self, path: Path) -> None:
         self.path = path
         self._rows = {key: (location, line) for key, location, line in read_rows(path)}
-        self._open: dict[str, tuple[str, bytes | mmap.mmap]] = {}
+        self._open: dict[str, _Archive] = {}
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows)
@@ -87,20 +74,20 @@ class ScpReader(Mapping[str, np.ndarray]):
     def __contains__(self, key: object) -> bool:
         return key in self._rows
 
-    def _archive(self, written: str, line: Line) -> tuple[str, bytes | mmap.mmap]:
+    def _archive(self, written: str, line: Line) -> _Archive:
         if written not in self._open:
             # A step's archives are beside its index. After a move, another run's may be at the old path.
             beside = self.path.parent / Path(written).name
-            own = (self.path.parent / STAMP).exists() and beside.is_file()
-            path = beside if own else find_moved(written, self.path)
-            if path is None:
+            is_own = (self.path.parent / STAMP).exists() and is_file(beside)
+            path = beside if is_own else find_listed(written, self.path)
+            if path is None and not is_file(beside):
                 raise line.error(
                     f"{written} does not exist; correct the path, or put the file beside this one"
                 )
             # Each mapping holds a file descriptor.
             if len(self._open) == _OPEN_ARCHIVES:
                 del self._open[next(iter(self._open))]
-            self._open[written] = (str(path), _map_file(path))
+            self._open[written] = _Archive(path or beside, _map_file(path or beside), has_moved=path is None)
         return self._open[written]
 
     def __getitem__(self, key: str) -> np.ndarray:
@@ -116,9 +103,13 @@ class ScpReader(Mapping[str, np.ndarray]):
         written, _, offset = place.rpartition(":")
         if not (written and offset.isdecimal() and len(offset) < 19):
             written, offset = place, "0"
-        name, data = self._archive(written, line)
-        reader = KaldiReader(data, f"{name}, id {key}")
+        path, data, has_moved = self._archive(written, line)
+        reader = KaldiReader(data, f"{path}, id {key}")
         reader.position = int(offset)
+        # An archive has each id just before its array, which shows whether it is the one that was listed.
+        label = f"{line.text.split(None, 1)[0]} ".encode()
+        if has_moved and data[max(0, reader.position - len(label)) : reader.position] != label:
+            raise line.error(f"{written} does not exist, and {path} is another file; correct the path")
         if reader.position >= len(data):
             raise reader.error(f"truncated: {self.path} points past its end")
         values = reader.entry()

@@ -1,4 +1,7 @@
-"""A back end folder: Kaldi's `mean.vec`, `transform.mat` and, for systems that need it, `plda`."""
+"""A back end folder: Kaldi's `mean.vec`, `transform.mat` and, for systems that need it, `plda`.
+
+VBx's model folders have `transform.h5` in place of the first two.
+"""
 
 from pathlib import Path
 
@@ -9,11 +12,25 @@ from sscdiar.backend.plda import Plda
 from sscdiar.backend.whitening import Whitening
 from sscdiar.core.errors import SscdiarError
 from sscdiar.kaldi.stream import KaldiReader, KaldiWriter
+from sscdiar.kaldi.vbx_model import (
+    TRANSFORM_FILE,
+    VbxTransform,
+    read_vbx_transform,
+    rescaled,
+    write_vbx_transform,
+)
 
 BACKEND_FILES = ("mean.vec", "transform.mat", "plda")
 
 
+def backend_files(folder: Path) -> tuple[str, ...]:
+    """The names of the files that `read_backend` reads in this folder."""
+    is_vbx = (folder / TRANSFORM_FILE).exists() and not (folder / "transform.mat").exists()
+    return (TRANSFORM_FILE, "plda") if is_vbx else BACKEND_FILES
+
+
 def read_plda(path: Path) -> Plda:
+    """A PLDA in Kaldi's binary or text format."""
     reader = KaldiReader.open(path)
     reader.expect("<Plda>")
     mean, transform, psi = (
@@ -57,26 +74,38 @@ def _read_whitening(folder: Path) -> Whitening:
 
 
 def read_backend(folder: Path) -> Backend:
-    if not folder.is_dir():
-        raise SscdiarError(f"{folder}: is not a folder; give one with {', '.join(BACKEND_FILES)}")
-    whitening = _read_whitening(folder)
+    """The back end in a folder of Kaldi's, of VBx's or of ours."""
+    transform_file = TRANSFORM_FILE if TRANSFORM_FILE in backend_files(folder) else "transform.mat"
+    if not (folder / transform_file).exists():
+        fault = "has no transform.mat" if folder.is_dir() else "is not a folder"
+        raise SscdiarError(
+            f"{folder}: {fault}; give a folder with {', '.join(BACKEND_FILES)}, "
+            f"or with VBx's {TRANSFORM_FILE} and plda"
+        )
+    is_vbx = transform_file == TRANSFORM_FILE
+    whitening = read_vbx_transform(folder / TRANSFORM_FILE) if is_vbx else _read_whitening(folder)
     plda = read_plda(folder / "plda") if (folder / "plda").exists() else None
     if plda is not None and len(plda.mean) != len(whitening.transform):
         raise SscdiarError(
-            f"{folder / 'plda'}: is for {len(plda.mean)} dimensions and transform.mat gives "
+            f"{folder / 'plda'}: is for {len(plda.mean)} dimensions and {transform_file} gives "
             f"{len(whitening.transform)}; use files that were estimated together"
         )
+    if plda is not None and is_vbx:
+        plda = rescaled(plda, len(plda.mean) ** 0.5)
     return Backend(whitening, plda, f"the back end {folder}")
 
 
 def write_backend(folder: Path, backend: Backend) -> None:
-    if backend.whitening is not None:
-        for name, values in (
-            ("mean.vec", backend.whitening.mean),
-            ("transform.mat", backend.whitening.transform),
-        ):
+    """Write the parts that the back end has, in the layout that it came in."""
+    whitening = backend.whitening
+    plda = backend.plda
+    if isinstance(whitening, VbxTransform):
+        write_vbx_transform(folder / TRANSFORM_FILE, whitening)
+        plda = plda and rescaled(plda, len(plda.mean) ** -0.5)
+    elif whitening is not None:
+        for name, values in (("mean.vec", whitening.mean), ("transform.mat", whitening.transform)):
             writer = KaldiWriter()
             writer.array(values.astype(np.float32))
             writer.save(folder / name)
-    if backend.plda is not None:
-        write_plda(folder / "plda", backend.plda)
+    if plda is not None:
+        write_plda(folder / "plda", plda)

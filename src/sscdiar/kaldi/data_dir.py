@@ -15,9 +15,9 @@ import numpy as np
 from sscdiar.annotations.rttm import read_rttm, read_uem, write_rttm, write_uem
 from sscdiar.audio.reading import Archived, Audio, AudioSource, audio_info, read_spans
 from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.listed_paths import find_listed
 from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Segment, Span, Turn, merge_spans
-from sscdiar.kaldi.ark import find_moved
 from sscdiar.kaldi.tables import (
     by_recording,
     read_audio_segments,
@@ -32,6 +32,12 @@ from sscdiar.kaldi.tables import (
 logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+# Marks a data folder as ours to replace. Kaldi's recipes use the same folder names.
+OURS = ".sscdiar"
+# The folders of audio that the recipe itself writes, beside its data folders.
+DEMO_AUDIO = "demo_audio"
+CUSTOM_AUDIO = "custom_audio"
 
 _CHECKED = ".checked"
 _ARCHIVED = re.compile(r"(.+):([0-9]{1,18})")
@@ -194,6 +200,15 @@ def check_ids(path: Path, found: Iterable[str], known: Collection[str], source: 
         )
 
 
+def _moved_with(table: Path, written: Path) -> Path | None:
+    """Where audio that the recipe wrote is now, if it has moved along with the recipe's data folders."""
+    folder = table.absolute().parent
+    if written.parent.name not in (DEMO_AUDIO, CUSTOM_AUDIO) or not (folder / OURS).exists():
+        return None
+    moved = folder.parent / written.parent.name / written.name
+    return moved if moved.is_file() else None
+
+
 def _read_audio_table(path: Path) -> dict[str, AudioSource]:
     audio: dict[str, AudioSource] = {}
     for recording, location, line in read_rows(path):
@@ -201,9 +216,9 @@ def _read_audio_table(path: Path) -> dict[str, AudioSource]:
             audio[recording] = Pipe.listed(location, path, line.number)
             continue
         # A missing file is reported when it is opened: the later stages need no audio.
-        found = find_moved(location, path)
+        found = find_listed(location, path) or _moved_with(path, Path(location))
         if not found and (entry := _ARCHIVED.fullmatch(location)):
-            archive = find_moved(entry[1], path) or Path(entry[1])
+            archive = find_listed(entry[1], path) or Path(entry[1])
             audio[recording] = Archived(archive.absolute(), int(entry[2]))
         else:
             audio[recording] = (found or Path(location)).absolute()

@@ -1,4 +1,4 @@
-"""A folder of window embeddings: `segments`, with `xvector.scp` or `xvector*.ark`."""
+"""A folder of window embeddings, by recording. `xvector_layouts` knows how the toolkits keep them."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.kaldi.ark import ScpReader, read_ark
-from sscdiar.kaldi.tables import by_recording, read_segments
+from sscdiar.kaldi.tables import by_recording
+from sscdiar.kaldi.xvector_layouts import read_archives, read_windows
 
 
 class Windows(NamedTuple):
@@ -20,20 +20,8 @@ class Windows(NamedTuple):
 
 
 def read_vectors(folder: Path) -> Mapping[str, np.ndarray]:
-    """The folder's embeddings by id."""
-    if (folder / "xvector.scp").exists():
-        return ScpReader(folder / "xvector.scp")
-    archives = sorted(folder.glob("xvector*.ark"))
-    if not archives:
-        raise SscdiarError(f"{folder}: has no xvector.scp or xvector*.ark; give a folder of x-vectors")
-    vectors: dict[str, np.ndarray] = {}
-    for archive in archives:
-        for key, values in read_ark(archive):
-            if vectors.setdefault(key, values) is not values:
-                raise SscdiarError(
-                    f"{archive}: duplicate id {key}; remove the archive or entry that is stale"
-                )
-    return vectors
+    """The embeddings by id in a Kaldi folder, which need have no times."""
+    return read_archives(folder, "xvector")
 
 
 def stack_vectors(vectors: Mapping[str, np.ndarray], ids: list[str], folder: Path) -> np.ndarray:
@@ -63,17 +51,17 @@ class XvectorDir(Mapping[str, Windows]):
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.segments = by_recording(read_segments(folder / "segments"))
-        self._vectors = read_vectors(folder)
+        windows, self._vectors, times_path = read_windows(folder)
+        self.segments = by_recording(windows)
         listed = {row.id for rows in self.segments.values() for row in rows}
         if missing := listed - set(self._vectors):
             raise SscdiarError(
-                f"{folder / 'segments'}: no x-vector for {some(missing)}; "
+                f"{times_path}: no x-vector for {some(missing)}; "
                 "use the segments file that was written with the x-vectors"
             )
         if extra := set(self._vectors) - listed:
             raise SscdiarError(
-                f"{folder / 'segments'}: no line for the x-vectors {some(extra)}; add them, or remove the x-vectors"
+                f"{times_path}: no line for the x-vectors {some(extra)}; add them, or remove the x-vectors"
             )
 
     def __iter__(self) -> Iterator[str]:

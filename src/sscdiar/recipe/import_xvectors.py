@@ -1,6 +1,6 @@
 """Take x-vectors that were extracted elsewhere, such as by Kaldi's recipe.
 
-XVECTOR_DIR has `segments` and `xvector.scp` or `xvector*.ark`; or it has one such folder for each
+XVECTOR_DIR is a folder of Kaldi's, VBx's or WeSpeaker's x-vectors; or it has one Kaldi folder for each
 fold, named `xvectors_<fold>` or `<fold>`.
 
 example:
@@ -15,7 +15,7 @@ import numpy as np
 
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.timeline import Segment
-from sscdiar.kaldi.xvector_dir import xvector_dirs
+from sscdiar.kaldi.xvector_dir import XvectorDir, xvector_dirs
 from sscdiar.recipe.extract_xvectors import write_xvectors
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, prepared_corpus
@@ -24,6 +24,9 @@ STAGE = Stage.XVECTORS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--dev-dir", type=Path, metavar="DIR", help="the dev set's x-vectors, if they lie apart"
+    )
     parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
     parser.add_argument("xvector_dir", type=Path, metavar="XVECTOR_DIR")
 
@@ -32,9 +35,16 @@ def _read(arguments: argparse.Namespace) -> tuple[dict[str, np.ndarray], list[Se
     corpus, top = prepared_corpus(arguments.data_dir), arguments.xvector_dir
     wanted, windows = set(corpus.data.recordings), []
     vectors: dict[str, np.ndarray] = {}
-    for folder in xvector_dirs(top, (fold.name for fold in corpus.folds)):
+    folders = xvector_dirs(top, (fold.name for fold in corpus.folds))
+    if arguments.dev_dir:
+        folders.append(XvectorDir(arguments.dev_dir))
+    for folder in folders:
         for recording in sorted(wanted & set(folder)):
             found = folder[recording]
+            if shared := [key for key in found.ids if key in vectors]:
+                raise SscdiarError(
+                    f"{folder.folder}: another folder has {some(shared)} too; ids must be unique"
+                )
             vectors.update(zip(found.ids, found.embeddings, strict=True))
             windows += folder.segments[recording]
             wanted.remove(recording)

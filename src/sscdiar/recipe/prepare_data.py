@@ -15,13 +15,10 @@ from sscdiar.corpora.ami import MICROPHONES
 from sscdiar.corpora.audio_files import with_checked_audio
 from sscdiar.corpora.corpus import Corpus, Inputs, write_corpus
 from sscdiar.corpora.table import CORPORA
-from sscdiar.kaldi.data_dir import write_data_dir
+from sscdiar.kaldi.data_dir import OURS, write_data_dir
 from sscdiar.recipe.locks import changing_data
 
 log = logging.getLogger(__name__)
-
-# Marks a data folder as ours to replace. Kaldi's recipes use the same folder names.
-_OURS = ".sscdiar"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +50,7 @@ def _folders(root: Path, corpus: Corpus) -> list[Path]:
 def _write(root: Path, corpus: Corpus) -> None:
     for folder in _folders(root, corpus):
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / _OURS).touch()
+        (folder / OURS).touch()
     if corpus.training:
         write_data_dir(root / f"{corpus.name}_train", corpus.training)
     write_corpus(root, corpus)
@@ -75,7 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
     if inputs.strict and arguments.corpus != "custom":
         with_checked_audio(corpus.data, strict=True, mixing=False)
     for folder in _folders(root, corpus):
-        if folder.resolve() in given or (any(folder.glob("*")) and not (folder / _OURS).exists()):
+        if folder.resolve() in given or (any(folder.glob("*")) and not (folder / OURS).exists()):
             raise SscdiarError(
                 f"{folder}: the prepared data would replace this folder's files; use another --data-dir"
             )

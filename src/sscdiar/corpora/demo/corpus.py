@@ -21,7 +21,7 @@ from sscdiar.corpora.corpus import Corpus, Inputs, cross_folds
 from sscdiar.corpora.demo import espeak
 from sscdiar.corpora.demo.options import DemoOptions
 from sscdiar.corpora.demo.script import Line, make_call, make_line, make_voice, split_variants
-from sscdiar.kaldi.data_dir import DataDir
+from sscdiar.kaldi.data_dir import DEMO_AUDIO, DataDir
 
 logger = logging.getLogger(__name__)
 
@@ -153,7 +153,5 @@ def prepare(audio_dir: Path, options: DemoOptions = DemoOptions()) -> tuple[Corp
 def load(inputs: Inputs) -> Corpus:
     if inputs.audio_dir:
         raise SscdiarError("the demo makes its own audio; with --audio-dir, also give --corpus")
-    corpus, training = prepare(
-        inputs.data_root / "demo_audio", read_options(DemoOptions(), inputs.demo_config)
-    )
+    corpus, training = prepare(inputs.data_root / DEMO_AUDIO, read_options(DemoOptions(), inputs.demo_config))
     return replace(corpus, training=training)
