@@ -12,9 +12,23 @@ def test_plain_names_are_kept_and_others_made_valid():
     assert list(ids_for_files(map(Path, names))) == ["a.b-c", "café", "会議", "my_talk_x", "1", "v", "audio"]
 
 
-def test_shared_names_are_numbered_by_path_and_a_repeated_file_counts_once():
-    paths = [Path(name) for name in ("b/x.wav", "a/x.wav", "x-1.wav", "c/X.mp3", "a/x.wav")]
-    assert ids_for_files(paths) == {"x-3": paths[0], "x-2": paths[1], "x-1": paths[2], "X-4": paths[3]}
+def test_shared_names_are_told_apart_by_their_paths_and_a_repeated_file_counts_once():
+    expected = {
+        "x-b": "b/x.wav",
+        "x-p-a": "p/a/x.wav",
+        "x-q-a": "q/a/x.wav",
+        "X-c": "c/X.mp3",
+        "y-wav": "y.wav",
+        "y-mp3": "y.mp3",
+    }
+    paths = [*expected.values(), "c/../b/x.wav", "b/x.wav"]
+    assert ids_for_files(map(Path, paths)) == {name: Path(path) for name, path in expected.items()}
+
+
+def test_an_id_does_not_depend_on_a_files_position_and_a_settled_one_stays():
+    mon, tue, wed = (Path(day, "audio.flac") for day in ("mon", "tue", "wed"))
+    assert ids_for_files([tue, wed])["audio-tue"] == ids_for_files([mon, tue])["audio-tue"] == tue
+    assert ids_for_files([mon, tue], {tue: "audio"}) == {"audio-mon": mon, "audio": tue}
 
 
 @given(
@@ -23,7 +37,7 @@ def test_shared_names_are_numbered_by_path_and_a_repeated_file_counts_once():
     )
 )
 def test_ids_are_unique_file_names_that_survive_a_table(tmp_path_factory, names):
-    paths = sorted({Path(f"/in/{name}.wav") for name in names})
+    paths = sorted({Path(f"/in/{name}.wav").resolve() for name in names})
     ids = ids_for_files(paths)
     assert list(ids.values()) == paths and ids == ids_for_files(paths[::-1])
     assert len({name.casefold() for name in ids}) == len(paths)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.ownership import RECORDS
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +26,8 @@ AUDIO_SUFFIXES = _suffixes(
 _AMBIGUOUS_SUFFIXES = _suffixes("ts mts al dts")
 # What commonly lies beside recordings, and is surely no sound.
 _COMPANION_SUFFIXES = _suffixes(
-    "rttm uem lab txt json csv tsv ctm stm srt vtt textgrid xml md html pdf png jpg jpeg scp conf log"
+    "rttm uem lab txt json csv tsv ctm stm srt vtt textgrid eaf info",
+    "xml md html pdf png jpg jpeg scp conf log",
 )
 _COMPANION_NAMES = {"rttm", "uem", "segments", "reco2num_spk", "reco2num", "readme", "license"}
 
@@ -47,7 +49,7 @@ def _walk(folder: Path) -> tuple[list[Path], list[Path]]:
             folders.clear()
             continue
         visited.add(real)
-        closed += [Path(parent, name) for name in folders + names if name.startswith(".")]
+        closed += [Path(parent, name) for name in folders + names if name.startswith(".") and name != RECORDS]
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         found += [Path(parent, name) for name in names if not name.startswith(".")]
     return sorted(found), closed

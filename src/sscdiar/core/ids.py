@@ -1,9 +1,11 @@
-"""Recording ids made from file names."""
+"""Recording ids made from the names and paths of files."""
 
+import hashlib
+import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from sscdiar.core.text import canonical_id
@@ -20,26 +22,55 @@ def _valid(name: str) -> str:
 
 
 def id_for_file(path: Path | None) -> str:
-    """The id of a file on its own. None stands for audio that has no name."""
+    """The id of a file on its own: its name without the suffix, in letters, digits and `._-+`.
+
+    None stands for audio that has no name.
+    """
     return _valid(path.stem if path else "")
 
 
-def ids_for_files(paths: Iterable[Path]) -> dict[str, Path]:
-    """An id for each file, in the order given: its name without the suffix, in letters, digits and `._-+`.
+def _short_checksum(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:8]
 
-    Files that would share an id get `-1`, `-2` and so on, in the order of their paths. Ids that differ
-    only in case count as shared, since they name the same output file on macOS.
+
+def _candidates(path: Path, has_namesake_beside: bool) -> Iterator[str]:
+    """The ids that a file may have, the shortest first. `path` is absolute."""
+    name = id_for_file(path)
+    yield name
+    ending = [path.suffix.removeprefix(".")] if has_namesake_beside else []
+    if has_namesake_beside:
+        yield _valid("-".join([name, *ending]))
+    folders = path.parent.parts[1:]
+    for depth in range(1, len(folders) + 1):
+        yield _valid("-".join([name, *folders[-depth:], *ending]))
+    # What is left differs only in case, or in characters that an id cannot have.
+    yield f"{name}-{_short_checksum(path.name)}"
+    yield f"{name}-{_short_checksum(str(path))}"
+
+
+def ids_for_files(paths: Iterable[Path], settled: Mapping[Path, str] | None = None) -> dict[str, Path]:
+    """An id for each file, in the order given. A file that is given twice counts once.
+
+    Files that would share an id are told apart by as few of their folders as it takes, or within one folder by
+    their suffixes: `mon/call.wav` is `call-mon`, and `call.mp3` beside `call.wav` is `call-mp3`. Ids that differ
+    only in case count as shared, since they name the same output file on macOS. The files in `settled` keep the
+    ids that it gives them.
     """
-    files = list({path.absolute(): path for path in paths}.values())
-    names = {path: _valid(path.stem) for path in files}
-    uses = Counter(name.casefold() for name in names.values())
-    taken = set(uses)
-    for path in sorted(files):
-        name = names[path]
-        if uses[name.casefold()] > 1:
-            number = 1
-            while f"{name}-{number}".casefold() in taken:
-                number += 1
-            names[path] = f"{name}-{number}"
-            taken.add(names[path].casefold())
-    return {names[path]: path for path in files}
+    files = {Path(os.path.normpath(path.absolute())): path for path in paths}
+    ids = {file: settled[path] for file, path in files.items() if settled and path in settled}
+    taken = {name.casefold() for name in ids.values()}
+
+    places = {file: (file.parent, id_for_file(file).casefold()) for file in files}
+    namesakes = Counter(places.values())
+    waiting = {file: _candidates(file, namesakes[places[file]] > 1) for file in files if file not in ids}
+    while waiting:
+        wishes = {file: next(candidates) for file, candidates in waiting.items()}
+        wished = Counter(name.casefold() for name in wishes.values())
+        for file, name in wishes.items():
+            key = name.casefold()
+            # An id that several files have wished for goes to none of them, in this round or a later one.
+            if wished[key] == 1 and key not in taken:
+                ids[file] = name
+                del waiting[file]
+        taken.update(wished)
+    return {ids[file]: path for file, path in files.items()}
