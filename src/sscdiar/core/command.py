@@ -9,6 +9,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from sscdiar.core.errors import SscdiarError, suggest
+from sscdiar.core.extras import explaining_extras
+from sscdiar.core.signals import raise_if_stopped, stopping_on, take_exit_status
 
 
 class Parser(argparse.ArgumentParser):
@@ -19,6 +21,7 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **keywords)
 
     def parse(self, argv: Sequence[str]) -> argparse.Namespace:
+        """The arguments in `argv`. A wrong command line ends the process with status 2."""
         flags = [flag for action in self._actions for flag in action.option_strings]
         for word in argv[: argv.index("--")] if "--" in argv else argv:
             flag = word.split("=")[0]
@@ -31,6 +34,8 @@ class Parser(argparse.ArgumentParser):
 
 
 class _Formatter(logging.Formatter):
+    """Prints notes bare, and puts "warning:" or "error:" before the rest."""
+
     def format(self, record: logging.LogRecord) -> str:
         level = "" if record.levelno < logging.WARNING else f"{record.levelname.lower()}: "
         return level + record.getMessage()
@@ -41,12 +46,17 @@ def run_guarded(program: str, work: Callable[[], int | None]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         # On Windows a redirected output has the local code page, which lacks most names' letters.
         sys.stdout.reconfigure(errors="backslashreplace")
-    logger, handler = logging.getLogger("sscdiar"), logging.StreamHandler()
+    logger = logging.getLogger("sscdiar")
+    handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
-        return work() or 0
+        with stopping_on("SIGINT"), explaining_extras(program):
+            try:
+                return work() or 0
+            finally:
+                raise_if_stopped()
     except BrokenPipeError:
         # The reader, such as `head`, has what it wanted. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -55,6 +65,6 @@ def run_guarded(program: str, work: Callable[[], int | None]) -> int:
         print(f"{program}: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        return 130
+        return take_exit_status()
     finally:
         logger.removeHandler(handler)

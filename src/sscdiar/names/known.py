@@ -12,7 +12,7 @@ from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.decision.voiceprints import window_seconds
-from sscdiar.names.folder import ModelId, People, Voices
+from sscdiar.names.folder import FILE, ModelId, People, Voices
 from sscdiar.names.prints import Prints, compare, pair_off, rivals
 
 logger = logging.getLogger(__name__)
@@ -99,3 +99,26 @@ class KnownVoices:
         free = (str(number) for number in numbers(1) if str(number) not in self.names)
         names |= {speaker: next(free) for speaker in result.speakers if speaker not in names}
         return replace(result, voices=voices).renamed(names)
+
+
+class Enrolled:
+    """The people of a voices folder as they are now. Someone may be enrolled or removed while a Diarizer lives."""
+
+    def __init__(self, folder: Voices, model: ModelId, threshold: float | None = None) -> None:
+        self._folder = folder
+        self._model = model
+        self._threshold = threshold
+        # The file's stamp and what was read from it, in one value so that threads always see a matching pair.
+        self._latest: tuple[object, KnownVoices | None] = (None, None)
+        self.current()  # Voices of another model are refused at once.
+
+    def current(self) -> KnownVoices | None:
+        """The known voices, or None if there are none. The file is read again only if it has changed."""
+        try:
+            status = (self._folder.folder / FILE).stat()
+            stamp: object = (status.st_ino, status.st_size, status.st_mtime_ns)
+        except FileNotFoundError:
+            stamp = "removed"
+        if stamp != self._latest[0]:
+            self._latest = (stamp, KnownVoices.read(self._folder, self._model, self._threshold))
+        return self._latest[1]
