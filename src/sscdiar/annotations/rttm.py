@@ -136,14 +136,27 @@ def read_key(paths: Iterable[Path]) -> Key:
     return Key(turns, unscored)
 
 
-def format_rttm(turns: Mapping[str, Sequence[Turn]]) -> str:
+def read_channels(path: Path) -> dict[str, dict[str, int]]:
+    """Each speaker's channel, from 1, in those recordings of an RTTM that use another channel than the first."""
+    channels: dict[str, dict[str, int]] = defaultdict(dict)
+    for line in read_lines(path):
+        fields = line.text.split()
+        if fields[0] == "SPEAKER" and len(fields) >= 8 and fields[2].isdecimal() and int(fields[2]):
+            channels[fields[1]].setdefault(fields[7], int(fields[2]))
+    return {recording: own for recording, own in channels.items() if max(own.values()) > 1}
+
+
+def format_rttm(turns: Mapping[str, Sequence[Turn]], channels: Mapping[str, int] | None = None) -> str:
+    """The text of an RTTM. A speaker who is not in `channels` is on channel 1."""
     lines = []
     for recording in sorted(turns):
         for turn in sorted(turns[recording]):
             # Rounding both ends, not the duration, keeps touching turns from overlapping.
             start, end = round(turn.start, 3), round(turn.end, 3)
             name = "_".join(turn.speaker.split())
-            lines.append(f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {name} <NA> <NA>\n")
+            channel = channels.get(turn.speaker, 1) if channels else 1
+            times = f"{start:.3f} {end - start:.3f}"
+            lines.append(f"SPEAKER {recording} {channel} {times} <NA> <NA> {name} <NA> <NA>\n")
     return "".join(lines)
 
 

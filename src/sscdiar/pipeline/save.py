@@ -18,14 +18,18 @@ def save(
     sample_rate: int | None = None,
     channel: int | None = None,
     track: int | None = None,
+    voiceprints: bool = False,
 ) -> None:
     """Write `result` in the format that the suffix of `path` names, as `sscdiar diarize --format` does.
 
     `audio` and the keywords are as in `diarize`. The html holds that sound, and the eaf links to it.
+    `voiceprints` adds each speaker's embedding to the JSON, which only its owner can then read.
     """
     names = format_names(Path(path).suffix)
     if len(names) != 1:
         raise SscdiarError(f"{path}: does not name a format; end it in .{', .'.join(FORMATS)}")
-    sound, file = (None, None) if audio is None else audio_source(audio, sample_rate)
-    heard = None if sound is None else Audio(sound, track, quiet=True)
-    write_format(Path(path), names[0], result, Source(file, heard, channel))
+    source = Source(voiceprints=voiceprints)
+    if audio is not None:
+        sound, file = audio_source(audio, sample_rate)
+        source = source._replace(file=file, audio=Audio(sound, track, quiet=True), channel=channel)
+    write_format(Path(path), names[0], result, source)

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import av
@@ -13,16 +14,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from parselmouth.praat import call
 
-from sscdiar.annotations.diarization import Diarization
+import sscdiar
+from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.subtitles import cues
-from sscdiar.annotations.formats.table import FORMATS, format_names, write_outputs
+from sscdiar.annotations.formats.table import FORMATS, format_names, render, write_outputs
+from sscdiar.annotations.reading import load
 from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.annotations.wording import width
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Word
 
-NAMES = ["Ann Lee", "山田 太郎", "مريم", '<b>"A&B"</b>', "=HYPERLINK(1)", "a --> $\\b{$"]
+NAMES = ["Ann Lee", "山田 太郎", "مريم", '<b>"A&B"</b>', "=HYPERLINK(1)", "Ann --", "a --> $\\b{$"]
 SAID = ['Hello, "R&D" <i>here.', "你好。", "=1+1 late"]
 
 
@@ -58,7 +61,8 @@ def praat_tiers(path):
 def elan_tiers(path):
     root = ElementTree.parse(path).getroot()
     times = {slot.get("TIME_SLOT_ID"): int(slot.get("TIME_VALUE")) / 1000 for slot in root.iter("TIME_SLOT")}
-    assert root.find("HEADER/MEDIA_DESCRIPTOR").get("MEDIA_URL").endswith("/a%20call.wav")
+    assert root.find("HEADER/MEDIA_DESCRIPTOR").get("MEDIA_URL") == "./a call.wav"
+    assert root.find("HEADER/MEDIA_DESCRIPTOR").get("MIME_TYPE") == "audio/x-wav"
     return {
         tier.get("TIER_ID"): [
             (times[a.get("TIME_SLOT_REF1")], times[a.get("TIME_SLOT_REF2")], a.findtext("ANNOTATION_VALUE"))
@@ -94,7 +98,7 @@ def test_subtitles_without_words_name_each_turn(talk, save, suffix):
 def test_tiers(talk, save, name, suffix, read):
     found = read(save(talk(name), suffix))
     assert list(found) == [name, f"{name} - words", "2", "2 - words"]
-    assert found[name] == [(0.5, 2.8, SAID[0]), (6, 10.5, SAID[2])]
+    assert found[name] == [(0.5, 3, SAID[0]), (6, 8, SAID[2])]
     assert found[f"{name} - words"][1:3] == [(1, 1.001, '"R&D"'), (1.001, 2.8, "<i>here.")]
     turns = {name: [(0.5, 3, name), (6, 8, name)], "2": [(2.5, 4, "2")]}
     assert read(save(talk(name, with_words=False), suffix)) == turns
@@ -104,9 +108,9 @@ def test_no_cell_is_a_formula(talk, save):
     with save(talk("=HYPERLINK(1)"), "csv").open(encoding="utf-8-sig", newline="") as file:
         assert list(csv.reader(file)) == [
             ["start", "end", "speaker", "text"],
-            ["0.500", "2.800", "'=HYPERLINK(1)", SAID[0]],
-            ["2.600", "4.000", "2", SAID[1]],
-            ["6.000", "10.500", "'=HYPERLINK(1)", "'=1+1 late"],
+            ["0.500", "3.000", "'=HYPERLINK(1)", SAID[0]],
+            ["2.500", "4.000", "2", SAID[1]],
+            ["6.000", "8.000", "'=HYPERLINK(1)", "'=1+1 late"],
         ]
 
 
@@ -133,6 +137,51 @@ def test_every_format_is_written_for_silence(tmp_path):
     write_outputs(tmp_path, Diarization("call", (), 0.0, "m", "s"), FORMATS, Source())
     assert {path.suffix[1:] for path in tmp_path.iterdir()} == set(FORMATS)
     assert praat_tiers(tmp_path / "call.textgrid") == {"speech": []}
+
+
+@pytest.mark.parametrize("name", sorted(set(FORMATS) - {"png"}))
+def test_no_file_has_an_absolute_path_or_a_voiceprint(talk, tmp_path, name):
+    private = tmp_path / "private" / "a" / "b"
+    result = replace(
+        talk(),
+        model=str(private / "m.onnx"),
+        segmentation="C:\\private\\s.onnx",
+        transcriber="../../private/whisper",
+        quantised=(str(private / "m.onnx"),),
+        warnings=(f"cannot read {private}/cache: 1/2 of it",),
+        voices={"2": Voice(1.5, (0.123456, 0.9))},
+    )
+    source = Source(private / "call.wav", folder=tmp_path / "x" / "y" / "out")
+    assert not re.search(rb"private|0\.123456|" + re.escape(bytes(tmp_path)), render(name, result, source))
+
+
+def test_a_recording_near_its_results_is_linked_to(tmp_path):
+    assert Source(tmp_path / "calls" / "a.wav", folder=tmp_path / "out").link == "../calls/a.wav"
+    assert Source(Path("/home/ann/a.wav"), folder=Path("/out")).link == "a.wav"
+
+
+def test_voiceprints_are_written_when_asked_for_and_for_the_owner_alone(talk, tmp_path):
+    voices = {"2": Voice(1.5, (0.6, 0.8), 0.9, 1.0, True)}
+    sscdiar.save(replace(talk(), voices=voices), tmp_path / "call.json", voiceprints=True)
+    assert load(tmp_path / "call.json").voices == voices
+    assert (tmp_path / "call.json").stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("rttm", "SPEAKER call 2 2.500"),
+        ("info", "channel 2 2\n"),
+        ("txt", "[channel 2] Speaker 2: "),
+        ("srt", "[channel 2] Speaker 2: "),
+        ("vtt", "NOTE Speaker 2 is on channel 2"),
+        ("csv", "你好。,2"),
+        ("textgrid", '"2 (channel 2)"'),
+        ("eaf", '"2 (channel 2)"'),
+    ],
+)
+def test_a_speakers_channel_is_given(talk, name, expected):
+    assert expected in render(name, replace(talk(), channels={"Ann Lee": 1, "2": 2}), Source()).decode()
 
 
 def test_format_names():

@@ -1,26 +1,88 @@
 """ELAN's annotation format, linked to the recording."""
 
-import mimetypes
+import json
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
 
 from pympi import Elan
 
 from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.formats import info
 from sscdiar.annotations.formats.source import Source
-from sscdiar.annotations.formats.utterances import tiers
+from sscdiar.annotations.formats.tiers import Tier, tiers
+from sscdiar.annotations.wording import one_line
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.text import MAX_TEXT_BYTES, read_bytes
+
+# ELAN keeps a document's properties when it saves, so our facts travel in one.
+_PROPERTY = "sscdiar"
+# ELAN chooses its player by these types, and draws a waveform only for the first.
+_WAVE = "audio/x-wav"
+_OTHER_AUDIO = "audio/*"
+_VIDEO = "video/*"
+_VIDEO_SUFFIXES = {".mp4", ".m4v", ".mov", ".mpg", ".mpeg", ".avi", ".mkv", ".wmv"}
+
+
+def _media_type(file: Path) -> str:
+    suffix = file.suffix.lower()
+    if suffix == ".wav":
+        return _WAVE
+    return _VIDEO if suffix in _VIDEO_SUFFIXES else _OTHER_AUDIO
 
 
 def render(result: Diarization, source: Source) -> str:
     document = Elan.Eaf(author="sscdiar")
-    document.adocument["DATE"] = (
-        "1970-01-01T00:00:00Z"  # The format demands one; equal results give equal files.
-    )
-    if rows := tiers(result):
+    # The format demands a date, and equal results must give equal files.
+    document.adocument["DATE"] = "1970-01-01T00:00:00Z"
+    rows = tiers(result)
+    if rows:
         document.remove_tier("default")
-    for name, speaker, intervals in rows:
-        document.add_tier(name, part=speaker)
-        for interval in intervals:
-            document.add_annotation(name, *interval)
-    if source.file is not None:
-        kind = mimetypes.guess_type(source.file.name)[0] or "audio/*"
-        document.add_linked_file(source.file.absolute().as_uri(), mimetype=kind)
+    for row in rows:
+        document.add_tier(row.name, part=row.participant)
+        for start, end, label in row.intervals:
+            document.add_annotation(row.name, round(start * 1000), round(end * 1000), label)
+    if source.file is not None and source.link:
+        # ELAN does not percent-decode these. It looks beside the document for a file of this name too.
+        link = one_line(source.link if source.link.startswith("../") else f"./{source.link}")
+        document.add_linked_file(link, link, _media_type(source.file))
+    known = {**info.parse(info.render(result, source)), "participants": [row.participant for row in rows]}
+    document.add_property(_PROPERTY, json.dumps(known))
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + Elan.to_string(document)
+
+
+def _tiers(root: ElementTree.Element) -> list[Tier]:
+    times = {slot.get("TIME_SLOT_ID"): slot.get("TIME_VALUE") for slot in root.iter("TIME_SLOT")}
+    found = []
+    for tier in root.iter("TIER"):
+        # A dependent tier has translations, glosses or the like of speech that its parent has already.
+        if tier.get("PARENT_REF"):
+            continue
+        name = tier.get("TIER_ID", "")
+        intervals = []
+        for annotation in tier.iter("ALIGNABLE_ANNOTATION"):
+            start = times.get(annotation.get("TIME_SLOT_REF1"))
+            end = times.get(annotation.get("TIME_SLOT_REF2"))
+            if start is None or end is None:
+                raise ValueError(f"annotation {annotation.get('ANNOTATION_ID')} of tier {name!r} has no time")
+            intervals.append(
+                (int(start) / 1000, int(end) / 1000, annotation.findtext("ANNOTATION_VALUE") or "")
+            )
+        found.append(Tier(name, tier.get("PARTICIPANT", ""), intervals))
+    return found
+
+
+def read_tiers(path: Path) -> tuple[list[Tier], dict[str, Any]]:
+    """The tiers that have times of their own, and our facts if we wrote the file.
+
+    An annotation without text counts, since people mark speech in ELAN before they transcribe it.
+    """
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    try:
+        root = ElementTree.fromstring(data.lstrip())
+        if root.tag != "ANNOTATION_DOCUMENT":
+            raise ValueError(f"it holds <{root.tag}>")
+        known = json.loads(root.findtext(f"HEADER/PROPERTY[@NAME='{_PROPERTY}']") or "{}")
+        return _tiers(root), dict(known)
+    except (ElementTree.ParseError, LookupError, TypeError, ValueError) as error:
+        raise SscdiarError(f"{path}: is not a whole ELAN file ({error}); save it again from ELAN") from None

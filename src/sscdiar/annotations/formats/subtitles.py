@@ -6,10 +6,11 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from sscdiar.annotations.diarization import Diarization
-from sscdiar.annotations.formats.utterances import Utterance, shown_name, utterances
+from sscdiar.annotations.formats.utterances import Utterance, channel_mark, shown_name, utterances
 from sscdiar.annotations.wording import belongs_to, ends_clause, ends_sentence, join_words, separator, width
 from sscdiar.core.timeline import Word
 
+# The usual limits of broadcasters' subtitles, in columns and seconds.
 LINE_WIDTH = 42
 MAX_SECONDS = 7.0
 _MIN_SECONDS = 1.0
@@ -40,6 +41,7 @@ def _lines(words: Sequence[Word], label: str) -> list[str]:
     whole = label + join_words(texts)
     if width(whole) <= LINE_WIDTH or width(whole) > 2 * LINE_WIDTH + 1:
         return [whole]
+    # A choice has whether it breaks badly, the columns that its punctuation is worth, and its two lines.
     choices = [(False, 0.0, [label.strip(), join_words(texts)])] if label else []
     for cut, (before, after) in enumerate(pairwise(texts), start=1):
         lines = [label + join_words(texts[:cut]), join_words(texts[cut:])]
@@ -53,10 +55,12 @@ def _lines(words: Sequence[Word], label: str) -> list[str]:
 
 
 def _mark(word: str) -> float:
+    """How good a place for a break the punctuation after `word` is."""
     return 2.0 * ends_sentence(word) + 0.8 * ends_clause(word)
 
 
 def _breaks_well(before: str, word: str) -> bool:
+    """Whether a line may start with `word`, which it may not with a question mark or the rest of a number."""
     if belongs_to(before, word):
         return False
     return bool(separator(before, word)) or word[0].isalnum() or word[0] not in ",.:/%-'\u2019"
@@ -69,8 +73,9 @@ def _narrowed(word: Word) -> list[Word]:
         return [word]
     cut = min(places, key=lambda place: abs(2 * place - len(word.word)))
     time = word.start + (word.end - word.start) * cut / len(word.word)
-    halves = word._replace(end=time, word=word.word[:cut]), word._replace(start=time, word=word.word[cut:])
-    return [part for half in halves for part in _narrowed(half)]
+    first_half = word._replace(end=time, word=word.word[:cut])
+    second_half = word._replace(start=time, word=word.word[cut:])
+    return _narrowed(first_half) + _narrowed(second_half)
 
 
 def _cut(words: Sequence[Word], label: str) -> Iterator[Utterance]:
@@ -84,7 +89,9 @@ def _cut(words: Sequence[Word], label: str) -> Iterator[Utterance]:
     reach = list(accumulate(width(word.word) + 1 for word in words))
 
     def merit(index: int) -> float:
-        before, after = words[index].word, words[index + 1].word
+        """How well the words part after this one: by its punctuation, its pause and its nearness to the middle."""
+        before = words[index].word
+        after = words[index + 1].word
         marks = _mark(before) - 5.0 * (not _breaks_well(before, after))
         return marks + 2 * min(max(pauses[index], 0), 2) - 4 * abs(reach[index] / reach[-1] - 0.5)
 
@@ -93,26 +100,41 @@ def _cut(words: Sequence[Word], label: str) -> Iterator[Utterance]:
     yield from _cut(words[cut:], label)
 
 
+def _milliseconds(seconds: float) -> int:
+    return round(seconds * 1000)
+
+
+def _pieces(said: Utterance, label: str) -> Iterator[tuple[float, float, list[str]]]:
+    """The start, end and lines of each cue of an utterance, with `label` before the words of each."""
+    # A name that is wider than a line must not leave one word to each cue.
+    short = label if width(label) <= LINE_WIDTH else "x" * (LINE_WIDTH - 1) + " "
+    for part in _cut([part for word in said.words for part in _narrowed(word)], short):
+        lines = [line.replace(short.strip(), label.strip(), 1) for line in _lines(part.words, short)]
+        yield part.start, min(part.end, part.start + MAX_SECONDS), lines
+
+
 def cues(result: Diarization, labelled: bool) -> list[Cue]:
-    """The subtitles, each after "Name: " if `labelled`. Without words, each turn shows its speaker's name."""
+    """The subtitles, each after "Name: " if `labelled`. Without words, each turn shows its speaker's name.
+
+    Labelled subtitles also give a speaker's channel, but only in their first utterance, since room is scarce.
+    """
     timed = []
+    introduced = set()
     for said in utterances(result):
         name = shown_name(said.speaker)
-        label = f"{name}: " if labelled else ""
-        if not said.words:
-            timed.append((round(said.start * 1000), round(said.end * 1000), name, [name]))
-            continue
-        # A name that is wider than a line must not leave one word to each cue.
-        short = label if width(label) <= LINE_WIDTH else "x" * (LINE_WIDTH - 1) + " "
-        for part in _cut([part for word in said.words for part in _narrowed(word)], short):
-            lines = [line.replace(short.strip(), label.strip(), 1) for line in _lines(part.words, short)]
-            end = min(part.end, part.start + MAX_SECONDS)
-            timed.append((round(part.start * 1000), round(end * 1000), name, lines))
+        mark = channel_mark(result, said.speaker) if labelled and name not in introduced else ""
+        introduced.add(name)
+        if said.words:
+            pieces = list(_pieces(said, f"{mark}{name}: " if labelled else ""))
+        else:
+            pieces = [(said.start, said.end, [mark + name])]
+        timed += [(_milliseconds(start), _milliseconds(end), name, lines) for start, end, lines in pieces]
     timed.sort(key=lambda cue: cue[0])
     found = []
     for index, (start, end, name, lines) in enumerate(timed):
-        room = timed[index + 1][0] if index + 1 < len(timed) else round(result.duration * 1000)
-        wanted = min(max(room - start, round(1000 * _LEAST_SECONDS)), round(1000 * _MIN_SECONDS))
+        # A brief cue stays until the next one starts, so that it can be read.
+        next_start = timed[index + 1][0] if index + 1 < len(timed) else _milliseconds(result.duration)
+        wanted = min(max(next_start - start, _milliseconds(_LEAST_SECONDS)), _milliseconds(_MIN_SECONDS))
         stays = start + wanted if result.words else end
         found.append(Cue(_timestamp(start), _timestamp(max(end, stays, start + 1)), name, lines))
     return found

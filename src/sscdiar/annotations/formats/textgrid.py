@@ -1,22 +1,66 @@
 """Praat's TextGrid."""
 
+import re
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from praatio.textgrid import IntervalTier, Textgrid
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
-from sscdiar.annotations.formats.utterances import tiers
+from sscdiar.annotations.formats.tiers import Tier, tiers
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.text import read_bytes, read_text
+
+# Praat's manual defines its long and short text files alike, as a row of free-standing numbers and quoted texts;
+# all else is comment. praatio's reader looks for the comments instead, and misreads labels that resemble them.
+_VALUE = re.compile(r'"([^"]*(?:""[^"]*)*)"|(?<!\S)([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)(?!\S)|!.*')
 
 
 def render(result: Diarization, source: Source) -> str:
-    rows = tiers(result) or [("speech", "", [])]  # Praat has no TextGrid without a tier.
-    end = max(round(result.duration, 3), 0.001, *(spans[-1][1] / 1000 for _, _, spans in rows if spans))
+    rows = tiers(result) or [Tier("speech", "", [])]  # Praat has no TextGrid without a tier.
+    end = max(round(result.duration, 3), 0.001, *(row.intervals[-1][1] for row in rows if row.intervals))
     grid = Textgrid(0, end)
-    for name, _, spans in rows:
-        grid.addTier(IntervalTier(name, [(a / 1000, b / 1000, text) for a, b, text in spans], 0, end))
+    for row in rows:
+        grid.addTier(IntervalTier(row.name, row.intervals, 0, end))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "grid")
         grid.save(str(path), "long_textgrid", includeBlankSpaces=True)
         return path.read_text(encoding="utf-8")
+
+
+def _values(text: str) -> Iterator[str]:
+    for found in _VALUE.finditer(text):
+        if found.lastindex:
+            yield found[found.lastindex].replace('""', '"')
+
+
+def read_tiers(path: Path) -> tuple[list[Tier], float]:
+    """The labelled intervals of each interval tier, and the grid's end in seconds."""
+    if read_bytes(path, 1 << 30).startswith(b"ooBinaryFile"):
+        raise SscdiarError(f"{path}: is in Praat's binary format; save it with 'Save as text file'")
+    values = _values(read_text(path))
+    found = []
+    try:
+        if not next(values).startswith("ooTextFile") or next(values) != "TextGrid":
+            raise ValueError
+        _, end, tier_count = [next(values) for _ in range(3)]
+        for _ in range(int(tier_count)):
+            kind, name, _, _, size = [next(values) for _ in range(5)]
+            # An interval has two times and a label. A point has one time and a label, and is no speech.
+            width = 3 if kind == "IntervalTier" else 2
+            rows = [[next(values) for _ in range(width)] for _ in range(int(size))]
+            if kind == "IntervalTier":
+                labelled = [
+                    (float(start), float(stop), label) for start, stop, label in rows if label.strip()
+                ]
+                found.append(Tier(name, "", labelled))
+        if next(values, None) is not None:
+            raise ValueError
+        return found, float(end)
+    except (StopIteration, ValueError):
+        place = f" after the tier {found[-1].name!r}" if found else ""
+        raise SscdiarError(
+            f"{path}: is not a whole TextGrid{place}; open it in Praat, and use 'Save as text file'"
+        ) from None

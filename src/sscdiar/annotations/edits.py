@@ -1,0 +1,180 @@
+"""What follows from an edit of a result's turns.
+
+A result lists its turns twice: with one speaker at a time, and with everyone who speaks. When a caller edits one
+list, the functions here work out what became of each old turn, and make the same edit in the other list.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
+
+from sscdiar.core.timeline import TOUCHING, Turn, merge_spans, one_at_a_time
+
+
+class TurnIndex:
+    """Finds the turns at a given time by bisection. The turns may overlap."""
+
+    def __init__(self, turns: Iterable[Turn]) -> None:
+        self.turns = sorted(turns)
+        self._starts = [turn.start for turn in self.turns]
+        self._latest_ends = list(accumulate((turn.end for turn in self.turns), max))
+
+    def during(self, start: float, end: float) -> list[Turn]:
+        """The turns that share some time with this stretch, in time order."""
+        first = bisect_right(self._latest_ends, start + TOUCHING)
+        last = bisect_left(self._starts, end - TOUCHING)
+        return [turn for turn in self.turns[first:last] if turn.end > start + TOUCHING]
+
+    def nearest(self, start: float, end: float) -> Turn:
+        """The turn that shares most time with this stretch, or else the closest one. There must be a turn."""
+        first = bisect_left(self._latest_ends, start)
+        last = bisect_right(self._starts, end)
+        candidates = self.turns[max(first - 1, 0) : last + 1]
+        return max(candidates, key=lambda turn: shared_seconds(turn, start, end))
+
+
+def shared_seconds(turn: Turn, start: float, end: float) -> float:
+    """The time that a turn shares with a stretch. Where they lie apart, it is the gap, as a negative number."""
+    return min(turn.end, end) - max(turn.start, start)
+
+
+def by_speaker(turns: Iterable[Turn]) -> dict[str, list[Turn]]:
+    """Each speaker's turns, in the order given."""
+    own: dict[str, list[Turn]] = {}
+    for turn in turns:
+        own.setdefault(turn.speaker, []).append(turn)
+    return own
+
+
+def _mean_confidence(turns: Sequence[Turn]) -> float | None:
+    known = [(turn.end - turn.start, turn.confidence) for turn in turns if turn.confidence is not None]
+    if len({confidence for _, confidence in known}) <= 1:
+        return known[0][1] if known else None
+    total = sum(seconds for seconds, _ in known)
+    return sum(seconds * confidence for seconds, confidence in known) / max(total, TOUCHING)
+
+
+def joined(turns: Iterable[Turn]) -> list[Turn]:
+    """The turns in time order, where those of one speaker that touch or overlap have become one."""
+    whole = []
+    for speaker, own in by_speaker(turns).items():
+        index = TurnIndex(own)
+        for start, end in merge_spans(turn[:2] for turn in own):
+            whole.append(Turn(start, end, speaker, _mean_confidence(index.during(start, end))))
+    return sorted(whole)
+
+
+def _inside(turn: Turn, others: Iterable[Turn]) -> Iterator[Turn]:
+    """The parts of `turn` that lie within `others`, all of which share time with it."""
+    for other in others:
+        yield turn._replace(start=max(turn.start, other.start), end=min(turn.end, other.end))
+
+
+def _outside(turn: Turn, others: Iterable[Turn]) -> Iterator[Turn]:
+    """The parts of `turn` that `others`, which are in time order, leave free."""
+    start = turn.start
+    for other in others:
+        if other.start > start + TOUCHING:
+            yield turn._replace(start=start, end=other.start)
+        start = max(start, other.end)
+    if turn.end > start + TOUCHING:
+        yield turn._replace(start=start)
+
+
+def _common_shift(before: Sequence[Turn], after: Sequence[Turn]) -> float:
+    """The seconds by which every turn was moved, or 0 if the edit was of another kind."""
+    if len(before) != len(after) or not before:
+        return 0.0
+    shift = after[0].start - before[0].start
+    moved_alike = all(
+        abs(new.start - old.start - shift) < TOUCHING and abs(new.end - old.end - shift) < TOUCHING
+        for old, new in zip(before, after, strict=True)
+    )
+    return shift if moved_alike else 0.0
+
+
+class Edit:
+    """The change from the turns `before` to those `after`, found by matching them in time.
+
+    `successors` has the label that each old speaker now has. One whose turns were all deleted has none.
+    """
+
+    def __init__(self, before: Sequence[Turn], after: Sequence[Turn]) -> None:
+        self._shift = _common_shift(before, after)
+        self._before = TurnIndex(self._moved(before))
+        self._after = TurnIndex(after)
+        self._old_speaker: dict[Turn, str] = {}
+        seconds: dict[str, Counter[str]] = defaultdict(Counter)
+        for turn in after:
+            if origin := self._origin(turn):
+                self._old_speaker[turn] = origin.speaker
+                seconds[origin.speaker][turn.speaker] += shared_seconds(origin, *turn[:2])  # type: ignore[assignment]
+        self.successors = {
+            old: old if old in new else new.most_common(1)[0][0] for old, new in seconds.items()
+        }
+
+    def _moved(self, turns: Iterable[Turn]) -> list[Turn]:
+        return [turn._replace(start=turn.start + self._shift, end=turn.end + self._shift) for turn in turns]
+
+    def _origin(self, turn: Turn) -> Turn | None:
+        """The old turn that a new one was made from."""
+
+        def likeness(old: Turn) -> tuple[bool, bool, float]:
+            shared = shared_seconds(old, turn.start, turn.end)
+            union = max(old.end, turn.end) - min(old.start, turn.start)
+            was_trimmed = old.speaker == turn.speaker and 2 * shared > turn.end - turn.start
+            return union - shared < TOUCHING, was_trimmed, shared / union
+
+        return max(self._before.during(turn.start, turn.end), key=likeness, default=None)
+
+    def speaker_now(self, speaker: str, start: float, end: float) -> str | None:
+        """Who has the speech that `speaker` had between these times, or None if the turns there do not tell."""
+        middle = (start + end) / 2 + self._shift
+        instant = (middle - 2 * TOUCHING, middle + 2 * TOUCHING)
+        now = self._after.during(*instant)
+        for turn in now:
+            if self._old_speaker.get(turn) == speaker:
+                return turn.speaker
+        then = {turn.speaker for turn in self._before.during(*instant)}
+        newcomers = [turn.speaker for turn in now if self._old_speaker.get(turn) not in then]
+        return newcomers[0] if newcomers and speaker in then else None
+
+    def with_overlap(self, all_turns: Sequence[Turn]) -> list[Turn]:
+        """The edited turns, which had one speaker at a time, with the second voices of the old `all_turns`.
+
+        A second voice takes the new label of the turn that it leads into or out of, or else that of its speaker.
+        It goes where that turn or speaker was deleted, and where nobody is left to speak over it.
+        """
+        deleted = {turn.speaker for turn in self._before.turns} - set(self.successors)
+        kept = []
+        for whole in self._moved(all_turns):
+            own = [turn for turn in self._before.during(*whole[:2]) if turn.speaker == whole.speaker]
+            heirs = [
+                turn
+                for turn in self._after.during(*whole[:2])
+                if self._old_speaker.get(turn) == whole.speaker
+            ]
+            if whole.speaker in deleted or (own and not heirs):
+                continue
+            for part in _outside(whole, own):
+                if heirs:
+                    speaker = TurnIndex(heirs).nearest(part.start, part.end).speaker
+                else:
+                    speaker = self.successors.get(whole.speaker, whole.speaker)
+                kept += _inside(part._replace(speaker=speaker), self._after.during(part.start, part.end))
+        return joined([*self._after.turns, *kept]) if kept else self._after.turns
+
+    def without_overlap(self, main_turns: Sequence[Turn]) -> list[Turn]:
+        """The edited turns with one speaker at a time. Whoever had the floor in the old `main_turns` keeps it."""
+        everyone = self._after.turns
+        if one_at_a_time(everyone) == everyone:
+            return everyone
+        floor = TurnIndex(self._moved(main_turns))
+        held: list[Turn] = []
+        for turn in everyone:
+            old_speaker = self._old_speaker.get(turn)
+            held += _inside(turn, [old for old in floor.during(*turn[:2]) if old.speaker == old_speaker])
+        taken = TurnIndex(one_at_a_time(held))
+        rest = [part for turn in everyone for part in _outside(turn, taken.during(*turn[:2]))]
+        return joined([*taken.turns, *one_at_a_time(rest)])
