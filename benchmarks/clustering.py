@@ -23,9 +23,9 @@ from sscdiar.annotations.rttm import read_rttm
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.pic.graph import neighbour_graph
-from sscdiar.clustering.pic.merging import path_integral_merges
-from sscdiar.clustering.space import Space
+from sscdiar.clustering.paper.pic.graph import neighbour_graph
+from sscdiar.clustering.paper.pic.merging import path_integral_merges
+from sscdiar.clustering.paper.space import Space
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.config import read_config

@@ -4,7 +4,7 @@ from scipy.linalg import block_diag
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import force_count
-from sscdiar.clustering.pic.merging import explained_count
+from sscdiar.clustering.paper.pic.merging import explained_count
 from sscdiar.core.errors import SscdiarError
 
 

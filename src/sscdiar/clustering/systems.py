@@ -1,125 +1,108 @@
-"""The table of systems that the command line, the recipe and the report all read."""
+"""The registry of systems, and the one way to run one.
+
+A system is ours, or comes from another package's entry point `sscdiar.systems`, or is a user's function.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.definitions import PAPER_SYSTEMS
+from sscdiar.clustering.pic_hmm.definition import DEFAULT
+from sscdiar.clustering.plain_function import PlainFunction, import_function, plain_system
+from sscdiar.clustering.system import System
+from sscdiar.clustering.vbx.definition import VBX
 from sscdiar.core.errors import SscdiarError, suggest
+from sscdiar.core.migrations import RENAMED_SYSTEMS
 
 if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
     from sscdiar.backend.model import Backend
     from sscdiar.clustering.workspace import Workspace
 
+ENTRY_POINT = "sscdiar.systems"
 
-@dataclass(frozen=True)
-class System:
-    """A way from embeddings to labels. `function` is in sscdiar.clustering, and is imported on first use.
+# Our own systems, in the order of the results table.
+SYSTEMS = {system.name: system for system in (*PAPER_SYSTEMS, VBX, DEFAULT)}
+DEFAULT_SYSTEM = DEFAULT.name
 
-    Where the workspace has a segmentation, `guided` runs in its place.
-    """
-
-    name: str
-    summary: str
-    function: str
-    needs_plda: bool = False
-    from_paper: bool = True
-    places_changes: bool = False
-    guided: str | None = None
+SystemLike = str | System | PlainFunction
 
 
-_SPLITS = "; splits a lone speaker unless the count is given"
-_ROWS = (
-    System("cosine-ahc", "average-linkage AHC on cosine scores", "baselines:cosine_ahc"),
-    System("cosine-spectral", "spectral clustering on cosine scores", "spectral:cluster"),
-    System("plda-ahc", "AHC on PLDA scores: Kaldi's baseline", "baselines:plda_ahc", needs_plda=True),
-    System("cosine-pic", "path integral clustering on cosine scores" + _SPLITS, "baselines:cosine_pic"),
-    System(
-        "plda-pic", "path integral clustering on PLDA scores" + _SPLITS, "baselines:plda_pic", needs_plda=True
-    ),
-    System("ssc-ahc", "self-supervised embeddings with AHC", "ssc.loop:ssc_ahc"),
-    System(
-        "ssc-plda-ahc",
-        "self-supervised embeddings and PLDA with AHC",
-        "ssc.loop:ssc_plda_ahc",
-        needs_plda=True,
-    ),
-    System(
-        "ssc-pic", "self-supervised embeddings with path integral clustering" + _SPLITS, "ssc.loop:ssc_pic"
-    ),
-    System(
-        "ssc-pic-temporal",
-        "ssc-pic with temporal continuity: the paper's best" + _SPLITS,
-        "ssc.loop:ssc_pic_temporal",
-    ),
-    System("vbx", "VBx (Landini et al. 2022)", "vbx:cluster", needs_plda=True, from_paper=False),
-    System(
-        "pic-hmm",
-        "an HMM that trains on the recording itself, and merges its speakers",
-        "pic_hmm.system:cluster",
-        places_changes=True,
-        guided="guided.system:cluster",
-        from_paper=False,
-    ),
-)
-SYSTEMS = {system.name: system for system in _ROWS}
-DEFAULT_SYSTEM = "pic-hmm"
+def added_systems() -> dict[str, "EntryPoint"]:
+    """The systems that installed packages add, by name. None is imported yet, and none can replace one of ours."""
+    from importlib.metadata import entry_points
+
+    return {entry.name: entry for entry in entry_points(group=ENTRY_POINT) if entry.name not in SYSTEMS}
 
 
-def find_system(name: str) -> System:
-    if name not in SYSTEMS:
-        raise SscdiarError(f"unknown system {name}; {suggest(name, SYSTEMS)}")
-    return SYSTEMS[name]
+@cache
+def _outside_system(name: str) -> System:
+    if ":" in name:
+        return plain_system(import_function(name), name)
+    added = added_systems()
+    if name not in added:
+        raise SscdiarError(f"unknown system {name}; {suggest(name, [*SYSTEMS, *added])}")
+    try:
+        found = added[name].load()
+    except Exception as error:
+        raise SscdiarError(
+            f"system {name}: cannot load {added[name].value} ({error!r}); install its package again"
+        ) from error
+    return replace(found, name=name) if isinstance(found, System) else plain_system(found, name)
 
 
-def check_system(name: str, backend: "Backend") -> System:
+def find_system(system: SystemLike) -> System:
+    """The system for a name in the registry, for `MODULE:FUNCTION`, or for a function itself."""
+    if isinstance(system, System):
+        return system
+    if callable(system):
+        return plain_system(system)
+    name = str(system)
+    return SYSTEMS.get(RENAMED_SYSTEMS.get(name, name)) or _outside_system(name)
+
+
+def check_system(name: SystemLike, backend: "Backend") -> System:
     """The system of that name, if it can run with `backend`."""
     system = find_system(name)
-    if system.needs_plda and backend.plda is None:
-        raise SscdiarError(
-            f"system {name} needs a PLDA; give a back end folder that has the file plda, or use {DEFAULT_SYSTEM}"
-        )
+    system.check(backend)
     return system
 
 
 def run_system(
-    name: str,
+    name: SystemLike,
     workspace: "Workspace",
-    options: ClusterOptions,
+    options: Any,
     count: SpeakerCount,
     too_few: Callable[[int], None] = lambda found: None,
 ) -> np.ndarray:
-    """Each window's speaker, numbered from 0 by first appearance. `count` holds as far as there are windows.
+    """Each window's speaker, numbered from 0 by first appearance.
 
-    Where speakers have to be made up for that, `too_few` is called with the number that were found.
+    There are fewer speakers than `count` asks for where the system finds no evidence for more.
     """
     from sscdiar.clustering.labels import by_first_appearance, force_count
-    from sscdiar.clustering.pic_hmm.placeholders import add_placeholders
 
-    system, windows = check_system(name, workspace.backend), len(workspace)
-    if windows == 0:
-        return np.zeros(0, dtype=np.int64)
-    vectors, count = workspace.prepared, count.at_most(windows)
-    if count.low == windows:
+    system = check_system(name, workspace.backend)
+    windows = len(workspace)
+    if windows < 2 or count.high == 1:
+        return np.zeros(windows, dtype=np.int64)
+    count = count.at_most(windows)
+    if system.is_plain:
+        return by_first_appearance(system.function(workspace, options, count))
+    if workspace.memo("identical", lambda: not np.ptp(workspace.embeddings, axis=0).any()):
+        return np.zeros(windows, dtype=np.int64)
+    if count.low == windows and system.from_paper:
         return np.arange(windows)
-    if count.high == 1 or workspace.memo("identical", lambda: not np.ptp(workspace.embeddings, axis=0).any()):
-        if count.low > 1:
-            too_few(1)
-        return np.arange(windows) * count.low // windows
-    function = (workspace.segmentation and system.guided) or system.function
-    labels = resolve_name(f"sscdiar.clustering.{function}")(workspace, options, count)
-    if (found := len(np.unique(labels))) < count.low:
-        too_few(found)
-        if name == DEFAULT_SYSTEM:
-            labels = add_placeholders(labels, vectors, workspace.times, count.low)
-    return by_first_appearance(force_count(labels, vectors, count))
+    labels = system.function(workspace, options, count)
+    return by_first_appearance(force_count(labels, workspace.prepared, SpeakerCount(1, count.high)))
 
 
-def decided_spans(name: str, workspace: "Workspace", labels: np.ndarray) -> np.ndarray:
+def decided_spans(name: SystemLike, workspace: "Workspace", labels: np.ndarray) -> np.ndarray:
     """The times to make turns from. Most systems keep the windows' own, and so change speaker midway."""
     if not find_system(name).places_changes or workspace.segmentation or len(labels) == 0:
         return workspace.times

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sscdiar.core.atomic import write_text
 from sscdiar.core.options import Options, override, show
@@ -23,11 +23,23 @@ def parse_setting(line: Line) -> tuple[str, str]:
     return match[1].replace("_", "-"), quoted[2] if quoted else value
 
 
+class Setting(NamedTuple):
+    """One line of a config file. `where` is its file and line number, for errors."""
+
+    key: str
+    value: str
+    where: str
+
+
+def read_settings(path: Path) -> list[Setting]:
+    """The file's settings in order, with their values still as text."""
+    return [Setting(*parse_setting(line), f"{path}:{line.number}") for line in read_lines(path)]
+
+
 def read_config(path: Path, defaults: Options) -> Options:
     """`defaults` with the file's settings applied. A later line overrides an earlier one."""
-    for line in read_lines(path):
-        name, value = parse_setting(line)
-        defaults = override(defaults, {name: value}, f"{path}:{line.number}")
+    for key, value, where in read_settings(path):
+        defaults = override(defaults, {key: value}, where)
     return defaults
 
 
@@ -39,5 +51,6 @@ def read_options(
 
 
 def write_config(path: Path, values: Mapping[str, Any], comment: str = "") -> None:
+    """Write one line for each value, below the `comment`."""
     header = "".join(f"# {line}\n" for line in comment.splitlines())
     write_text(path, header + "".join(f"--{name}={show(value)}\n" for name, value in values.items()))

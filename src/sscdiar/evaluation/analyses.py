@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PaperOptions
+from sscdiar.clustering.system import Grid
 from sscdiar.core.options import override
 from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.results import Curve, Table
-from sscdiar.evaluation.tuning import Grid, grid_options
+from sscdiar.evaluation.tuning import grid_options
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Sweep:
     grid: Grid
     fixed: Mapping[str, object] = field(default_factory=dict)
 
-    def points(self, preset: ClusterOptions) -> list[ClusterOptions]:
+    def points(self, preset: PaperOptions) -> list[PaperOptions]:
         return grid_options(self.grid, override(preset, self.fixed))
 
 

@@ -1,27 +1,45 @@
 """Sweeping a system over a grid of options, and choosing a point that will also suit other recordings."""
 
 import itertools
+import logging
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.analysis.analysis import Analysis
+from sscdiar.clustering.system import Grid
+from sscdiar.decision.decider import Decider
 from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.options import flatten, limits, override, show
+from sscdiar.core.warnings import logger as recording_logger
 from sscdiar.decision.turns import make_turns
 from sscdiar.evaluation.der import Scorer
 from sscdiar.evaluation.statistics import standard_error
 
-Grid = Mapping[str, Sequence[Any]]
 
 
-def grid_options(grid: Grid, preset: ClusterOptions) -> list[ClusterOptions]:
+@contextmanager
+def _silenced_warnings() -> Iterator[None]:
+    """Log no warning about a recording inside the block."""
+
+    def is_error(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.WARNING
+
+    recording_logger.addFilter(is_error)
+    try:
+        yield
+    finally:
+        recording_logger.removeFilter(is_error)
+
+
+def grid_options(grid: Grid, preset: Any) -> list[Any]:
     """Every combination, with the last option varying fastest."""
     return [
         override(preset, dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())
@@ -29,7 +47,7 @@ def grid_options(grid: Grid, preset: ClusterOptions) -> list[ClusterOptions]:
 
 
 def sweep(
-    system: str, points: Sequence[ClusterOptions], workspace: Workspace, count: SpeakerCount, scorer: Scorer
+    system: str, points: Sequence[Any], workspace: Workspace, count: SpeakerCount, scorer: Scorer
 ) -> list[float]:
     """The seconds of error at each point. The workspace keeps what the points share, such as a dendrogram."""
     scored: dict[bytes, float] = {}
@@ -40,6 +58,28 @@ def sweep(
         if key not in scored:
             scored[key] = scorer.score(make_turns(workspace, labels, system).everyone).wrong
         errors.append(scored[key])
+    return errors
+
+
+def errors_at(
+    points: Sequence[Any], decider: Decider, analysis: Analysis, count: SpeakerCount, scorer: Scorer
+) -> list[float]:
+    """The seconds of error in one recording when each of `points` takes the place of the decider's options.
+
+    The analysis keeps what the points share, such as a merge history. Points that give the same labels are
+    scored once.
+    """
+    scored: dict[tuple[bytes, ...], float] = {}
+    errors = []
+    # A point that finds too few speakers shows in its error. A warning for each would bury the result.
+    with _silenced_warnings():
+        for options in points:
+            trial = replace(decider, options=options)
+            labels = trial.label(analysis, count)
+            key = tuple(side.tobytes() for side in labels)
+            if key not in scored:
+                scored[key] = scorer.score(trial.result(analysis, labels, count).all_turns).wrong
+            errors.append(scored[key])
     return errors
 
 
@@ -74,7 +114,7 @@ def _smoothed(grid: Grid, ders: np.ndarray) -> np.ndarray:
     return ders
 
 
-def choose(grid: Grid, preset: ClusterOptions, wrong: ArrayLike, scored: ArrayLike) -> Choice:
+def choose(grid: Grid, preset: Any, wrong: ArrayLike, scored: ArrayLike) -> Choice:
     """A point of `grid_options`, from each recording's `sweep` and its seconds of scored speech.
 
     On a few recordings the lowest DER is partly luck, so every point within a standard error of it is a
@@ -98,10 +138,17 @@ def choose(grid: Grid, preset: ClusterOptions, wrong: ArrayLike, scored: ArrayLi
     if is_worse(best, lowest) or np.abs(np.subtract(best, lowest)).max() > 1:
         ruled_out = np.reshape([is_worse(point, lowest) for point in np.ndindex(*shape)], shape)
         best = least(np.where(ruled_out, np.inf, _smoothed(grid, ders)))
-    chosen, profiles, warnings = {}, {}, []
+    chosen = {}
+    profiles = {}
+    warnings = []
     for axis, (name, values) in enumerate(grid.items()):
         index, line = int(best[axis]), [(*best[:axis], at, *best[axis + 1 :]) for at in range(len(values))]
         chosen[name], profiles[name] = values[index], [float(ders[point]) for point in line]
+        if len(values) > 1 and np.ptp(ders, axis=axis).max() < 1e-9:
+            warnings.append(
+                f"all {len(values)} values of --{name} tie, so these recordings cannot tune it; "
+                "try a wider grid, or more recordings"
+            )
         can_extend = _is_ordered(values) and values[index] not in limits(preset)[name]
         at_edge = len(values) > 2 and index in (0, len(values) - 1)
         if can_extend and at_edge and is_worse(line[1 if index == 0 else -2], best):

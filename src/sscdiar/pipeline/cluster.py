@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import DEFAULT_SYSTEM
-from sscdiar.core.config import read_options
+from sscdiar.clustering.systems import SystemLike
+from sscdiar.pipeline.options import choose_settings
 from sscdiar.core.errors import SscdiarError
 from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.backend_dir import read_backend
@@ -52,7 +51,7 @@ def cluster(
     embeddings: ArrayLike,
     times: ArrayLike | None = None,
     *,
-    system: str = DEFAULT_SYSTEM,
+    system: SystemLike | None = None,
     backend: str | os.PathLike[str] | None = None,
     num_speakers: int | None = None,
     min_speakers: int | None = None,
@@ -71,8 +70,8 @@ def cluster(
         raise SscdiarError(f"row {zero.argmax()} of embeddings is zero; remove that window")
     spans = _times(times, len(vectors))
     order = np.lexsort((spans[:, 1], spans[:, 0]))
-    settings = read_options(ClusterOptions(), config, options)
-    decider = Decider(system, settings, read_backend(Path(backend)) if backend else Backend())
+    settings = choose_settings(system, config, options, from_audio=False)
+    decider = Decider(settings.system, settings.options, read_backend(Path(backend)) if backend else Backend())
     count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
     (labels,) = decider.label(Analysis.of_embeddings("the recording", vectors[order], spans[order]), count)
     return labels[np.argsort(order)]

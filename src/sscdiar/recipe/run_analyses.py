@@ -73,7 +73,7 @@ def _seconds(system: str, experiment: Experiment, recording: str, warm: Workspac
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
-    from sscdiar.clustering.ssc.loop import learnt_embeddings
+    from sscdiar.clustering.paper.ssc.loop import learnt_embeddings
 
     experiment, measured = Experiment(arguments), {}
     options, example = experiment.options, _example(experiment)

@@ -6,7 +6,7 @@ import torch
 
 from sscdiar.clustering.options import TrainingOptions
 from sscdiar.clustering.scores import cosine_scores, plda_scores
-from sscdiar.clustering.ssc.triplets import sample_triplets, triplet_loss
+from sscdiar.clustering.paper.ssc.triplets import sample_triplets, triplet_loss
 
 LABELS = np.array([0, 1, 0, 2, 0, 1, 0, 3, 2, 0, 1, 0])
 VECTORS = np.random.default_rng(0).normal(size=(4, 5))[LABELS] + np.random.default_rng(1).normal(size=(12, 5))

@@ -7,11 +7,11 @@ from support.windows import conversation, workspace_of
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions, PcaOptions, TrainingOptions
-from sscdiar.clustering.projection import centred_inputs
-from sscdiar.clustering.space import Space
-from sscdiar.clustering.ssc import loop as ssc
-from sscdiar.clustering.ssc import network
-from sscdiar.clustering.ssc.network import Network, split_windows, train
+from sscdiar.clustering.paper.projection import centred_inputs
+from sscdiar.clustering.paper.space import Space
+from sscdiar.clustering.paper.ssc import loop as ssc
+from sscdiar.clustering.paper.ssc import network
+from sscdiar.clustering.paper.ssc.network import Network, split_windows, train
 from sscdiar.clustering.systems import run_system
 from sscdiar.core.config import read_config
 from sscdiar.core.errors import SscdiarError

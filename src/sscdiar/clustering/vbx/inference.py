@@ -4,9 +4,8 @@ import numpy as np
 
 from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.hmm_options import VbxOptions
 from sscdiar.clustering.labels import force_count
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.vbx.definition import VbxOptions, VbxSystemOptions
 from sscdiar.clustering.scores import Scores, cosine_scores
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError
@@ -80,7 +79,7 @@ def _softened(labels: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+def cluster(workspace: Workspace, options: VbxSystemOptions, count: SpeakerCount) -> np.ndarray:
     """Each window's speaker. VBx takes no count, so where it misses one, it runs again with that many.
 
     Some of those may die out again.

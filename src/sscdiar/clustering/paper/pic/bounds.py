@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.clustering.pic.paths import Clusters, Scratch, Walk, row_product
+from sscdiar.clustering.paper.pic.paths import Clusters, Scratch, Walk, row_product
 from sscdiar.core.kernels import kernel
 
 # Up to this size a partner is cheap to solve, and so worth longer sums of both series to tighten a key.

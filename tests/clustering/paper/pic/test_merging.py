@@ -4,10 +4,10 @@ from scipy.special import expit, logit
 from support import dense_pic
 
 from sscdiar.clustering.options import TemporalOptions
-from sscdiar.clustering.pic.bounds import MEDIUM
-from sscdiar.clustering.pic.graph import Graph, neighbour_graph
-from sscdiar.clustering.pic.merging import affinity_matrix, path_integral_merges
-from sscdiar.clustering.pic.temporal import with_continuity
+from sscdiar.clustering.paper.pic.bounds import MEDIUM
+from sscdiar.clustering.paper.pic.graph import Graph, neighbour_graph
+from sscdiar.clustering.paper.pic.merging import affinity_matrix, path_integral_merges
+from sscdiar.clustering.paper.pic.temporal import with_continuity
 from sscdiar.clustering.scores import cosine_scores, plda_scores
 
 

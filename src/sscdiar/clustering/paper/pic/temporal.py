@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sscdiar.clustering.options import TemporalOptions
-from sscdiar.clustering.pic.graph import Graph
+from sscdiar.clustering.paper.options import TemporalOptions
+from sscdiar.clustering.paper.pic.graph import Graph
 from sscdiar.clustering.scores import Scores
 
 _BLOCK_PAIRS = 100_000

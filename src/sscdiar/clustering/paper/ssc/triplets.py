@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from sscdiar.clustering.options import TrainingOptions
+from sscdiar.clustering.paper.options import TrainingOptions
 from sscdiar.clustering.scores import Scores
 
 Loss = Callable[[torch.Tensor, torch.Tensor], torch.Tensor]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.clustering.pic.graph import Graph
+from sscdiar.clustering.paper.pic.graph import Graph
 from sscdiar.core.kernels import kernel
 
 TOLERANCE = 1e-12

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.clustering.pic.bounds import MEDIUM, Survey, survey_partners
-from sscdiar.clustering.pic.paths import Clusters, Scratch, Walk, gain, list_members, path_sums, solve
+from sscdiar.clustering.paper.pic.bounds import MEDIUM, Survey, survey_partners
+from sscdiar.clustering.paper.pic.paths import Clusters, Scratch, Walk, gain, list_members, path_sums, solve
 from sscdiar.core.kernels import kernel
 
 # Up to this size a cluster is solved whenever it grows.

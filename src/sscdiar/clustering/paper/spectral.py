@@ -9,9 +9,9 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PaperOptions
 from sscdiar.clustering.scores import Scores, unit_vectors
-from sscdiar.clustering.space import Space
+from sscdiar.clustering.paper.space import Space
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError
 
@@ -55,7 +55,7 @@ def laplacian_spectrum(scores: Scores, size: int) -> Spectrum:
     return Spectrum(1 - values[::-1], vectors[:, ::-1])
 
 
-def cluster(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+def cluster(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
     space, size = Space.cosine(workspace, options.pca), max(MOST_ESTIMATED, count.low)
     spectrum = space.memo(("spectrum", size), lambda: laplacian_spectrum(space.scores(), size))
     speakers = count.clamp(spectrum.count_at(options.spectral.threshold))

@@ -11,10 +11,10 @@ import numpy as np
 
 from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.dendrogram import Dendrogram, join
-from sscdiar.clustering.pic.bounds import Survey, survey_for
-from sscdiar.clustering.pic.graph import Graph
-from sscdiar.clustering.pic.keys import Keys, first_keys, merge, tighten
-from sscdiar.clustering.pic.paths import (
+from sscdiar.clustering.paper.pic.bounds import Survey, survey_for
+from sscdiar.clustering.paper.pic.graph import Graph
+from sscdiar.clustering.paper.pic.keys import Keys, first_keys, merge, tighten
+from sscdiar.clustering.paper.pic.paths import (
     NEGLIGIBLE,
     TOLERANCE,
     Clusters,

@@ -8,7 +8,7 @@ import numpy as np
 from sscdiar.backend.pca import recording_pca
 from sscdiar.backend.plda import Plda
 from sscdiar.backend.whitening import Whitening, length_normalise
-from sscdiar.clustering.options import PcaOptions
+from sscdiar.clustering.paper.options import PcaOptions
 from sscdiar.clustering.scores import Scores, cosine_scores, plda_scores
 from sscdiar.clustering.workspace import Workspace
 

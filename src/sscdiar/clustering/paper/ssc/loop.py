@@ -12,14 +12,14 @@ from itertools import chain, repeat
 import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.projection import centred_inputs
-from sscdiar.clustering.space import Ahc, Pic, Space, cluster
-from sscdiar.clustering.ssc.network import train
+from sscdiar.clustering.paper.options import PaperOptions
+from sscdiar.clustering.paper.projection import centred_inputs
+from sscdiar.clustering.paper.space import Ahc, Pic, Space, cluster
+from sscdiar.clustering.paper.ssc.network import train
 from sscdiar.clustering.workspace import Workspace
 
 
-def _trained(space: Space, labels: np.ndarray, options: ClusterOptions) -> Space:
+def _trained(space: Space, labels: np.ndarray, options: PaperOptions) -> Space:
     """The space after training on `labels`. Settings that lead to the same labels share one network."""
     workspace = space.workspace
     key = space.key, hashlib.sha256(labels.tobytes()).digest(), options.train, options.seed
@@ -32,7 +32,7 @@ def _trained(space: Space, labels: np.ndarray, options: ClusterOptions) -> Space
     return space if projection is space.projection else Space(workspace, key, projection)
 
 
-def _pic_rounds(options: ClusterOptions) -> Iterator[Ahc | Pic]:
+def _pic_rounds(options: PaperOptions) -> Iterator[Ahc | Pic]:
     """What labels the windows before each training of SSC-PIC."""
     if options.ssc.start == "ahc":
         yield Ahc(options.ssc.start_threshold)
@@ -41,12 +41,12 @@ def _pic_rounds(options: ClusterOptions) -> Iterator[Ahc | Pic]:
         yield Pic(replace(options.pic, explained_variance=phi))
 
 
-def _ahc_rounds(options: ClusterOptions) -> Iterator[Ahc | Pic]:
+def _ahc_rounds(options: PaperOptions) -> Iterator[Ahc | Pic]:
     return repeat(Ahc(options.ssc.start_threshold))
 
 
 def _alternate(
-    space: Space, rounds: Iterator[Ahc | Pic], options: ClusterOptions, count: SpeakerCount
+    space: Space, rounds: Iterator[Ahc | Pic], options: PaperOptions, count: SpeakerCount
 ) -> Space:
     """The space of Y*."""
     method = next(rounds)
@@ -75,7 +75,7 @@ def _sample(space: Space, size: int) -> tuple[Space, np.ndarray]:
     return replace(space, workspace=sample), kept
 
 
-def _learn(space: Space, rounds: Iterator[Ahc | Pic], options: ClusterOptions, count: SpeakerCount) -> Space:
+def _learn(space: Space, rounds: Iterator[Ahc | Pic], options: PaperOptions, count: SpeakerCount) -> Space:
     """The space of Y*. A long recording trains on a sample."""
     most = options.ssc.most_windows
     if len(space.workspace) <= most:
@@ -84,21 +84,21 @@ def _learn(space: Space, rounds: Iterator[Ahc | Pic], options: ClusterOptions, c
     return Space(space.workspace, (learnt.key, most), learnt.projection)
 
 
-def ssc_ahc(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+def ssc_ahc(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
     space = _learn(Space.cosine(workspace, options.pca), _ahc_rounds(options), options, count)
     return cluster(space, Ahc(options.ahc.cosine_threshold), count)
 
 
-def ssc_plda_ahc(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+def ssc_plda_ahc(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
     space = _learn(Space.plda(workspace, options.pca), _ahc_rounds(options), options, count)
     return cluster(space, Ahc(options.ahc.plda_threshold), count)
 
 
-def _pic_space(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> Space:
+def _pic_space(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> Space:
     return _learn(Space.cosine(workspace, options.pca), _pic_rounds(options), options, count)
 
 
-def _last_pic(space: Space, method: Pic, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+def _last_pic(space: Space, method: Pic, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
     """Merging costs more than linear time, so of a very long recording it too sees a sample."""
     most = 2 * options.ssc.most_windows
     if len(space.workspace) <= most:
@@ -107,18 +107,18 @@ def _last_pic(space: Space, method: Pic, options: ClusterOptions, count: Speaker
     return method.graph(space).spread(kept, cluster(sample, method, count))
 
 
-def ssc_pic(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+def ssc_pic(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
     return _last_pic(_pic_space(workspace, options, count), Pic(options.pic), options, count)
 
 
-def ssc_pic_temporal(workspace: Workspace, options: ClusterOptions, count: SpeakerCount) -> np.ndarray:
+def ssc_pic_temporal(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
     return _last_pic(
         _pic_space(workspace, options, count), Pic(options.pic, options.temporal), options, count
     )
 
 
 def learnt_embeddings(
-    workspace: Workspace, options: ClusterOptions, count: SpeakerCount
+    workspace: Workspace, options: PaperOptions, count: SpeakerCount
 ) -> tuple[np.ndarray, np.ndarray]:
     """Y before and after the training of ssc-pic, each N x d with rows of length 1."""
     before = after = Space.cosine(workspace, options.pca)
