@@ -43,7 +43,7 @@ def test_the_command_writes_turns_and_labels(folder):
     [
         (["--system", "ssc_pic"], "did you mean ssc-pic?"),
         (["--system", "plda-ahc"], "needs a PLDA"),
-        (["--pic-neighbours", "0"], "--pic-neighbours must be from 1"),
+        (["--system", "cosine-pic", "--pic-neighbours", "0"], "--pic-neighbours must be from 1"),
         (["--reco2num-spk", "counts"], "counts: has no count for b"),
         (["--config", "conf"], "conf:2: unknown option --pic-neighbors; did you mean --pic-neighbours?"),
         (["--backend", "absent"], "absent: is not a folder"),

@@ -8,9 +8,9 @@ from support.windows import DIMENSION, conversation, workspace_of
 
 from sscdiar.backend.model import Backend
 from sscdiar.clustering import labels as labels_module
-from sscdiar.clustering import spectral
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper import spectral
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, run_system
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override

@@ -4,12 +4,12 @@ from support.measured import labelled
 from support.windows import conversation, workspace_of
 
 from sscdiar.annotations.rttm import read_rttm
-from sscdiar.clustering import vbx
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.hmm_options import VbxOptions
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.scores import cosine_scores
 from sscdiar.clustering.systems import run_system
+from sscdiar.clustering.vbx import inference as vbx
+from sscdiar.clustering.vbx.definition import VbxOptions
 from sscdiar.core.errors import SscdiarError
 
 TRUTH = np.repeat([0, 1, 2, 0, 2, 1], 25)

@@ -12,8 +12,7 @@ from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.der import PROTOCOLS, Scorer
 from sscdiar.evaluation.grid import read_grids
 from sscdiar.evaluation.tuning import choose, grid_options, sweep
-from sscdiar.speech.segmentation import FRAME_SECONDS, Segmentation
-from sscdiar.speech.segmentation_network import CHUNK_FRAMES
+from sscdiar.speech.segmentation import Segmentation
 
 PRESET = ClusterOptions()
 GRID = {"pic-neighbours": [5, 10, 30], "ahc-plda-threshold": [-1.0, 0.0, 1.0]}
@@ -26,7 +25,7 @@ pic-neighbours = 30 5 10
 
 def test_a_sweep_scores_the_overlap_that_the_recipe_will_write():
     # The first voice speaks for 4 s, both for 2, and then the second.
-    classes = np.array([1, 4, 2])[np.searchsorted([4, 6], np.arange(CHUNK_FRAMES) * FRAME_SECONDS)]
+    classes = np.array([1, 4, 2])[np.searchsorted([4, 6], np.arange(589) * 270 / 16000)]
     heard = Segmentation(np.array([0]), np.eye(7, dtype=np.float16)[classes][None].clip(1e-3))
     embeddings, times = conversation([0] * 5 + [1] * 4), np.add.outer(np.arange(9.0), [0, 1])
     scorer = Scorer([Turn(0, 6, "ann"), Turn(4, 9, "bob")], None, PROTOCOLS["full"])

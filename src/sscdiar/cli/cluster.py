@@ -8,10 +8,8 @@ import argparse
 import logging
 from pathlib import Path
 
-from sscdiar.analysis.analysis import Analysis
 from sscdiar.cli import xvector_input
 from sscdiar.core.errors import SscdiarError
-from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.labels import write_clustering
 
 log = logging.getLogger(__name__)
@@ -31,12 +29,13 @@ def run(arguments: argparse.Namespace) -> None:
         and not (out / "labels").exists()
     ):
         raise SscdiarError(f"{out / 'rttm'}: may be a reference, and would be replaced; give another OUT_DIR")
-    given, labelled = xvector_input.XvectorInput(arguments), {}
+    given = xvector_input.XvectorInput(arguments)
     if not given.xvectors:
         log.warning("%s has no windows, so the RTTM is empty", arguments.xvector_dir)
-    decider = Decider(given.system, given.options, given.backend)
-    for recording, windows, _ in given.workspaces():
-        analysis = Analysis.of_embeddings(recording, windows.embeddings, windows.times)
+    decider = given.decider
+    labelled = {}
+    for windows, analysis in given.analyses():
+        recording = analysis.recording
         count = given.counts[recording]
         try:
             labels = decider.label(analysis, count)

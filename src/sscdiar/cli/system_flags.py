@@ -38,7 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser, *, in_full: bool) -> None:
         title = "options of " + (users[0] if len(users) == 1 else "the paper's systems")
         add_flags(parser, defaults, title if in_full else None)
     if in_full:
-        parser.epilog = "systems:\n" + "\n".join(f"  {name:17} {one.summary}" for name, one in SYSTEMS.items())
+        parser.epilog = "systems:\n" + "\n".join(
+            f"  {name:17} {one.summary}" for name, one in SYSTEMS.items()
+        )
 
 
 def given_options(arguments: argparse.Namespace) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 example:
   sscdiar tune --system plda-ahc --backend backend -r dev/ref.rttm dev tuned.conf
-  sscdiar cluster --system plda-ahc --backend backend --config tuned.conf test out
+  sscdiar cluster --backend backend --config tuned.conf test out
 """
 
 import argparse
@@ -10,20 +10,17 @@ import logging
 from pathlib import Path
 
 from sscdiar.annotations.rttm import read_key, read_uem
-from sscdiar.cli import xvector_input
-from sscdiar.core.config import write_config
+from sscdiar.cli import system_flags, xvector_input
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.options import flatten, given_flags, override, show
+from sscdiar.core.options import override, show
 from sscdiar.evaluation.der import PROTOCOLS, make_scorers
-from sscdiar.evaluation.grid import read_grids
-from sscdiar.evaluation.tuning import choose, grid_options, sweep
+from sscdiar.evaluation.grid import grid_for, read_grids
+from sscdiar.evaluation.tuning import choose, errors_at, grid_options
 from sscdiar.kaldi.data_dir import check_ids
+from sscdiar.pipeline.options import write_tuned
 from sscdiar.recipe.experiment import add_protocol
-from sscdiar.recipe.files import recipe_root
 
 log = logging.getLogger(__name__)
-
-DEFAULT_GRIDS = ("callhome.grid", "pic-hmm.grid")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,26 +34,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a file or a folder",
     )
     parser.add_argument("-u", "--uem", type=Path, help="the regions to score")
-    parser.add_argument("--grid", type=Path, metavar="FILE", help="the values to try (default: the recipe's)")
+    parser.add_argument(
+        "--grid", type=Path, metavar="FILE", help="the values to try (default: the system's own)"
+    )
     add_protocol(parser)
     xvector_input.add_arguments(parser)
     parser.add_argument("out_file", type=Path, metavar="OUT_FILE")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    given, count = (
-        xvector_input.XvectorInput(arguments),
-        "known" if arguments.reco2num_spk or arguments.num_speakers else "unknown",
-    )
-    files = [arguments.grid] if arguments.grid else [recipe_root() / "conf" / name for name in DEFAULT_GRIDS]
-    fixed = given_flags(arguments, given.options)
+    given = xvector_input.XvectorInput(arguments)
+    system = given.system
+    preset = given.decider.options
+    count = "known" if arguments.reco2num_spk or arguments.num_speakers else "unknown"
+    from_file = read_grids([arguments.grid] if arguments.grid else [], [system])
+    if arguments.grid and (system.name, count) not in from_file:
+        raise SscdiarError(
+            f"{arguments.grid}: has no section [{system} {count}]; add one, or leave --grid out"
+        )
+    fixed = system_flags.given_options(arguments)
     grid = {
-        name: values
-        for name, values in read_grids(files).get((given.system, count), {}).items()
-        if name not in fixed
+        key: values for key, values in grid_for(system, preset, count, from_file).items() if key not in fixed
     }
     if not grid:
-        raise SscdiarError(f"nothing to tune; give a --grid file with values under [{given.system} {count}]")
+        raise SscdiarError(f"nothing to tune; give a --grid file with values under [{system} {count}]")
     references, unscored = read_key(arguments.reference)
     check_ids(arguments.xvector_dir / "segments", given.xvectors, references, "the reference")
     uem = read_uem(arguments.uem) if arguments.uem else None
@@ -70,16 +71,14 @@ def run(arguments: argparse.Namespace) -> None:
             f"{arguments.xvector_dir}: none of its speech is scored; check the reference and the UEM"
         )
 
-    points = grid_options(grid, given.options)
-    wrong = [
-        sweep(given.system, points, workspace, given.counts[recording], scorers[recording])
-        for recording, _, workspace in given.workspaces()
-    ]
-    choice = choose(grid, given.options, wrong, scored)
+    points = grid_options(grid, preset)
+    wrong = []
+    for _, analysis in given.analyses():
+        recording = analysis.recording
+        wrong.append(errors_at(points, given.decider, analysis, given.counts[recording], scorers[recording]))
+    choice = choose(grid, preset, wrong, scored)
     for warning in choice.warnings:
         log.warning("%s", warning)
-    summary = (
-        f"For --system {given.system}, count {count}. DER on the tuning set: {choice.der:.2f} ({protocol})."
-    )
-    write_config(arguments.out_file, flatten(override(given.options, choice.values)), summary)
+    summary = f"For --system {system}, count {count}. DER on the tuning set: {choice.der:.2f} ({protocol})."
+    write_tuned(arguments.out_file, system, override(preset, choice.values), summary)
     print(summary, *(f"--{name}={show(value)}" for name, value in choice.values.items()), sep="\n")

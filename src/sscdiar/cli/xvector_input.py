@@ -6,25 +6,20 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from sscdiar.analysis.analysis import Analysis
 from sscdiar.backend.model import Backend
+from sscdiar.cli import system_flags
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
-from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.options import add_flags, given_flags
 from sscdiar.core.pipes import FORBID_VARIABLE
+from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.kaldi.tables import read_counts
 from sscdiar.kaldi.xvector_dir import Windows, XvectorDir
+from sscdiar.pipeline.options import choose_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "systems:\n" + "\n".join(
-        f"  {name:17} {system.summary}" for name, system in SYSTEMS.items()
-    )
-    parser.add_argument("--system", default=DEFAULT_SYSTEM, metavar="NAME", help=f"default: {DEFAULT_SYSTEM}")
     parser.add_argument(
         "--backend", type=Path, metavar="DIR", help="mean.vec, transform.mat and, if any, plda"
     )
@@ -42,18 +37,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "xvector_dir", type=Path, metavar="XVECTOR_DIR", help="segments, and xvector.scp or xvector*.ark"
     )
-    add_flags(parser, ClusterOptions(), "options of the systems")
+    system_flags.add_arguments(parser, in_full=True)
 
 
 class XvectorInput:
+    """The system to run, the x-vectors, and what is known of each recording's number of speakers."""
+
     def __init__(self, arguments: argparse.Namespace) -> None:
         if arguments.no_pipes:
             os.environ[FORBID_VARIABLE] = "true"
-        self.system = find_system(arguments.system).name
-        self.options = read_options(
-            ClusterOptions(), arguments.config, given_flags(arguments, ClusterOptions())
-        )
-        self.backend = read_backend(arguments.backend) if arguments.backend else Backend()
+        given = system_flags.given_options(arguments)
+        system, options, _ = choose_settings(arguments.system, arguments.config, given, from_audio=False)
+        backend = read_backend(arguments.backend) if arguments.backend else Backend()
+        system.check(backend)
+        self.system = system
+        self.decider = Decider(system, options, backend)
         self.xvectors = XvectorDir(arguments.xvector_dir)
         counts = read_counts(arguments.reco2num_spk) if arguments.reco2num_spk else {}
         if arguments.reco2num_spk and (missing := set(self.xvectors) - set(counts)):
@@ -67,9 +65,10 @@ class XvectorInput:
             for recording in self.xvectors
         }
 
-    def workspaces(self) -> Iterator[tuple[str, Windows, Workspace]]:
+    def analyses(self) -> Iterator[tuple[Windows, Analysis]]:
+        """Each recording's windows and their analysis, with a progress bar on a terminal."""
         from tqdm import tqdm
 
         for recording in tqdm(self.xvectors, unit="recording", delay=2, disable=not sys.stderr.isatty()):
             windows = self.xvectors[recording]
-            yield recording, windows, Workspace(windows.embeddings, windows.times, self.backend)
+            yield windows, Analysis.of_embeddings(recording, windows.embeddings, windows.times)

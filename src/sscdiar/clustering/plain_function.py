@@ -114,7 +114,9 @@ def _checked_labels(name: str, returned: Any, windows: int) -> np.ndarray:
         labels = np.asarray(None)
     if labels.shape != (windows,):
         found = f"the shape {labels.shape}" if labels.ndim else f"a {type(returned).__name__}"
-        raise SscdiarError(f"system {name} returned {found}; it must return one label for each of {windows} windows")
+        raise SscdiarError(
+            f"system {name} returned {found}; it must return one label for each of {windows} windows"
+        )
     is_whole = labels.dtype.kind == "f" and np.isfinite(labels).all() and (labels == labels.round()).all()
     if labels.dtype.kind not in "biuUS" and not is_whole:
         raise SscdiarError(f"system {name} returned labels that are neither whole numbers nor strings")

@@ -11,18 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sscdiar.clustering.count import SpeakerCount
 from sscdiar.analysis.analysis import Analysis
+from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.system import Grid
-from sscdiar.decision.decider import Decider
 from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.options import flatten, limits, override, show
 from sscdiar.core.warnings import logger as recording_logger
+from sscdiar.decision.decider import Decider
 from sscdiar.decision.turns import make_turns
 from sscdiar.evaluation.der import Scorer
 from sscdiar.evaluation.statistics import standard_error
-
 
 
 @contextmanager

@@ -11,10 +11,10 @@ from sscdiar.analysis.analysis import Analysis
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.systems import SystemLike
-from sscdiar.pipeline.options import choose_settings
 from sscdiar.core.errors import SscdiarError
 from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.backend_dir import read_backend
+from sscdiar.pipeline.options import choose_settings
 from sscdiar.speech.windows import WindowOptions
 
 
@@ -71,7 +71,9 @@ def cluster(
     spans = _times(times, len(vectors))
     order = np.lexsort((spans[:, 1], spans[:, 0]))
     settings = choose_settings(system, config, options, from_audio=False)
-    decider = Decider(settings.system, settings.options, read_backend(Path(backend)) if backend else Backend())
+    decider = Decider(
+        settings.system, settings.options, read_backend(Path(backend)) if backend else Backend()
+    )
     count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
     (labels,) = decider.label(Analysis.of_embeddings("the recording", vectors[order], spans[order]), count)
     return labels[np.argsort(order)]

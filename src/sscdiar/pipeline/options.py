@@ -126,7 +126,9 @@ def choose_settings(
     file = Config.read(config)
     if system is None and file.system and ":" in file.system:
         # A file of settings is data, and so never makes us import a module.
-        raise SscdiarError(f"{file.path}: is for your own system; to run it, also give --system {file.system}")
+        raise SscdiarError(
+            f"{file.path}: is for your own system; to run it, also give --system {file.system}"
+        )
     chosen = find_system(system or file.system or DEFAULT_SYSTEM)
     file.check([chosen])
     if file.settings and not {*chosen.keys, *_front_keys()} & {setting.key for setting in file.settings}:

@@ -11,7 +11,12 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.dendrogram import Dendrogram
 from sscdiar.clustering.paper.options import PcaOptions, PicOptions, TemporalOptions
 from sscdiar.clustering.paper.pic.graph import Graph, neighbour_graph
-from sscdiar.clustering.paper.pic.merging import affinity_matrix, explained_count, first_count, path_integral_merges
+from sscdiar.clustering.paper.pic.merging import (
+    affinity_matrix,
+    explained_count,
+    first_count,
+    path_integral_merges,
+)
 from sscdiar.clustering.paper.pic.temporal import with_continuity
 from sscdiar.clustering.paper.projection import Projection, centred_inputs, cosine_projection, plda_projection
 from sscdiar.clustering.scores import Scores

@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.paper.options import PaperOptions
-from sscdiar.clustering.scores import Scores, unit_vectors
 from sscdiar.clustering.paper.space import Space
+from sscdiar.clustering.scores import Scores, unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError
 

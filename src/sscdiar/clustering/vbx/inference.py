@@ -5,8 +5,8 @@ import numpy as np
 from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import force_count
-from sscdiar.clustering.vbx.definition import VbxOptions, VbxSystemOptions
 from sscdiar.clustering.scores import Scores, cosine_scores
+from sscdiar.clustering.vbx.definition import VbxOptions, VbxSystemOptions
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError
 from sscdiar.hmm.forward_backward import forward_backward

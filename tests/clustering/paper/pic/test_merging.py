@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit, logit
 from support import dense_pic
 
-from sscdiar.clustering.options import TemporalOptions
+from sscdiar.clustering.paper.options import TemporalOptions
 from sscdiar.clustering.paper.pic.bounds import MEDIUM
 from sscdiar.clustering.paper.pic.graph import Graph, neighbour_graph
 from sscdiar.clustering.paper.pic.merging import affinity_matrix, path_integral_merges

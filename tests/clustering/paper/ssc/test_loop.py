@@ -6,7 +6,8 @@ import torch
 from support.windows import conversation, workspace_of
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions, PcaOptions, TrainingOptions
+from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PcaOptions, TrainingOptions
 from sscdiar.clustering.paper.projection import centred_inputs
 from sscdiar.clustering.paper.space import Space
 from sscdiar.clustering.paper.ssc import loop as ssc

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 
-from sscdiar.clustering.options import TrainingOptions
-from sscdiar.clustering.scores import cosine_scores, plda_scores
+from sscdiar.clustering.paper.options import TrainingOptions
 from sscdiar.clustering.paper.ssc.triplets import sample_triplets, triplet_loss
+from sscdiar.clustering.scores import cosine_scores, plda_scores
 
 LABELS = np.array([0, 1, 0, 2, 0, 1, 0, 3, 2, 0, 1, 0])
 VECTORS = np.random.default_rng(0).normal(size=(4, 5))[LABELS] + np.random.default_rng(1).normal(size=(12, 5))

@@ -10,8 +10,8 @@ from torch.optim.adam import adam
 from sscdiar.backend.plda import Plda
 from sscdiar.clustering.paper.options import TrainingOptions
 from sscdiar.clustering.paper.projection import Projection
-from sscdiar.clustering.scores import Scores
 from sscdiar.clustering.paper.ssc.triplets import Loss, triplet_loss
+from sscdiar.clustering.scores import Scores
 from sscdiar.embedding.torch_threads import one_torch_thread
 
 _SMALLEST_STEP = 1e-6
