@@ -17,8 +17,13 @@ class Whitening:
     mean: np.ndarray
     transform: np.ndarray
 
+    def centre(self, vectors: np.ndarray) -> np.ndarray:
+        """The N x D vectors as the transform takes them."""
+        return vectors - self.mean
+
     def apply(self, vectors: np.ndarray) -> np.ndarray:
-        return (vectors - self.mean) @ self.transform.T
+        """The N x d whitened vectors."""
+        return self.centre(vectors) @ self.transform.T
 
 
 def estimate_whitening(vectors: np.ndarray) -> Whitening:

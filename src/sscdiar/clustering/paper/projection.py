@@ -37,8 +37,8 @@ class Projection(NamedTuple):
 def centred_inputs(workspace: Workspace) -> np.ndarray:
     """X: the embeddings less the back end's mean."""
     whitening = workspace.backend.whitening
-    mean = whitening.mean if whitening else 0
-    return workspace.memo("inputs", lambda: (workspace.embeddings - mean).astype(np.float32))
+    centre = whitening.centre if whitening else np.asarray
+    return workspace.memo("inputs", lambda: centre(workspace.embeddings).astype(np.float32))
 
 
 @lru_cache(maxsize=8)
