@@ -20,10 +20,10 @@ from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import Audio
 from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.guided.overlap import OVERLAP_THRESHOLD, with_overlap
 from sscdiar.clustering.guided_options import GuidedOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
 from sscdiar.clustering.workspace import Workspace
+from sscdiar.decision.overlap import OVERLAP_THRESHOLD, with_overlap
 from sscdiar.evaluation.der import PROTOCOLS, Scorer, total
 from sscdiar.evaluation.statistics import paired_bootstrap
 from sscdiar.pipeline.options import DiarizeOptions

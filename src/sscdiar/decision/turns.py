@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.clustering.guided.overlap import with_overlap
 from sscdiar.clustering.systems import decided_spans
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Turn, turns_from_labels
+from sscdiar.decision.overlap import with_overlap
 
 
 class Turns(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sscdiar.annotations.diarization import Voice
-from sscdiar.clustering.guided.evidence import evidence_of
+from sscdiar.clustering.evidence import evidence_of
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans, owned_spans

@@ -17,13 +17,6 @@ from sscdiar.speech.segmentation_layout import Layout
 # Half precision rounds less than this to zero, and shares of the speech classes must stay defined.
 _LEAST_PROBABILITY = 1e-6
 
-# Being removed: use a Segmentation's own layout.
-FRAME_SECONDS = Layout().frame_seconds
-TAPER = np.sqrt(np.hamming(589)).astype(np.float32)
-ALONE, TOGETHER = Layout().alone, Layout().together
-VOICES_IN_PAIRS = Layout().class_voices[TOGETHER]
-frame_edges = Layout().frame_edges
-
 
 class Chunk(NamedTuple):
     """Frames x classes log-probabilities, from the recording's frame `first_frame` on."""

@@ -15,9 +15,6 @@ from sscdiar.speech.segmentation import Chunk, Segmentation
 from sscdiar.speech.segmentation_front import Front
 from sscdiar.speech.segmentation_layout import Layout
 
-# Being removed: use a Segmentation's own layout.
-CHUNK_FRAMES = 589
-
 _REWRITE = "sscdiar.speech.segmentation_rewrite"
 _REWRITE_VERSION = 1
 # The LSTMs take several chunks at once. The number is fixed, since it changes the last digits.

@@ -1,4 +1,4 @@
-"""From a segmentation to the speech, and to short segments that each hold one voice or one pair."""
+"""From a segmentation to short segments that each hold one voice or one pair."""
 
 import math
 from itertools import pairwise
@@ -6,13 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from sscdiar.core.timeline import Span
-from sscdiar.speech import silero
-from sscdiar.speech.segmentation import FRAME_SECONDS, Segmentation, frame_edges
+from sscdiar.speech.segmentation import Segmentation
 from sscdiar.speech.windows import WindowOptions
 
-# Silero's share of the probability of speech. The network alone runs on into pauses.
-_SILERO_SHARE = 0.35
-_SPEECH = silero.SpeechOptions(onset=0.5, offset=0.45, min_pause=0.4, min_duration=0.1, padding=0.0)
 _LONGEST_SECONDS = 2.0
 _SHORTEST_FRAMES = 18
 # Who speaks is compared this many frames before and after a frame. A needless cut costs little.
@@ -20,20 +16,6 @@ _CHANGE_FRAMES = 8
 _LEAST_CHANGE = 0.3
 # Makes each segment one window, so that no audio is embedded twice.
 SEGMENT_WINDOWS = WindowOptions(window=_LONGEST_SECONDS + 0.1, period=_LONGEST_SECONDS + 0.1)
-
-
-def speech_in(segmentation: Segmentation, detected: np.ndarray, duration: float) -> list[Span]:
-    """The speech, from the network and from the probabilities that Silero `detected`."""
-    if not len(detected):
-        return []
-    # On a grid that starts with the audio, and goes on to its end.
-    middles = (np.arange(math.ceil(duration / FRAME_SECONDS)) + 0.5) * FRAME_SECONDS
-    heard = segmentation.averaged(lambda chunk: 1 - chunk[:, 0])
-    fused = (1 - _SILERO_SHARE) * np.interp(middles, frame_edges(np.arange(len(heard)) + 0.5), heard)
-    fused += _SILERO_SHARE * np.interp(
-        middles, (np.arange(len(detected)) + 0.5) * silero.FRAME_SECONDS, detected
-    )
-    return silero.speech_spans(fused, duration, _SPEECH, FRAME_SECONDS)
 
 
 def _change(chunk: np.ndarray) -> np.ndarray:
@@ -59,7 +41,8 @@ def _peaks(change: np.ndarray) -> np.ndarray:
 
 def cut_at_changes(segmentation: Segmentation, speech: list[Span]) -> list[Span]:
     """Exactly `speech`, cut where the voices change and then evenly, in whole milliseconds."""
-    changes, margin = frame_edges(_peaks(segmentation.averaged(_change))), _SHORTEST_FRAMES * FRAME_SECONDS
+    changes = segmentation.layout.frame_edges(_peaks(segmentation.averaged(_change)))
+    margin = _SHORTEST_FRAMES * segmentation.layout.frame_seconds
     segments: list[Span] = []
     for start, end in speech:
         inside = changes[changes.searchsorted(start + margin) : changes.searchsorted(end - margin)]

@@ -9,13 +9,13 @@ from support.band_segmenter import segmentation_of
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.guided.merging import merge
-from sscdiar.clustering.guided.overlap import with_overlap
 from sscdiar.clustering.guided.windows import windows_of
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Turn, merge_spans, turns_from_labels
+from sscdiar.decision.overlap import with_overlap
 from sscdiar.evaluation.der import Protocol, Scorer
 from sscdiar.speech.segments import cut_at_changes
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sscdiar.clustering.copies import find_copies
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.guided.evidence import evidence_of
+from sscdiar.clustering.evidence import evidence_of
 from sscdiar.clustering.guided.merging import merge
 from sscdiar.clustering.guided.training import likeliest, reassign
 from sscdiar.clustering.guided.windows import Windows, windows_of

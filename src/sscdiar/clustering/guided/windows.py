@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sscdiar.clustering.guided.evidence import Links, evidence_of
+from sscdiar.clustering.evidence import evidence_of
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
+from sscdiar.speech.evidence import Links
 
 # The noise of a window of d seconds is _STEADY_NOISE + _NOISE_SECONDS / d, which is 1 for a usual one.
 _STEADY_NOISE, _NOISE_SECONDS = 0.65, 0.6

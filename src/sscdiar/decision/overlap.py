@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from sscdiar.clustering.guided.evidence import Heard, evidence_of
+from sscdiar.clustering.evidence import evidence_of
 from sscdiar.clustering.guided.training import voice_scores
 from sscdiar.clustering.guided.windows import windows_of
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans
-from sscdiar.speech.segmentation import ALONE, TAPER, TOGETHER, VOICES_IN_PAIRS, Segmentation, frame_edges
-from sscdiar.speech.segmentation_network import CHUNK_FRAMES
+from sscdiar.speech.evidence import ChunkWindows
+from sscdiar.speech.segmentation import Segmentation
 
 # Under a half, since the network misses more overlap than it invents.
 OVERLAP_THRESHOLD = 0.3
@@ -23,7 +23,7 @@ _SOFTENING = 3.0
 _DOUBT_SECONDS = 0.1
 
 
-def _identities(heard: Heard, labels: np.ndarray, sounds: np.ndarray) -> np.ndarray:
+def _identities(heard: ChunkWindows, labels: np.ndarray, sounds: np.ndarray) -> np.ndarray:
     """3 x speakers: the chance that each voice of a chunk is each speaker of the recording."""
     seconds = _TOGETHER_WEIGHT * heard.together.T @ sounds[heard.windows] + 1e-9
     np.add.at(seconds.T, labels[heard.windows], heard.alone)
@@ -46,14 +46,14 @@ def _ranked(segmentation: Segmentation, workspace: Workspace, labels: np.ndarray
     """Each frame's two likeliest speakers, numbered from 1. Only one chunk's length of sums is held."""
     sounds, speakers = _sounds(workspace, labels), labels.max() + 1
     ranked = np.zeros((segmentation.frames, 2), np.int32)
-    sums, previous = np.zeros((CHUNK_FRAMES, speakers)), 0
-    for index, heard in enumerate(evidence_of(workspace).heard):
+    sums, previous = np.zeros((segmentation.chunk_frames, speakers)), 0
+    for index, heard in enumerate(evidence_of(workspace).chunks):
         first = segmentation.first_frames[index]
         sums, previous = np.pad(sums[first - previous :], ((0, first - previous), (0, 0))), first
         chunk = segmentation.chunk(index)
-        voices = chunk[:, ALONE] + chunk[:, TOGETHER] @ VOICES_IN_PAIRS
-        sums += TAPER[:, None] * voices @ _identities(heard, labels, sounds)
-        ranked[first : first + CHUNK_FRAMES] = 1 + np.argsort(-sums, kind="stable")[:, :2]
+        voices = chunk @ segmentation.layout.class_voices
+        sums += segmentation.taper[:, None] * voices @ _identities(heard, labels, sounds)
+        ranked[first : first + segmentation.chunk_frames] = 1 + np.argsort(-sums, kind="stable")[:, :2]
     return ranked
 
 
@@ -75,7 +75,11 @@ def with_overlap(
         best, next_best = ranked[first:last].T
         others = np.where(best == numbers.get(speaker, 0), next_best, best) * overlapping[first:last]
         changes = np.flatnonzero(np.diff(others)) + 1
-        edges = [start, *(round(edge, 3) for edge in frame_edges(first + changes).tolist()), end]
+        edges = [
+            start,
+            *(round(edge, 3) for edge in segmentation.layout.frame_edges(first + changes).tolist()),
+            end,
+        ]
         for span, other in zip(pairwise(edges), others[np.r_[0, changes]].tolist(), strict=True):
             if other:
                 spans[str(other)].append(span)
