@@ -1,5 +1,3 @@
-import math
-import os
 import threading
 
 import numpy  # noqa: F401
@@ -7,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sscdiar.core import threads
-from sscdiar.core.threads import cpu_quota, limited_threads, map_in_threads, stream_in_threads, thread_count
+from sscdiar.core.threads import limited_threads, map_in_threads, stream_in_threads, thread_count
 
 
 def blas_threads():
@@ -15,34 +13,10 @@ def blas_threads():
 
 
 @pytest.mark.parametrize(
-    ("groups", "files", "quota"),
-    [
-        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
-        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "300000 100000"}, 3),
-        ("0::/a", {"a/cpu.max": "max 100000"}, math.inf),
-        (
-            "3:cpu,cpuacct:/docker/1",
-            {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"},
-            0.5,
-        ),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, math.inf),
-    ],
+    ("cores", "variable", "count"), [(6, "", 6), (3, "8", 3), (9, "4,1", 4), (6, "x", 6)]
 )
-def test_quotas_of_both_versions_of_control_groups(tmp_path, groups, files, quota):
-    texts = {"proc/self/cgroup": groups} | {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in texts.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert cpu_quota(tmp_path) == quota
-
-
-@pytest.mark.parametrize(
-    ("quota", "variable", "count"),
-    [(math.inf, "", 6), (2.5, "", 3), (0.2, "", 1), (9, "4,1", 4), (9, "x", 6)],
-)
-def test_the_default_without_a_blas_to_ask(monkeypatch, quota, variable, count):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(6), raising=False)
-    monkeypatch.setattr(threads, "cpu_quota", lambda: quota)
+def test_the_default_without_a_blas_to_ask(monkeypatch, cores, variable, count):
+    monkeypatch.setattr("joblib.cpu_count", lambda: cores)
     monkeypatch.setattr(threads, "_blas", list)
     monkeypatch.setenv("OMP_NUM_THREADS", variable)
     assert thread_count() == count

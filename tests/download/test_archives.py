@@ -8,26 +8,17 @@ from sscdiar.download.archives import download, download_archive
 DATA = bytes(range(256)) * 40
 
 
-@pytest.mark.parametrize("ranges", [True, False])
-def test_a_broken_download_goes_on(tmp_path, ranges):
+def test_a_broken_download_leaves_nothing_and_a_whole_one_is_not_repeated(tmp_path):
     with serving({"/a": DATA}) as server:
-        server.cut_at, server.ranges = 1000, ranges
-        with pytest.raises(SscdiarError, match="closed after 1000 of 10240 bytes; run again, or wait"):
+        server.cut_at = 1000
+        with pytest.raises(SscdiarError, match=r"1000 bytes read.*; run again, or wait"):
             download(f"{server.url}/a", tmp_path / "a", "wait")
-        assert not (tmp_path / "a").exists()
+        assert not list(tmp_path.iterdir())
         server.cut_at = None
         for _ in range(2):
             download(f"{server.url}/a", tmp_path / "a", "wait")
-    assert server.requests == [("/a", None), ("/a", "bytes=1000-")]
+    assert len(server.requests) == 2
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"a": DATA}
-
-
-@pytest.mark.parametrize("part", [DATA, DATA + b"more"], ids=["complete", "too long"])
-def test_a_part_with_nothing_left_to_fetch(tmp_path, part):
-    (tmp_path / "a.part").write_bytes(part)
-    with serving({"/a": DATA}) as server:
-        download(f"{server.url}/a", tmp_path / "a", "")
-    assert (tmp_path / "a").read_bytes() == DATA
 
 
 @pytest.mark.parametrize(("files", "message"), [({}, "404"), ({"/a": b"<html>Sign in"}, "a web page")])

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import torch
 from support.tiny_onnx import conversation
 
 from sscdiar.analysis.models import NAMED_MODELS, load_extractor
@@ -8,15 +7,28 @@ from sscdiar.audio.reading import read_audio
 from sscdiar.download.weights import cached_path
 from sscdiar.embedding.ge2e.checkpoint import read_ge2e_tensors
 from sscdiar.embedding.ge2e.extractor import Ge2eExtractor, _window_features, mel_powers
+from sscdiar.embedding.ge2e.network import build_graph
 
 SAMPLES = conversation([0, 2], seconds=2)
+# The storages start 3 bytes past a multiple of 4.
+CHECKPOINT = bytes(3) + np.random.default_rng(0).normal(0, 0.1, 1_500_000).astype("<f4").tobytes()
 
 
 @pytest.fixture(scope="module")
 def extractor():
-    weights = np.random.default_rng(0).normal(0, 0.1, 1_500_000).astype("<f4")
-    # The storages start 3 bytes past a multiple of 4.
-    return Ge2eExtractor(read_ge2e_tensors(bytes(3) + weights.tobytes()), torch.device("cpu"))
+    return Ge2eExtractor(build_graph(CHECKPOINT))
+
+
+def test_the_graph_gives_what_torch_does(extractor):
+    import torch
+
+    network = torch.nn.ModuleDict({"lstm": torch.nn.LSTM(40, 256, 3), "linear": torch.nn.Linear(256, 256)})
+    network.load_state_dict({name: torch.tensor(one) for name, one in read_ge2e_tensors(CHECKPOINT).items()})
+    windows = np.array([[0, 1.4], [2, 3.7]])
+    (ours,) = extractor.embed([(SAMPLES, windows)])
+    for features, embedding in zip(_window_features(SAMPLES, windows, 40), ours, strict=True):
+        theirs = network["linear"](network["lstm"](torch.tensor(features))[0][-1]).relu().detach()
+        assert np.allclose(embedding, theirs / theirs.norm(), atol=1e-4)
 
 
 def test_mel_powers_match_librosa():

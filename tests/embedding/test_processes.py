@@ -46,7 +46,13 @@ def test_threads_and_processes_work_after_a_first_call_and_the_home_stays_empty(
     done = subprocess.run(
         [sys.executable, "script.py", kind, *methods],
         cwd=tmp_path,
-        env={**kept, "HOME": str(home), "TMPDIR": str(home), "OMP_NUM_THREADS": "2"},
+        env={
+            **kept,
+            "HOME": str(home),
+            "TMPDIR": str(home),
+            "SSCDIAR_CACHE": str(tmp_path / "cache"),
+            "OMP_NUM_THREADS": "2",
+        },
         capture_output=True,
         text=True,
     )

@@ -7,7 +7,6 @@ import pytest
 from support.hub import serving
 from support.tiny_onnx import write_model
 
-from sscdiar.analysis import models
 from sscdiar.analysis.models import (
     NAMED_MODELS,
     NAMED_SEGMENTATIONS,
@@ -19,7 +18,7 @@ from sscdiar.analysis.models import (
 from sscdiar.cli.main import main
 from sscdiar.core.errors import SscdiarError
 from sscdiar.download import index as weights_download
-from sscdiar.download.pins import WheelFile
+from sscdiar.download.pins import SILERO, WheelFile
 from sscdiar.download.weights import CACHE_VARIABLE
 
 
@@ -65,15 +64,19 @@ def index(tmp_path, monkeypatch, cache):
 
 def test_the_default_is_downloaded_once_and_then_works_offline(hub, monkeypatch):
     assert load_extractor().name == resolve_model() == "campplus"
-    monkeypatch.setenv("HF_HUB_OFFLINE", "1")
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
     assert resolve_model() == "campplus"
     assert [method for method, _, _ in hub.requests].count("GET") == 1
 
 
-def test_only_the_default_falls_back(hub, cache, monkeypatch, caplog):
-    hub.fault, cause = "hangs", "did not answer"
-    monkeypatch.setattr(models, "FALLBACK_SECONDS", 0.3)
-    monkeypatch.setattr(models, "PATIENCE", 0.3)
+def test_a_slow_hub_changes_no_model(hub):
+    hub.delay = 5.5
+    assert resolve_model() == "campplus"
+
+
+def test_only_the_default_falls_back(hub, cache, caplog):
+    hub.fault = "forbids"
+    cause = "status 403"
     assert resolve_model() == "ge2e"
     assert cause in caplog.text and "ge2e instead" in caplog.text
     with pytest.raises(SscdiarError, match=f"campplus .*{cause}.*sscdiar fetch campplus"):
@@ -82,7 +85,7 @@ def test_only_the_default_falls_back(hub, cache, monkeypatch, caplog):
 
 
 def test_offline_mode_asks_nothing(hub, monkeypatch):
-    monkeypatch.setenv("HF_HUB_OFFLINE", "true")
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_OFFLINE", True)
     assert resolve_model() == "ge2e" and not hub.requests
 
 
@@ -122,6 +125,7 @@ def test_the_fetch_command_prints_paths_and_goes_on_after_a_failure(hub, cache, 
         f"campplus {cache / 'm.onnx'}",
         f"ge2e {cache / 'g.pt'}",
         f"segmentation-3.0 {cache / 'm.onnx'}",
+        f"silero {cache / SILERO.file}",
     ]
     assert main(["fetch", "camplus", "ge2e"]) == 1
     output = capsys.readouterr()

@@ -6,6 +6,8 @@ import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from huggingface_hub import constants
+
 from sscdiar.download.pins import HubFile
 
 REVISION = "ab" * 20
@@ -23,6 +25,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_HEAD(self):
         hub = self.server
         hub.requests.append((self.command, self.path, self.headers))
+        time.sleep(hub.delay)
         if hub.fault == "hangs":
             hub.finished.wait()
         elif hub.fault == "refuses" or (hub.fault == "stumbles" and len(hub.requests) < 3):
@@ -43,14 +46,11 @@ class _Handler(BaseHTTPRequestHandler):
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         body = bytes(len(hub.model)) if hub.fault == "alters" else hub.model[start:]
         self._answer(206 if start else 200, Content_Length=len(body))
-        if hub.fault == "stalls" or (hub.fault == "drops" and not start):
+        if hub.fault == "drops":
+            hub.fault = None
             body = body[: len(body) // 2]
         with suppress(OSError):
-            for place in range(0, len(body), 1 << 15):
-                self.wfile.write(body[place : place + (1 << 15)])
-                time.sleep(0.2 if hub.fault == "crawls" else 0)
-        if hub.fault == "stalls":
-            hub.finished.wait()
+            self.wfile.write(body)
 
     def log_message(self, *_):
         pass
@@ -60,7 +60,11 @@ class _Handler(BaseHTTPRequestHandler):
 def serving(model, home, monkeypatch):
     """The hub has `model` as its `source`. The environment leads to it, and to empty caches in `home`."""
     hub = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
-    hub.model, hub.fault, hub.requests, hub.finished = model, None, [], threading.Event()
+    hub.model = model
+    hub.fault = None
+    hub.delay = 0
+    hub.requests = []
+    hub.finished = threading.Event()
     hub.source = HubFile("own/repo", REVISION, "m.onnx", hashlib.sha256(model).hexdigest())
     hub.address, hub.storage = (f"http://{host}:{hub.server_port}" for host in ("127.0.0.1", "localhost"))
     threading.Thread(target=hub.serve_forever, args=(0.01,), daemon=True).start()
@@ -69,6 +73,14 @@ def serving(model, home, monkeypatch):
     monkeypatch.setenv("HOME", str(home))
     monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
     monkeypatch.setenv("HF_ENDPOINT", hub.address)
+    # The library reads these from the environment only when it is imported.
+    monkeypatch.setattr(constants, "ENDPOINT", hub.address)
+    monkeypatch.setattr(
+        constants, "HUGGINGFACE_CO_URL_TEMPLATE", hub.address + "/{repo_id}/resolve/{revision}/{filename}"
+    )
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(home / ".cache/huggingface/hub"))
+    monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
+    monkeypatch.setattr(constants, "HF_HUB_ETAG_TIMEOUT", constants.DEFAULT_ETAG_TIMEOUT)
     try:
         yield hub
     finally:

@@ -7,8 +7,8 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple
 
 from sscdiar.core.errors import SscdiarError, suggest
-from sscdiar.download.pins import HubFile, UnavailableError, WheelFile
-from sscdiar.download.weights import CACHE_VARIABLE, PATIENCE, fetch_weights
+from sscdiar.download.pins import SILERO, HubFile, UnavailableError, WheelFile
+from sscdiar.download.weights import fetch_weights, require_weights
 from sscdiar.embedding.extractor import Extractor
 
 if TYPE_CHECKING:
@@ -18,7 +18,11 @@ logger = logging.getLogger(__name__)
 
 
 class NamedModel(NamedTuple):
-    """`loader` is in sscdiar.embedding, is imported on first use, and takes the weights' path, a name and a device."""
+    """A speaker model that users ask for by name.
+
+    `loader` names a function below sscdiar.embedding, which is imported on first use. It takes the path of the
+    weights, the model's name and a device, and returns an `Extractor`.
+    """
 
     weights: HubFile | WheelFile
     loader: str = "onnx_extractor:load"
@@ -51,7 +55,9 @@ NAMED_MODELS = {
         "ge2e.extractor:load",
     ),
 }
-DEFAULT_MODEL, FALLBACK_MODEL = "campplus", "ge2e"
+DEFAULT_MODEL = "campplus"
+# This one comes from the package index, so that a machine which cannot reach the hub still has a model.
+FALLBACK_MODEL = "ge2e"
 DEFAULT_SEGMENTATION = "segmentation-3.0"
 NAMED_SEGMENTATIONS = {
     DEFAULT_SEGMENTATION: HubFile(
@@ -61,30 +67,34 @@ NAMED_SEGMENTATIONS = {
         "220ad67ca923bef2fa91f2390c786097bf305bceb5e261d4af67b38e938e1079",
     )
 }
-FALLBACK_SECONDS = 5.0
+SPEECH_DETECTOR = "silero"
 
 Model = str | os.PathLike[str] | None
 
 
+def pinned_weights() -> dict[str, HubFile | WheelFile]:
+    """Every network that can be fetched, by its name."""
+    speaker_models = {name: model.weights for name, model in NAMED_MODELS.items()}
+    return {**speaker_models, **NAMED_SEGMENTATIONS, SPEECH_DETECTOR: SILERO}
+
+
 def fetch_model(name: str) -> Path:
-    """The cached weights of a named model or segmentation network."""
-    pins = {key: model.weights for key, model in NAMED_MODELS.items()} | NAMED_SEGMENTATIONS
+    """The path of a named network's weights, which are fetched if the cache lacks them."""
+    pins = pinned_weights()
     if name not in pins:
         raise SscdiarError(f"unknown model {name!r}; {suggest(name, pins)}")
-    try:
-        return fetch_weights(pins[name], PATIENCE)
-    except UnavailableError as cause:
-        raise SscdiarError(
-            f"cannot fetch the model {name} ({cause}); run `sscdiar fetch {name}` where there is a network, "
-            f"and point {CACHE_VARIABLE} at a copy of its folder"
-        ) from None
+    return require_weights(name, pins[name])
 
 
 def resolve_model(model: Model = None) -> str:
-    """The name or path that will run, with its weights fetched. Only the default, None, falls back."""
+    """The name or path of the model that will run, with its weights fetched.
+
+    Only the default, None, falls back, and only when its download has failed. Whoever goes on with earlier
+    work, such as a voices folder or an experiment, passes that work's own model.
+    """
     if model is None:
         try:
-            fetch_weights(NAMED_MODELS[DEFAULT_MODEL].weights, FALLBACK_SECONDS)
+            fetch_weights(NAMED_MODELS[DEFAULT_MODEL].weights)
             return DEFAULT_MODEL
         except UnavailableError as cause:
             logger.warning(

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from sscdiar.analysis.models import DEFAULT_SEGMENTATION, FALLBACK_SECONDS, NAMED_SEGMENTATIONS, fetch_model
+from sscdiar.analysis.models import DEFAULT_SEGMENTATION, NAMED_SEGMENTATIONS, fetch_model
 from sscdiar.analysis.options import FrontOptions
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import flatten
@@ -18,21 +18,24 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-AUTO, NONE = "auto", "none"
+AUTO = "auto"
+NONE = "none"
 
 Choice = str | os.PathLike[str] | None
 
 
 class Segmenter(NamedTuple):
+    """A loaded segmentation network, with the name or path by which it was chosen."""
+
     name: str
     network: "SegmentationNetwork"
 
 
 @cache
 def _has_default(folder: Path) -> bool:
-    """Remembered for each cache `folder`, so that a process waits and warns only once."""
+    """Whether the default network can be had. The answer is kept for each cache `folder`, to warn only once."""
     try:
-        fetch_weights(NAMED_SEGMENTATIONS[DEFAULT_SEGMENTATION], FALLBACK_SECONDS)
+        fetch_weights(NAMED_SEGMENTATIONS[DEFAULT_SEGMENTATION])
     except UnavailableError as cause:
         logger.warning(
             "cannot fetch the network %s (%s); going on without it, less accurately and with no overlap",
@@ -42,24 +45,27 @@ def _has_default(folder: Path) -> bool:
     return True
 
 
-def _unused_options(options: FrontOptions) -> str:
-    """The flags that were changed, of those that act only without a segmentation."""
-    defaults, front = flatten(type(options)()), flatten(FrontOptions())
-    changed = (name for name, value in flatten(options).items() if value != defaults[name])
-    return ", ".join(f"--{name}" for name in changed if name in front or name.startswith("hmm-"))
+def _refuse_unused(options: FrontOptions | None) -> None:
+    """A segmentation network places the speech and the windows itself, so it would ignore their options."""
+    given = flatten(options or FrontOptions())
+    changed = [f"--{name}" for name, default in flatten(FrontOptions()).items() if given[name] != default]
+    if changed:
+        raise SscdiarError(
+            f"{', '.join(changed)} acts only without a segmentation network; "
+            "also give --segmentation none, or leave it out"
+        )
 
 
 def resolve_segmentation(choice: Choice = AUTO, options: FrontOptions | None = None) -> str | None:
-    """The name or path that will run, with its weights fetched, or None. Only AUTO falls back."""
-    if choice is None or choice == NONE:
+    """The name or path of the network that will run, with its weights fetched, or None for no network.
+
+    Only AUTO falls back to none, and only when the download has failed.
+    """
+    if choice is None or choice == NONE or (choice == AUTO and not _has_default(cache_folder())):
         return None
-    unused = _unused_options(options) if options else ""
+    _refuse_unused(options)
     if choice == AUTO:
-        if unused:
-            logger.warning("using no segmentation network, since it would ignore %s", unused)
-        return DEFAULT_SEGMENTATION if not unused and _has_default(cache_folder()) else None
-    if unused:
-        logger.warning("a segmentation network ignores %s; give --segmentation none to use them", unused)
+        return DEFAULT_SEGMENTATION
     if isinstance(choice, str) and choice in NAMED_SEGMENTATIONS:
         fetch_model(choice)
         return choice
@@ -75,6 +81,7 @@ def resolve_segmentation(choice: Choice = AUTO, options: FrontOptions | None = N
 def load_segmenter(
     choice: Choice = AUTO, device: str = "cpu", options: FrontOptions | None = None
 ) -> Segmenter | None:
+    """The network that `resolve_segmentation` chooses, ready to run, or None."""
     name = resolve_segmentation(choice, options)
     if name is None:
         return None

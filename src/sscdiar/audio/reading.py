@@ -74,6 +74,13 @@ def audio_info(source: Readable, estimate: bool = False) -> AudioInfo:
         return AudioInfo(track.sample_rate, track.channels, frames / track.sample_rate)
 
 
+def sound_tracks(source: Readable) -> int:
+    """How many sound tracks are read side by side. It is quick, and gives no warnings."""
+    with ExitStack() as stack:
+        _, track = _open(replace(_audio(source), quiet=True), stack)
+        return len(track.widths) or 1
+
+
 def _mixed(block: np.ndarray, widths: Iterable[int]) -> np.ndarray:
     """The sum of the sound tracks, each the mean of its channels."""
     columns = iter(block.T)

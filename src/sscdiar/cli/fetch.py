@@ -1,9 +1,9 @@
 """Download named models into the cache, for machines that will have no network, and print their paths.
 
-The cache is $SSCDIAR_CACHE, or else ~/.cache/sscdiar/models. The speech detector is installed with
-the package.
+The cache is $SSCDIAR_CACHE, or else ~/.cache/sscdiar/models. Every run that detects speech needs silero,
+whichever speaker model it uses.
 
-example: SSCDIAR_CACHE=/shared/models sscdiar fetch campplus
+example: SSCDIAR_CACHE=/shared/models sscdiar fetch campplus silero
 """
 
 import argparse
@@ -13,23 +13,24 @@ from sscdiar.analysis.models import (
     DEFAULT_MODEL,
     DEFAULT_SEGMENTATION,
     FALLBACK_MODEL,
-    NAMED_MODELS,
-    NAMED_SEGMENTATIONS,
+    SPEECH_DETECTOR,
     fetch_model,
+    pinned_weights,
 )
 from sscdiar.core.errors import SscdiarError
 
 logger = logging.getLogger(__name__)
+
+_USUAL = [DEFAULT_MODEL, FALLBACK_MODEL, DEFAULT_SEGMENTATION, SPEECH_DETECTOR]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "names",
         nargs="*",
-        default=[DEFAULT_MODEL, FALLBACK_MODEL, DEFAULT_SEGMENTATION],
+        default=_USUAL,
         metavar="NAME",
-        help=f"{', '.join([*NAMED_MODELS, *NAMED_SEGMENTATIONS])} "
-        f"(default: {DEFAULT_MODEL}, {FALLBACK_MODEL} and {DEFAULT_SEGMENTATION})",
+        help=f"{', '.join(pinned_weights())} (default: {', '.join(_USUAL)})",
     )
 
 

@@ -1,20 +1,14 @@
 """Reading the nodes and weights of an ONNX file, and writing a new graph."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from onnx import ModelProto, NodeProto, TensorProto, ValueInfoProto, helper, numpy_helper
 
-from sscdiar.core.onnx_messages import (
-    Node,
-    attributes,
-    element_type,
-    from_array,
-    make_node,
-    messages,
-    to_array,
-)
+Node: TypeAlias = NodeProto
 
+# The domain of the operators that ONNX Runtime adds to the standard ones.
 RUNTIME_DOMAIN = "com.microsoft"
 
 
@@ -23,12 +17,23 @@ class StructureError(Exception):
 
 
 def require(condition: object, what: str) -> None:
+    """Give up the rewrite unless `condition` holds. `what` says what was expected of the graph."""
     if not condition:
         raise StructureError(f"expected {what}")
 
 
+def element_type(dtype: Any) -> int:
+    """ONNX's number for a NumPy type."""
+    return int(helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
+
+
+def attributes(node: Node) -> dict[str, Any]:
+    """A node's settings, by name."""
+    return {one.name: helper.get_attribute_value(one) for one in node.attribute}
+
+
 def _all_inputs(node: Node) -> Iterator[str]:
-    """The branches of an If read tensors that the node does not list."""
+    """The tensors that a node reads, with those that the branches of an If read without listing them."""
     yield from node.input
     for attribute in node.attribute:
         for inner in attribute.g.node:
@@ -39,7 +44,7 @@ class Network:
     """An exported graph. Exports name their tensors differently, so nodes are found by their operators."""
 
     def __init__(self, data: bytes) -> None:
-        self.model = messages.ModelProto.FromString(data)
+        self.model = ModelProto.FromString(data)
         self.nodes = list(self.model.graph.node)
         self._tensors = {tensor.name: tensor for tensor in self.model.graph.initializer}
         require(not any(one.external_data for one in self._tensors.values()), "the weights inside the file")
@@ -47,20 +52,25 @@ class Network:
         self.metadata = {entry.key: entry.value for entry in self.model.metadata_props}
 
     def named(self, operator: str) -> list[Node]:
+        """The nodes of one operator, in the order in which they run."""
         return [node for node in self.nodes if node.op_type == operator]
 
     def constant(self, name: str) -> np.ndarray:
-        if name in self._tensors:
-            return to_array(self._tensors[name])
-        node = self.producers[name]
-        if node.op_type == "Identity":
-            return self.constant(node.input[0])
-        require(node.op_type == "Constant", f"{name} to be a constant")
-        return to_array(attributes(node)["value"])
+        """The values of a float32 weight, wherever the export has put it."""
+        tensor = self._tensors.get(name)
+        if tensor is None:
+            node = self.producers[name]
+            if node.op_type == "Identity":
+                return self.constant(node.input[0])
+            require(node.op_type == "Constant", f"{name} to be a constant")
+            tensor = attributes(node)["value"]
+        require(tensor.data_type == TensorProto.FLOAT, f"{name} to be of type float32")
+        return numpy_helper.to_array(tensor)
 
     def part(self, source: str, target: str) -> "Graph":
         """The nodes that compute the tensor `target` from the tensor `source`."""
-        needed, nodes = {target}, []
+        needed = {target}
+        nodes = []
         for node in reversed(self.nodes):
             if needed.intersection(node.output) - {source, ""}:
                 nodes.append(node)
@@ -77,41 +87,38 @@ class Graph:
 
     def __init__(self, opset: int) -> None:
         self.nodes: list[Node] = []
-        self.tensors: list[Any] = []
-        self._inputs: list[Any] = []
+        self.tensors: list[TensorProto] = []
+        self._inputs: list[ValueInfoProto] = []
         self._opset = opset
         self._constants: dict[tuple[Any, ...], str] = {}
 
     def input(self, name: str, dtype: type, shape: Sequence[int | None]) -> str:
-        sizes = [{} if size is None else {"dim_value": size} for size in shape]
-        tensor = {"elem_type": element_type(dtype), "shape": {"dim": sizes}}
-        self._inputs.append({"name": name, "type": {"tensor_type": tensor}})
+        """Declare an input and return its name. A size of None may differ from call to call."""
+        self._inputs.append(helper.make_tensor_value_info(name, element_type(dtype), shape))
         return name
 
     def constant(self, values: np.ndarray | np.generic) -> str:
+        """The name of a tensor with these values. Equal constants are stored once."""
         array = np.asarray(values)
         key = (array.dtype, array.shape, array.tobytes())
         if key not in self._constants:
             self._constants[key] = f"constant:{len(self._constants)}"
-            self.tensors.append(from_array(array, self._constants[key]))
+            self.tensors.append(numpy_helper.from_array(array, self._constants[key]))
         return self._constants[key]
 
     def add(self, operator: str, *inputs: str | np.ndarray | np.generic, **settings: Any) -> str:
         """The name of a new node's output. An input is a tensor's name or a constant."""
         names = [one if isinstance(one, str) else self.constant(one) for one in inputs]
-        self.nodes.append(make_node(operator, names, f"node:{len(self.nodes)}", **settings))
+        self.nodes.append(helper.make_node(operator, names, [f"node:{len(self.nodes)}"], **settings))
         return self.nodes[-1].output[0]
 
     def serialise(self, output: str, metadata: Mapping[str, str]) -> bytes:
+        """The bytes of an ONNX file whose one output is the float32 tensor `output`."""
         used = {name for node in self.nodes for name in _all_inputs(node)}
         tensors = [tensor for tensor in self.tensors if tensor.name in used]
-        result = {"name": output, "type": {"tensor_type": {"elem_type": element_type(np.float32)}}}
-        model = messages.ModelProto(
-            ir_version=8,
-            opset_import=[{"domain": "", "version": self._opset}, {"domain": RUNTIME_DOMAIN, "version": 1}],
-            metadata_props=[{"key": key, "value": value} for key, value in metadata.items()],
-        )
-        model.graph.MergeFrom(messages.GraphProto(name="sscdiar", input=self._inputs, output=[result]))
-        model.graph.node.extend(self.nodes)
-        model.graph.initializer.extend(tensors)
+        result = helper.make_tensor_value_info(output, TensorProto.FLOAT, None)
+        graph = helper.make_graph(self.nodes, "sscdiar", self._inputs, [result], tensors)
+        opsets = [helper.make_opsetid("", self._opset), helper.make_opsetid(RUNTIME_DOMAIN, 1)]
+        model = helper.make_model(graph, ir_version=8, opset_imports=opsets)
+        helper.set_model_props(model, dict(metadata))
         return bytes(model.SerializeToString())

@@ -1,6 +1,6 @@
 """The one way in for text files: encodings, line ends, comments, ids and numbers."""
 
-import codecs
+import json
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -8,18 +8,13 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.warnings import warn
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_SECONDS = 1e6
 GZIP_MARK = b"\x1f\x8b\x08"
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)] + ["gb18030"]
 _CLEAR_DECIMAL_COMMA = re.compile(r"(?![+-]?[1-9]\d{0,2},\d{3}$)[+-]?\d+,\d+")
 
 
@@ -44,29 +39,48 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:200]
-    if head[1::2].count(0) > len(head) / 4:
-        return "utf-16-le"
-    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
-
-
 def decode_text(data: bytes, path: Path) -> str:
-    """Text with Unix line ends and no byte-order marks, also where files were joined with `cat`."""
+    """UTF-8, UTF-16 or UTF-32 as text with Unix line ends and no byte-order marks, even in joined files."""
     if data.startswith(GZIP_MARK):
         raise SscdiarError(f"{path}: is compressed with gzip; unpack it first")
-    encoding = _encoding(data)
+    encoding = json.detect_encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise SscdiarError(f"{path}:{line}: not valid {encoding.upper()} text; save it as UTF-8") from None
+        raise SscdiarError(
+            f"{path}:{line}: not valid {encoding.upper().removesuffix('-SIG')} text; save it as UTF-8"
+        ) from None
     if "\0" in text:
         raise SscdiarError(f"{path}: holds binary data where text is expected; is it the right file?")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_subtitles(data: bytes, path: Path) -> str:
+    """As `decode_text`, but subtitle editors also save in a Windows code page, which no mark names."""
+    try:
+        data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        if b"\0" not in data:
+            code_page = _likeliest_code_page(data)
+            warn(
+                path,
+                f"read the subtitles as {code_page}; if letters are wrong, save them as UTF-8",
+            )
+            data = data.decode(code_page, "replace").encode()
+    return decode_text(data, path)
+
+
+def _likeliest_code_page(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # On a few accents the library cannot tell the Latin code pages apart, so the commonest gets a head start.
+    scores = {
+        code_page: match.coherence - match.chaos + (0.2 if code_page == "cp1252" else 0)
+        for match in from_bytes(data, cp_isolation=_CODE_PAGES)
+        for code_page in match.could_be_from_charset
+    }
+    return max(scores, key=scores.__getitem__, default="cp1252")
 
 
 def read_text(path: Path) -> str:
@@ -112,7 +126,9 @@ class Line(NamedTuple):
         return abs(value)  # not -0.0
 
     def span(self, start_field: str, end_field: str) -> tuple[float, float]:
-        start, end = self.seconds(start_field), self.seconds(end_field)
+        """A start and an end, which must be in that order."""
+        start = self.seconds(start_field)
+        end = self.seconds(end_field)
         if end < start:
             raise self.error(f"ends at {end_field}, before its start at {start_field}; correct the times")
         return start, end

@@ -11,10 +11,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -29,36 +28,11 @@ Result = TypeVar("Result")
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
-def _quota_in(folder: Path) -> float:
-    """The cores' worth of time that one control group allows, in version 2's file or version 1's two."""
-    for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-        with suppress(OSError, ValueError):  # "max" is no limit, and so is -1.
-            quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
-            if quota > 0 and period > 0:
-                return quota / period
-    return math.inf
-
-
-@cache
-def cpu_quota(root: Path = Path("/")) -> float:
-    """The least quota of this process's control groups and their parents. A container sees its own as the top."""
-    try:
-        lines = (root / "proc/self/cgroup").read_text(errors="surrogateescape").splitlines()
-    except OSError:
-        return math.inf
-    quotas = [math.inf]
-    for _, controllers, name in (line.split(":", 2) for line in lines if line.count(":") >= 2):
-        if not controllers or "cpu" in controllers.split(","):
-            group = PurePosixPath(name.lstrip("/"))
-            mount = root / "sys/fs/cgroup" / ("cpu" if controllers else "")
-            quotas += [_quota_in(mount / level) for level in (group, *group.parents)]
-    return min(quotas)
-
-
 def usable_cores() -> int:
     """The cores that this process may run on, or fewer if its container has a quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return math.ceil(min(cores, cpu_quota()))
+    from joblib import cpu_count
+
+    return cpu_count()
 
 
 @cache
@@ -72,6 +46,7 @@ def _blas() -> list[Any]:
 
 
 def _is_per_thread(library: Any) -> bool:
+    """Whether this BLAS keeps a number of threads for each calling thread, and not one for the process."""
     return library.internal_api == "mkl" or getattr(library, "threading_layer", None) == "openmp"
 
 
@@ -85,7 +60,8 @@ class _BlasHold:
     """Keeps BLAS to one thread. Where that is the whole process's setting, it lasts until no thread asks for it."""
 
     def __init__(self) -> None:
-        self._lock, self._holders = threading.RLock(), 0
+        self._lock = threading.RLock()
+        self._holders = 0
         self._own_counts: dict[str, int] = {}
 
     def allowed(self) -> float:
@@ -130,7 +106,10 @@ def thread_count() -> int:
         return limit
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     wanted = int(asked) if asked.isdecimal() else 0
-    return int(min(usable_cores(), wanted or math.inf, _blas_hold.allowed()))
+    allowed = min(wanted or math.inf, _blas_hold.allowed())
+    # BLAS counts the cores too, but not a container's quota. Two threads do no harm under any quota, and
+    # loading joblib to learn it would take a twentieth of a short clip's time.
+    return int(allowed if allowed <= 2 else min(allowed, usable_cores()))
 
 
 @contextmanager
@@ -158,7 +137,9 @@ def stream_in_threads(
         if threads == 1:
             yield from map(function, items)
             return
-        pool, alone = ThreadPoolExecutor(threads), limited_threads(1)(function)
+        pool = ThreadPoolExecutor(threads)
+        # A worker must not start workers of its own.
+        alone = limited_threads(1)(function)
         waiting: deque[Future[Result]] = deque()
         try:
             for item in items:

@@ -1,19 +1,16 @@
-"""Downloads that resume, and archives that unpack only inside their folder."""
+"""The files and archives of a corpus, downloaded by pooch."""
 
-import fcntl
-import http.client
 import logging
-import re
 import shutil
 import tarfile
 import tempfile
-import urllib.error
-import urllib.request
 import zlib
 from pathlib import Path, PurePosixPath
-from typing import BinaryIO
+from typing import Any
 
+from sscdiar.core.atomic import atomic_file
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.extras import explaining_extras
 
 logger = logging.getLogger(__name__)
 
@@ -21,58 +18,29 @@ TIMEOUT_SECONDS = 60
 MAX_UNPACKED_BYTES = 1 << 30
 
 
-def _append_rest(url: str, file: BinaryIO) -> None:
-    """Bring `file` from what it holds to all of `url`."""
-    have = file.seek(0, 2)
-    request = urllib.request.Request(url, headers={"Range": f"bytes={have}-"} if have else {})
-    try:
-        response = urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS)
-    except urllib.error.HTTPError as error:
-        error.close()
-        if error.code != http.HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE or not have:
-            raise
-        if error.headers.get("Content-Range") != f"bytes */{have}":
-            file.truncate(0)
-            _append_rest(url, file)
-        return
-    with response:
-        if response.headers.get_content_type() == "text/html":
-            raise ValueError("the server sent a web page")
-        size = response.headers.get("Content-Length")
-        if response.status == http.HTTPStatus.PARTIAL_CONTENT:
-            part = re.fullmatch(rf"bytes {have}-\d+/(\d+)", response.headers.get("Content-Range", ""))
-            if part is None:
-                file.truncate(0)
-                raise ValueError("the server sent the wrong part")
-            size = part[1]
-        else:
-            file.truncate(0)
-        while block := response.read1(1 << 20):
-            file.write(block)
-    if size is not None and file.seek(0, 2) != int(size):
-        raise ValueError(f"the connection closed after {file.tell()} of {size} bytes")
+def _refuse_web_page(response: Any, **_: Any) -> None:
+    """A proxy's sign-in page comes with the status 200, and would be kept as the file."""
+    if response.status_code == 200 and response.headers.get("Content-Type", "").startswith("text/html"):
+        raise ValueError("the server sent a web page")
 
 
 def download(url: str, path: Path, remedy: str) -> None:
-    """Fetch `url` unless `path` exists, going on from `<path>.part`. `remedy` ends the error."""
+    """Fetch `url` unless `path` exists. Only a whole file gets that name. `remedy` ends the error message."""
     if path.exists():
         return
+    with explaining_extras("downloading a corpus"):
+        from pooch import HTTPDownloader
     logger.info("downloading %s", url)
-    partial = path.with_name(f"{path.name}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("ab") as file:
-            # Runs that share an audio folder would otherwise append to one file at once.
-            fcntl.flock(file, fcntl.LOCK_EX)
-            if not path.exists():
-                _append_rest(url, file)
-                file.flush()
-                partial.replace(path)
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        raise SscdiarError(f"cannot download {url} to {path}: {error}; run again, or {remedy}") from None
+    fetch = HTTPDownloader(chunk_size=1 << 20, timeout=TIMEOUT_SECONDS, hooks={"response": _refuse_web_page})
+    with atomic_file(path) as file:
+        try:
+            fetch(url, file, None)
+        except (OSError, ValueError) as error:
+            raise SscdiarError(f"cannot download {url} to {path}: {error}; run again, or {remedy}") from None
 
 
 def _unpack_into(archive: Path, folder: Path) -> None:
+    """Unpack the regular files. tarfile's own filter is missing from Python 3.11.2, which Debian 12 has."""
     total = 0
     with tarfile.open(archive) as tar:
         for member in tar:

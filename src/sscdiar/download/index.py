@@ -6,7 +6,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 import zipfile
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,8 +13,6 @@ from pathlib import Path
 from sscdiar.download.pins import UnavailableError, WheelFile
 
 logger = logging.getLogger(__name__)
-
-_PIP_SECONDS = 600
 
 
 def _pip() -> list[str]:
@@ -31,28 +28,29 @@ def _pip() -> list[str]:
     raise UnavailableError("pip is not installed")
 
 
-def from_index(source: WheelFile) -> bytes:
-    """The file's bytes. pip finds the wheel, so that the user's index, proxy and certificates apply."""
+def in_installed_package(source: WheelFile) -> Path | None:
+    """The file in the wheel's package, if the user happens to have that installed. It is not imported."""
+    name, _, inner_path = source.file.partition("/")
+    package = find_spec(name)
+    return Path(package.origin).parent / inner_path if package and package.origin else None
+
+
+def from_index(source: WheelFile, scratch: Path) -> bytes:
+    """The file's bytes. pip puts the wheel in `scratch`, so that the user's index, proxy and certificates apply."""
     logger.info("downloading the wheel of %s with pip", source.requirement)
     environment = dict(os.environ)
     if index := environment.get("UV_DEFAULT_INDEX") or environment.get("UV_INDEX_URL"):
         environment.setdefault("PIP_INDEX_URL", index)
-    with tempfile.TemporaryDirectory() as folder:
-        # A wheel alone, since pip would run the setup script of a source archive.
-        command = [*_pip(), "download", "--no-deps", "--only-binary=:all:", "--no-input", "--retries=2"]
-        command += ["--timeout=20", "--disable-pip-version-check", "--no-cache-dir"]
-        command += ["--dest", folder, source.requirement]
-        try:
-            done = subprocess.run(
-                command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PIP_SECONDS
-            )
-        except subprocess.TimeoutExpired:
-            raise UnavailableError(f"pip did not finish in {_PIP_SECONDS} s") from None
-        wheel = next(Path(folder).glob("*.whl"), None)
-        if done.returncode != 0 or wheel is None:
-            said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise UnavailableError(f"pip says: {said[-200:]}")
-        if hashlib.sha256(wheel.read_bytes()).hexdigest() != source.wheel_sha256:
-            raise UnavailableError(f"{wheel.name} does not match its checksum")
-        with zipfile.ZipFile(wheel) as archive:
-            return archive.read(source.file)
+    # Only a wheel will do, since pip would run the setup script of a source archive.
+    command = [*_pip(), "download", "--no-deps", "--only-binary=:all:", "--no-input", "--retries=2"]
+    command += ["--timeout=60", "--disable-pip-version-check", "--no-cache-dir"]
+    command += ["--dest", str(scratch), source.requirement]
+    done = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True)
+    wheel = next(scratch.glob("*.whl"), None)
+    if done.returncode != 0 or wheel is None:
+        last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise UnavailableError(f"pip says: {last_line[-200:]}")
+    if hashlib.sha256(wheel.read_bytes()).hexdigest() != source.wheel_sha256:
+        raise UnavailableError(f"{wheel.name} does not match its checksum")
+    with zipfile.ZipFile(wheel) as archive:
+        return archive.read(source.file)

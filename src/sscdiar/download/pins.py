@@ -25,3 +25,12 @@ class WheelFile(NamedTuple):
 
 class UnavailableError(SscdiarError):
     """The source did not deliver the pinned file. The message is the cause alone."""
+
+
+# The package that holds this file requires torch, so it is not a dependency.
+SILERO = WheelFile(
+    "silero-vad==6.3",
+    "4ac390372ab796e13051684f3f61bb87e2ee49ed947626285f4d55a19e6a3b90",
+    "silero_vad/data/silero_vad_16k_sequence.onnx",
+    "b8918bcf4e9e13870dd43a6eda22ab4faaa0afcb22b9c7cd6bc85900d30cffca",
+)

@@ -6,8 +6,13 @@ import numpy as np
 
 # The checkpoint is a pickle followed by raw float32 storages. Its checksum pins every byte, so the
 # storages' offsets are constants and the pickle is never read.
-_LINEAR_BIAS, _LINEAR_WEIGHT, _LSTM = 6_699, 7_731, 269_883
-BANDS, WIDTH, LAYERS = 40, 256, 3
+_LINEAR_BIAS = 6_699
+_LINEAR_WEIGHT = 7_731
+_LSTM = 269_883
+
+BANDS = 40  # The mel bands of a frame.
+WIDTH = 256  # The size of each layer, and of an embedding.
+LAYERS = 3
 
 
 def read_ge2e_tensors(checkpoint: bytes) -> dict[str, np.ndarray]:

@@ -1,31 +1,38 @@
 """The GE2E speaker encoder (Wan et al. 2018), with the features that Resemblyzer trained it on."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import torch
 
-from sscdiar.embedding.device import torch_device
+from sscdiar.core.onnx_cache import cached_graph
+from sscdiar.core.onnx_session import open_session
+from sscdiar.core.threads import stream_in_threads
+from sscdiar.download.weights import cache_folder
 from sscdiar.embedding.extractor import Piece, embed_in_batches, frame_ranges
-from sscdiar.embedding.ge2e.checkpoint import read_ge2e_tensors
-from sscdiar.embedding.torch_threads import one_torch_thread, stream_with_torch
+from sscdiar.embedding.ge2e.checkpoint import BANDS
 
 SAMPLE_RATE = 16000
-_FRAME, _HOP = 400, 160
+# A frame's length and the step between frames, in samples.
+_FRAME = 400
+_HOP = 160
 _TAPER = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
 _TARGET_POWER = 1e-3  # -30 dBFS
 # Meeting rooms can have most of their power below this, which would leave the speech too quiet.
 _LEVEL_FROM_HERTZ = 200
 # Short windows of all voices would resemble each other, so they are repeated to the length it was trained on.
-_SHORT_FRAMES, _TRAINED_FRAMES = 130, 160
+_SHORT_FRAMES = 130
+_TRAINED_FRAMES = 160
 _BLOCK_FRAMES = 4096
-_BATCH_FRAMES = 4000
+# A worker takes windows of about this many frames together. More would not fit the processor's cache.
+_BATCH_FRAMES = 1500
+# Change the number whenever `network.build_graph` writes another graph, so that the cached one is not used.
+_GRAPH_VERSION = "ge2e 1"
 
 
 def _band_edges(bands: int) -> np.ndarray:
-    """In Hz, evenly spaced on Slaney's scale, which is linear to 1 kHz (15 mel) and then logarithmic."""
+    """The bands' edges in Hz, evenly spaced on Slaney's scale, which turns logarithmic at 1 kHz (15 mel)."""
     log_step = np.log(6.4) / 27
     mels = np.linspace(0, 15 + np.log(SAMPLE_RATE / 2000) / log_step, bands + 2)
     return np.where(mels < 15, mels * 1000 / 15, 1000 * np.exp((mels - 15) * log_step))
@@ -33,7 +40,7 @@ def _band_edges(bands: int) -> np.ndarray:
 
 @cache
 def _mel_filters(bands: int) -> np.ndarray:
-    """Triangles of unit area."""
+    """The mel filters as frequencies x bands. Each is a triangle of unit area."""
     edges = _band_edges(bands)
     hertz = np.fft.rfftfreq(_FRAME, 1 / SAMPLE_RATE)
     triangles = [np.interp(hertz, edges[band : band + 3], [0, 1, 0]) for band in range(bands)]
@@ -41,7 +48,7 @@ def _mel_filters(bands: int) -> np.ndarray:
 
 
 def mel_powers(samples: np.ndarray, bands: int) -> np.ndarray:
-    """frames x bands, not logarithmic, from centred 25 ms Hann frames every 10 ms."""
+    """The power in each mel band, as frames x bands, from centred 25 ms Hann frames every 10 ms."""
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(samples, _FRAME // 2), _FRAME)[::_HOP]
     blocks = (frames[start : start + _BLOCK_FRAMES] for start in range(0, len(frames), _BLOCK_FRAMES))
     return np.concatenate(
@@ -51,7 +58,8 @@ def mel_powers(samples: np.ndarray, bands: int) -> np.ndarray:
 
 def _window_features(samples: np.ndarray, windows: np.ndarray, bands: int) -> Iterator[np.ndarray]:
     """Each window's mel powers, raised to the level of the training data: without a logarithm, level matters."""
-    powers, edges = mel_powers(samples, bands), _band_edges(bands)
+    powers = mel_powers(samples, bands)
+    edges = _band_edges(bands)
     widths = (edges[2:] - edges[:-2]) / 2 * (edges[1:-1] >= _LEVEL_FROM_HERTZ)
     # By Parseval, a frame's mean square; the 2 is for negative frequencies.
     levels = powers @ widths * 2 / (_FRAME * np.square(_TAPER).sum())
@@ -62,32 +70,33 @@ def _window_features(samples: np.ndarray, windows: np.ndarray, bands: int) -> It
 
 
 class Ge2eExtractor:
+    """Embeds each window with the graph of `network.build_graph`. The embeddings have unit length."""
+
     name = "ge2e"
     sample_rate = SAMPLE_RATE
 
-    @one_torch_thread()
-    def __init__(self, tensors: Mapping[str, np.ndarray], device: torch.device) -> None:
-        width, self._bands = len(tensors["linear.bias"]), tensors["lstm.weight_ih_l0"].shape[1]
-        layers = sum(name.startswith("lstm.weight_ih") for name in tensors)
-        # On the meta device, so that no random numbers are drawn from the caller's generator.
-        self._lstm = torch.nn.LSTM(self._bands, width, layers, batch_first=True, device="meta")
-        self._linear = torch.nn.Linear(width, width, device="meta")
-        network = torch.nn.ModuleDict({"lstm": self._lstm, "linear": self._linear}).to_empty(device=device)
-        network.load_state_dict({name: torch.from_numpy(values) for name, values in tensors.items()})
-        self._device = device
+    def __init__(self, graph: bytes, device: str = "cpu") -> None:
+        self._session = open_session(graph, device)
 
-    @torch.inference_mode()
     def _embed_batch(self, windows: list[np.ndarray]) -> np.ndarray:
-        padded = torch.nn.utils.rnn.pad_sequence([torch.from_numpy(one) for one in windows], batch_first=True)
-        states, _ = self._lstm(padded.to(self._device))
-        last = states[torch.arange(len(windows)), torch.tensor([len(one) - 1 for one in windows])]
-        return torch.nn.functional.normalize(self._linear(last).relu()).cpu().numpy()
+        lengths = np.array([len(window) for window in windows], np.int32)
+        padded = np.zeros((lengths.max(), len(windows), BANDS), np.float32)
+        for column, window in enumerate(windows):
+            padded[: len(window), column] = window
+        (embeddings,) = self._session.run(None, {"features": padded, "lengths": lengths})
+        return embeddings / np.linalg.norm(embeddings, axis=1, keepdims=True).clip(min=1e-12)
 
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
-        features = (_window_features(samples, windows, self._bands) for samples, windows in pieces)
-        embed = partial(stream_with_torch, self._embed_batch, device=self._device)
-        return embed_in_batches(features, _BATCH_FRAMES, embed)
+        features = (_window_features(samples, windows, BANDS) for samples, windows in pieces)
+        return embed_in_batches(features, _BATCH_FRAMES, partial(stream_in_threads, self._embed_batch))
+
+
+def _build_graph(checkpoint: bytes) -> bytes:
+    from sscdiar.embedding.ge2e.network import build_graph  # onnx takes a while to load.
+
+    return build_graph(checkpoint)
 
 
 def load(path: Path, name: str, device: str) -> Ge2eExtractor:
-    return Ge2eExtractor(read_ge2e_tensors(path.read_bytes()), torch_device(device))
+    """The extractor for Resemblyzer's checkpoint at `path`."""
+    return Ge2eExtractor(cached_graph(path.read_bytes(), _GRAPH_VERSION, cache_folder, _build_graph), device)
