@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prepare a folder of audio, or a Kaldi data folder. See --help."""
+"""Prepare a folder of audio, a Kaldi data folder or a manifest. See --help."""
 
 import sys
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prepare training data from a folder of audio whose paths name the speakers. See --help."""
+"""Prepare training data from conversations with references, or from single-speaker recordings. See --help."""
 
 import sys
 

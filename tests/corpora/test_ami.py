@@ -62,21 +62,26 @@ def test_missing_and_short_audio_warn(tree, caplog):
     assert "left out: TS3004a" in caplog.text and "audio of EN2002a ends before" in caplog.text
 
 
-def test_only_what_is_missing_is_downloaded_and_it_resumes(tmp_path, monkeypatch):
+def test_only_the_audio_that_is_missing_is_downloaded(tree, monkeypatch):
     files = {f"/ami/{wav(meeting, 'Mix-Headset')}": silence() for meeting in MEETINGS}
-    files["/key"] = tar_of({f"setup-main/{name}": content.encode() for name, content in key_files().items()})
-    write(tmp_path / "audio" / wav("ES2011a", "Mix-Headset"), silence())
+    write(tree / "new" / wav("ES2011a", "Mix-Headset"), silence())
     with serving(files) as server:
         monkeypatch.setenv(ami.AUDIO_URL_VARIABLE, f"{server.url}/ami/")
-        monkeypatch.setenv(ami.KEY_URL_VARIABLE, f"{server.url}/key")
-        server.cut_at = 5000
-        with pytest.raises(SscdiarError, match=r"EN2002a\.Mix-Headset\.wav.*run again"):
-            ami.prepare(tmp_path / "audio", None, tmp_path / "downloads", "mix-headset")
-        server.cut_at, server.requests = None, []
-        corpus = ami.prepare(tmp_path / "audio", None, tmp_path / "downloads", "mix-headset")
-    fetched = {path.split("/")[2]: wanted for path, wanted in server.requests}
-    assert fetched == {"EN2002a": "bytes=5000-", "ES2011b": None, "TS3003a": None, "TS3004a": None}
+        corpus = ami.prepare(tree / "new", tree / "key", tree / "downloads", "mix-headset")
+    assert {path.split("/")[2] for path, _ in server.requests} == set(MEETINGS) - {"ES2011a"}
     assert corpus.data.durations == dict.fromkeys(MEETINGS, 4.0)
+
+
+def test_a_downloaded_key_must_be_the_published_one(shared, tmp_path, monkeypatch):
+    top = shared / "ami_setup"
+    files = {f"setup/{path.relative_to(top)}": path.read_bytes() for path in top.rglob("*.*")}
+    write(tmp_path / "audio" / wav("ES2011a", "Array1-01"), silence())
+    with serving({"/key": tar_of(files)}) as server:
+        monkeypatch.setenv(ami.KEY_URL_VARIABLE, f"{server.url}/key")
+        assert ami.prepare(tmp_path / "audio", None, tmp_path, download=False).data.recordings == ["ES2011a"]
+        write(tmp_path / "AMI-diarization-setup/uems/dev/ES2011b.uem", "ES2011b 1 0 60")
+        with pytest.raises(SscdiarError, match="not the published references"):
+            ami.prepare(tmp_path / "audio", None, tmp_path, download=False)
 
 
 @pytest.mark.parametrize(

@@ -97,13 +97,41 @@ def test_audio_is_found_in_any_case_form_and_place(tree):
     assert data.durations == dict.fromkeys(CALLS, 4.0)
 
 
-def test_the_key_is_downloaded_once(tree, monkeypatch):
-    archive = tar_of({f"sre2000-key/{name}": content.encode() for name, content in KEY.items()})
-    with serving({"/key.tar.gz": archive}) as server:
+def test_the_key_is_downloaded_once_and_must_be_the_published_one(shared, tree, monkeypatch):
+    key = {name: (shared / "callhome_key" / name).read_bytes() for name in ("fullref.rttm", "reco2num")}
+    calls = read_counts(shared / "callhome_key/reco2num")
+    key["segments"] = "".join(f"{call}_0 {call} 0 1\n" for call in calls).encode()
+    changed = key | {"fullref.rttm": key["fullref.rttm"].split(b"\n", 1)[1]}
+    archives = {
+        address: tar_of({f"sre2000-key/{name}": content for name, content in files.items()})
+        for address, files in (("/key.tar.gz", key), ("/changed.tar.gz", changed))
+    }
+    assert callhome.KEY_URL.startswith("https://")
+    with serving(archives) as server:
         monkeypatch.setenv(callhome.KEY_URL_VARIABLE, f"{server.url}/key.tar.gz")
         for _ in range(2):
-            assert callhome.prepare(tree / "LDC 97", None, tree / "downloads") == prepare(tree)
-    assert len(server.requests) == 1
+            assert callhome.prepare(tree / "LDC 97", None, tree / "downloads").data.recordings == CALLS
+        assert len(server.requests) == 1
+        monkeypatch.setenv(callhome.KEY_URL_VARIABLE, f"{server.url}/changed.tar.gz")
+        with pytest.raises(SscdiarError, match="not the published references"):
+            callhome.prepare(tree / "LDC 97", None, tree / "other")
+
+
+def test_a_wrong_count_gives_way_to_the_references(shared, tree, caplog):
+    write(tree / "key/fullref.rttm", (shared / "callhome_key/fullref.rttm").read_bytes())
+    write(tree / "key/reco2num", (shared / "callhome_key/reco2num_wrong").read_bytes())
+    right = read_counts(shared / "callhome_key/reco2num")
+    write(tree / "key/segments", "".join(f"{call}_0 {call} 0 1\n" for call in right))
+    assert prepare(tree).data.counts == {call: right[call] for call in CALLS}
+    assert caplog.text.count("differs from the reference's in 112 recordings (iaaf,") == 1
+
+
+def test_two_different_files_for_one_call_are_refused(tree):
+    write(tree / "LDC 97/copy/iaaa.sph", silence(kind="NIST"))
+    prepare(tree)
+    write(tree / "LDC 97/copy/iaaa.sph", silence(5, kind="NIST"))
+    with pytest.raises(SscdiarError, match=r"iaaa\.sph and .*iaaa\.sph differ"):
+        prepare(tree)
 
 
 def test_a_written_corpus_reads_back(tree):

@@ -6,10 +6,19 @@ import tarfile
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import soundfile
+
+from sscdiar.corpora import custom
+from sscdiar.corpora.corpus import Inputs
+
+
+def prepare_custom(audio_dir, key_dir=None, data_root=Path(os.devnull), **inputs):
+    """The user's corpus. Only a manifest that puts audio together needs a real `data_root`."""
+    return custom.load(Inputs(data_root, audio_dir, key_dir, **inputs))
 
 
 def write(path, content):

@@ -24,7 +24,7 @@ def is_file(path: Path) -> bool:
     return os.path.isfile(path)  # noqa: PTH113
 
 
-def _tidy(path: Path) -> Path:
+def tidy(path: Path) -> Path:
     """An absolute path without `..`. A link to a file keeps its own name."""
     return path.parent.resolve() / path.name if ".." in path.parts else path.absolute()
 
@@ -33,12 +33,12 @@ def find_listed(written: str, table: Path) -> Path | None:
     """The absolute path of the file that `table` lists as `written`, or None if there is no such file."""
     path = Path(written)
     if is_file(path):
-        return _tidy(path)
+        return tidy(path)
     folders = starting_folders(table)
     if len(path.parts) == 1:
         # A bare name in a folder above is too weak a match: it may well be another experiment's file.
         folders = folders[:1]
-    found = [_tidy(folder / path) for folder in folders if is_file(folder / path)]
+    found = [tidy(folder / path) for folder in folders if is_file(folder / path)]
     for other in found[1:]:
         if not other.samefile(found[0]):
             raise SscdiarError(f"{table}: {written} may be {found[0]} or {other}; write its absolute path")

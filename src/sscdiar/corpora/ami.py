@@ -15,7 +15,7 @@ from sscdiar.annotations.rttm import read_rttm, read_uem
 from sscdiar.core.errors import SscdiarError, some, suggest
 from sscdiar.core.text import read_lines
 from sscdiar.corpora.audio_files import audio_by_stem, with_durations, with_reference_speech
-from sscdiar.corpora.corpus import Corpus, Fold, Inputs, count_speakers, cross_folds, is_real
+from sscdiar.corpora.corpus import Corpus, Fold, Inputs, check_download, count_speakers, cross_folds, is_real
 from sscdiar.download.archives import download as download_file
 from sscdiar.download.archives import download_archive
 from sscdiar.jobs.balance import balance
@@ -27,7 +27,10 @@ T = TypeVar("T")
 
 AUDIO_URL = "https://groups.inf.ed.ac.uk/ami/AMICorpusMirror/amicorpus"
 AUDIO_URL_VARIABLE = "SSCDIAR_AMI_AUDIO_URL"
-KEY_URL = "https://github.com/BUTSpeechFIT/AMI-diarization-setup/archive/refs/heads/main.tar.gz"
+_KEY_COMMIT = "2509d8933721023fab4def2618aabd5c28eb82e9"
+KEY_URL = f"https://github.com/BUTSpeechFIT/AMI-diarization-setup/archive/{_KEY_COMMIT}.tar.gz"
+# Of the references and UEMs, and of which meetings are for development.
+KEY_DIGEST = "bc5f8e12cb943f7b3a66faf4e26c304b2d1cd2f57cead0f51f26529ff85e0a85"
 KEY_URL_VARIABLE = "SSCDIAR_AMI_KEY_URL"
 MICROPHONES = {"sdm": "Array1-01", "mix-headset": "Mix-Headset"}
 
@@ -69,12 +72,13 @@ def _read_each(
 
 
 def _find_audio(audio_dir: Path, meetings: list[str], channel: str, download: bool) -> dict[str, Path]:
-    present = {} if download and not audio_dir.exists() else audio_by_stem(audio_dir, ".wav")
+    """Each meeting's file of one microphone, which is fetched if it is missing and `download` allows it."""
+    stems = [f"{meeting}.{channel}" for meeting in meetings]
+    present = {} if download and not audio_dir.exists() else audio_by_stem(audio_dir, ".wav", stems)
     base, audio = os.environ.get(AUDIO_URL_VARIABLE, AUDIO_URL).rstrip("/"), {}
-    for meeting in meetings:
-        stem = f"{meeting}.{channel}"
-        if stem.lower() in present:
-            audio[meeting] = present[stem.lower()]
+    for meeting, stem in zip(meetings, stems, strict=True):
+        if stem in present:
+            audio[meeting] = present[stem]
         elif download:
             name = f"{meeting}/audio/{stem}.wav"
             audio[meeting] = audio_dir.absolute() / name
@@ -109,12 +113,16 @@ def prepare(
     """The meetings on the key's lists. Missing audio is fetched into `audio_dir`, or else left out."""
     if microphone not in MICROPHONES:
         raise SscdiarError(f"unknown microphone {microphone}; {suggest(microphone, MICROPHONES)}")
+    is_downloaded = key_dir is None
     if key_dir is None:
         url, folder = os.environ.get(KEY_URL_VARIABLE, KEY_URL), download_dir / "AMI-diarization-setup"
         key_dir = download_archive(url, folder, "unpack it yourself and give --key-dir")
     parts = _read_meetings(key_dir)
     references = _read_each(key_dir / "only_words" / "rttms", ".rttm", parts, read_rttm)
     uem = _read_each(key_dir / "uems", ".uem", parts, read_uem)
+    if is_downloaded:
+        for_development = {meeting: () for meeting in parts if parts[meeting] == "dev"}
+        check_download(key_dir, [references, uem, for_development], KEY_DIGEST)
     audio = _find_audio(audio_dir, list(parts), MICROPHONES[microphone], download)
     data = DataDir({**audio}, counts=count_speakers(references), references=references, uem=uem).subset(audio)
     data = with_reference_speech(with_durations(data))

@@ -1,22 +1,52 @@
 """Finding a corpus's audio files, and fitting its segments to them."""
 
+import filecmp
 import logging
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from sscdiar.audio.files import AUDIO_SUFFIXES, files_below
-from sscdiar.audio.reading import MAX_OVERSHOOT, audio_info, check_audio
-from sscdiar.core.errors import some
+from sscdiar.audio.reading import MAX_OVERSHOOT, Archived, AudioSource, audio_info, check_audio
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.listed_paths import is_file
+from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.data_dir import DataDir
 
 logger = logging.getLogger(__name__)
 
 
-def audio_by_stem(folder: Path, preferred: str) -> dict[str, Path]:
-    """Audio files by their lower-case stem. The suffix `preferred` wins, and then the first path."""
-    paths = sorted(files_below(folder, AUDIO_SUFFIXES), key=lambda path: path.suffix.lower() != preferred)
-    return {path.stem.lower(): path for path in reversed(paths)}
+def audio_by_stem(folder: Path, preferred: str, stems: Iterable[str]) -> dict[str, Path]:
+    """The audio file of each of `stems` that has one below `folder`, in any case. The suffix `preferred` wins."""
+    files: dict[str, list[Path]] = {}
+    for path in sorted(
+        files_below(folder, AUDIO_SUFFIXES), key=lambda path: path.suffix.lower() != preferred
+    ):
+        files.setdefault(path.stem.lower(), []).append(path)
+    found = {stem: files[stem.lower()] for stem in stems if stem.lower() in files}
+    for first, *others in found.values():
+        for other in others:
+            if other.suffix.lower() == first.suffix.lower() and not filecmp.cmp(first, other, shallow=False):
+                raise SscdiarError(f"{first} and {other} differ; give a folder that holds only one of them")
+    return {stem: paths[0] for stem, paths in found.items()}
+
+
+def audio_identity(source: AudioSource) -> object:
+    """Something that changes when the audio does, and is quick to find."""
+    if isinstance(source, Pipe):
+        files = [audio_identity(path) for path in source.files()]
+        return (source.command, files) if files else source.command
+    if isinstance(source, Archived):
+        return audio_identity(source.path), source.offset
+    return (source.stat().st_size, source.stat().st_mtime_ns) if source.exists() else None
+
+
+def check_audio_exists(data: DataDir) -> None:
+    """Refuse a missing file now. With a `reco2dur`, nothing else would open it before the jobs do."""
+    for name, source in data.audio.items():
+        if isinstance(source, Path) and not is_file(source):
+            raise SscdiarError(f"{source}: does not exist; correct the path of {name} in wav.scp")
 
 
 def with_durations(data: DataDir) -> DataDir:

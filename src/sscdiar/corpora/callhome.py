@@ -14,7 +14,7 @@ from pathlib import Path
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.corpora.audio_files import audio_by_stem, cut_to_audio, with_durations
-from sscdiar.corpora.corpus import Corpus, Inputs, cross_folds, is_real
+from sscdiar.corpora.corpus import Corpus, Inputs, check_download, cross_folds, is_real, reconciled_counts
 from sscdiar.download.archives import download_archive
 from sscdiar.kaldi.data_dir import DataDir, check_ids
 from sscdiar.kaldi.tables import read_counts, read_segments
@@ -22,8 +22,10 @@ from sscdiar.kaldi.xvector_dir import xvector_dirs
 
 logger = logging.getLogger(__name__)
 
-KEY_URL = "http://www.openslr.org/resources/10/sre2000-key.tar.gz"
+KEY_URL = "https://www.openslr.org/resources/10/sre2000-key.tar.gz"
 KEY_URL_VARIABLE = "SSCDIAR_CALLHOME_KEY_URL"
+# Of the references, and of the list of calls, which decides the folds.
+KEY_DIGEST = "3b1caaa8fb831441ec58601dbb941cc687a5a76d5407fb728057dad56f4569db"
 
 _KEY_FILES = ("fullref.rttm", "reco2num", "segments")
 _UNLABELLED = {"iaeu"}
@@ -46,6 +48,8 @@ def kaldi_halves(recordings: Iterable[str]) -> tuple[list[str], list[str]]:
 
 
 def _read_key(folder: Path | None, download_dir: Path) -> DataDir:
+    """The key in `folder`, or else the published one."""
+    is_downloaded = folder is None
     if folder is None:
         url = os.environ.get(KEY_URL_VARIABLE, KEY_URL)
         folder = download_archive(url, download_dir / "sre2000-key", "unpack it yourself and give --key-dir")
@@ -55,13 +59,15 @@ def _read_key(folder: Path | None, download_dir: Path) -> DataDir:
         raise SscdiarError(f"{folder}: has no {some(missing)}; give the unpacked sre2000-key as --key-dir")
     rttm_path, counts_path, segments_path = (folder / name for name in _KEY_FILES)
     counts, references = read_counts(counts_path), read_rttm(rttm_path)
-    key = DataDir({}, counts=counts, references=references).with_segments(read_segments(segments_path))
+    if is_downloaded:
+        check_download(folder, [references, dict.fromkeys(counts, ())], KEY_DIGEST)
+    key = DataDir({}, references=references).with_segments(read_segments(segments_path))
     check_ids(rttm_path, references, counts, counts_path.name)
     check_ids(segments_path, key.recordings, counts, counts_path.name)
     if silent := set(counts) - set(key.recordings):
         # Removing a call from reco2num would move others to the wrong fold, so that is not the advice.
         raise SscdiarError(f"{segments_path}: has no speech for {some(silent)}; unpack the key again")
-    return key
+    return replace(key, counts=reconciled_counts(counts, references))
 
 
 def _corpus(data: DataDir, calls: list[str], source: Path, what: str) -> Corpus:
@@ -87,10 +93,11 @@ def _corpus(data: DataDir, calls: list[str], source: Path, what: str) -> Corpus:
 
 def prepare(audio_dir: Path, key_dir: Path | None, download_dir: Path) -> Corpus:
     """The calls of the key that have audio, as `<id>.sph` anywhere below `audio_dir`."""
-    files = audio_by_stem(audio_dir, ".sph")
+    if not audio_dir.is_dir():
+        raise SscdiarError(f"{audio_dir}: is not a folder; give the folder of LDC2001S97 as --audio-dir")
     key = _read_key(key_dir, download_dir)
     calls = key.recordings
-    audio = {call: files[call.lower()] for call in calls if call.lower() in files}
+    audio = audio_by_stem(audio_dir, ".sph", calls)
     if not audio:
         raise SscdiarError(
             f"{audio_dir}: has none of the key's calls ({some(f'{call}.sph' for call in calls)}); "

@@ -2,15 +2,18 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from sscdiar.core.atomic import write_text
-from sscdiar.core.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.text import read_text
-from sscdiar.core.timeline import Turn
+from sscdiar.core.timeline import Span, Turn
 from sscdiar.kaldi.data_dir import DataDir, check_ids, read_data_dir, write_data_dir
+
+logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 
@@ -29,12 +32,14 @@ class Inputs:
     track: int | None = None
     strict: bool = False
     mixing: bool = True
+    dev_dir: Path | None = None
 
     @property
     def downloads(self) -> Path:
         return self.data_root / "downloads"
 
     def audio(self, corpus: str) -> Path:
+        """`audio_dir`, which the corpus of this name cannot do without."""
         if self.audio_dir is None:
             raise SscdiarError(f"--corpus {corpus} needs --audio-dir; if it is prepared, start at --stage 1")
         return self.audio_dir
@@ -82,6 +87,41 @@ def count_speakers(references: Mapping[str, Sequence[Turn]]) -> dict[str, int]:
     return {name: len(speakers) for name, speakers in heard.items() if speakers}
 
 
+def reconciled_counts(listed: Mapping[str, int], references: Mapping[str, Sequence[Turn]]) -> dict[str, int]:
+    """Each recording's number of speakers: its reference's, which it is scored against, or else the listed one."""
+    counted = count_speakers(references)
+    if wrong := [name for name, count in counted.items() if listed.get(name, count) != count]:
+        logger.warning(
+            "the listed number of speakers differs from the reference's in %d recording%s (%s); using the reference's",
+            len(wrong),
+            "s" * (len(wrong) > 1),
+            some(wrong),
+        )
+    return {**listed, **counted}
+
+
+def check_download(folder: Path, tables: Iterable[Mapping[str, Sequence[Turn | Span]]], pinned: str) -> None:
+    """Refuse downloaded references whose SHA-256 is not `pinned`.
+
+    The digest is of what was read, to the millisecond, so it holds however the archive was packed.
+    """
+    digest = hashlib.sha256()
+    for table in tables:
+        for name in sorted(table):
+            rows = sorted((round(row[0] * 1000), round(row[1] * 1000), *row[2:]) for row in table[name])
+            digest.update(json.dumps([name, rows]).encode())
+    if digest.hexdigest() != pinned:
+        raise SscdiarError(
+            f"{folder}: these are not the published references (SHA-256 {digest.hexdigest()}); "
+            "remove the folder to download it again, or give it as --key-dir to use it as it is"
+        )
+
+
+def set_folder(corpus: str, name: str) -> str:
+    """The name of a set's data folder. It starts with the corpus's, since data/dev and data/test may be the user's."""
+    return name if name.startswith(corpus) else f"{corpus}_{name}"
+
+
 def is_real(data: DataDir, digest: str) -> bool:
     """Whether `data` has the ids whose SHA-256 is `digest`, with audio as long as the references."""
     if hashlib.sha256(" ".join(data.recordings).encode()).hexdigest() != digest:
@@ -98,7 +138,7 @@ def write_corpus(data_root: Path, corpus: Corpus) -> None:
     index.unlink(missing_ok=True)
     for name, recordings in corpus.sets.items():
         if name != corpus.name:
-            write_data_dir(data_root / name, corpus.data.subset(recordings))
+            write_data_dir(data_root / set_folder(corpus.name, name), corpus.data.subset(recordings))
     write_data_dir(index.parent, corpus.data)
     description = {
         "format": FORMAT_VERSION,

@@ -1,126 +1,38 @@
-"""A user's own recordings: a folder of audio, a Kaldi data folder, or a folder of x-vectors.
+"""A user's own recordings: a folder of audio, a Kaldi data folder, a manifest, or a folder of x-vectors.
 
 Recordings with references are dealt into two folds that are tuned on each other. The others form a
-fold that is tuned on all references, and are diarized but not scored.
+fold that is tuned on all references, and are diarized but not scored. With a dev set, only its recordings
+are dealt in this way, and the test set is one more fold that is tuned on them.
 """
 
+import filecmp
 import logging
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import TypeVar
 
-from sscdiar.annotations.rttm import read_key, read_uem
 from sscdiar.annotations.unscored import without
-from sscdiar.audio.files import files_below, recordings_below
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.ids import ids_for_files
-from sscdiar.core.text import canonical_id
-from sscdiar.core.timeline import TOUCHING, Span, Turn
-from sscdiar.corpora.audio_files import past_the_audio, with_checked_audio, with_reference_speech
-from sscdiar.corpora.corpus import Corpus, Fold, Inputs, count_speakers, cross_folds
-from sscdiar.kaldi.data_dir import DataDir, read_data_dir
-from sscdiar.kaldi.tables import by_recording, read_audio_segments, read_counts
+from sscdiar.core.timeline import TOUCHING
+from sscdiar.corpora.audio_files import (
+    check_audio_exists,
+    past_the_audio,
+    with_checked_audio,
+    with_reference_speech,
+)
+from sscdiar.corpora.corpus import Corpus, Fold, Inputs, count_speakers, cross_folds, reconciled_counts
+from sscdiar.corpora.manifests.pyannote import Protocol
+from sscdiar.corpora.references import files_in, with_key, with_key_dir
+from sscdiar.corpora.sources import read_source
+from sscdiar.kaldi.data_dir import CUSTOM_AUDIO, DataDir
+from sscdiar.kaldi.tables import by_recording
 from sscdiar.kaldi.xvector_dir import XvectorDir
 
 logger = logging.getLogger(__name__)
 
-T = TypeVar("T")
-
-
-def _existing(folder: Path, *names: str) -> list[Path]:
-    """The first of `names` that is in the folder, if any."""
-    return [folder / name for name in names if (folder / name).is_file()][:1]
-
-
-def _read_by_recording(
-    paths: Iterable[Path], read: Callable[[Path], dict[str, T]], data: DataDir
-) -> dict[str, T]:
-    """The rows of several files, which may call a recording by its id or by its audio file's stem.
-
-    Rows for other recordings are passed over, unless a recording lacks rows: then an id is likely misspelt.
-    """
-    files = {name: source for name, source in data.audio.items() if isinstance(source, Path)}
-    beside = {(path.parent, canonical_id(path.stem)): name for name, path in files.items()}
-    by_stem: dict[str, list[str]] = {}
-    for name, path in files.items():
-        by_stem.setdefault(canonical_id(path.stem), []).append(name)
-    ids = {stem: names[0] for stem, names in by_stem.items() if len(names) == 1}
-    ids |= {name: name for name in data.recordings}
-
-    rows: dict[str, T] = {}
-    origins: dict[str, Path] = {}
-    others: dict[str, Path] = {}
-    for path in paths:
-        for written, row in read(path).items():
-            name = beside.get((path.absolute().parent, written)) or ids.get(written, "")
-            if not name:
-                others[written] = path
-                continue
-            if rows.setdefault(name, row) != row:
-                raise SscdiarError(f"{path}: {written} is also in {origins[name]}; keep one of the two")
-            origins[name] = path
-    if others:
-        written, path = next(iter(others.items()))
-        if lacking := set(data.recordings) - set(rows):
-            raise SscdiarError(
-                f"{path}: names {written}, which is not among the recordings; nothing names {some(lacking)}; "
-                "make the ids agree, or remove its lines"
-            )
-        logger.info("%s: passing over %s, which the input lacks", path, some(others))
-    return dict(sorted(rows.items()))
-
-
-def _read_references(path: Path) -> dict[str, tuple[list[Turn], list[Span]]]:
-    turns, unscored = read_key([path])
-    return {
-        name: (turns[name], [zone for zones in unscored.get(name, ()) for zone in zones]) for name in turns
-    }
-
-
-def _with_references(data: DataDir, rttms: list[Path]) -> DataDir:
-    if not (rows := _read_by_recording(rttms, _read_references, data)):
-        return data
-    references = {name: turns for name, (turns, _) in rows.items()}
-    return replace(
-        data, references=references, unscored={name: zones for name, (_, zones) in rows.items() if zones}
-    )
-
-
-def _with_key(data: DataDir, folder: Path, candidates: list[Path]) -> DataDir:
-    """`data` with the tables that `folder` has in place of its own.
-
-    Where it has no `ref.rttm` or `uem`, the `candidates` with those suffixes are read.
-    """
-    rttms = _existing(folder, "ref.rttm") or [path for path in candidates if path.suffix.lower() == ".rttm"]
-    uems = _existing(folder, "uem") or [path for path in candidates if path.suffix.lower() == ".uem"]
-    counts = _existing(folder, "reco2num_spk", "reco2num")
-    data = replace(
-        _with_references(data, rttms),
-        uem=_read_by_recording(uems, read_uem, data) or data.uem,
-        counts=_read_by_recording(counts, read_counts, data) or data.counts,
-    )
-    if data.audio and (folder / "segments").is_file():
-        listed, channels = read_audio_segments(folder / "segments")
-        segments = _read_by_recording([folder / "segments"], lambda _: by_recording(listed), data)
-        rows = [row._replace(recording=name) for name in segments for row in segments[name]]
-        data = data.with_segments(replace(data, segments=rows).with_ends().segments, channels)
-    return data
-
-
-def _with_key_dir(data: DataDir, key_dir: Path) -> DataDir:
-    candidates = files_below(key_dir, (".rttm", ".uem"))
-    if not (candidates or _existing(key_dir, "rttm", "uem", "segments", "reco2num_spk", "reco2num")):
-        raise SscdiarError(f"{key_dir}: has no *.rttm, *.uem, segments or reco2num_spk; check --key-dir")
-    data = _with_references(data, _existing(key_dir, "rttm"))
-    data = _with_key(data, key_dir, candidates)
-    if not data.references:
-        logger.warning("%s: has no references, so nothing is tuned or scored", key_dir)
-    return data
-
 
 def _with_speech(data: DataDir) -> DataDir:
+    """`data` with its speech regions, from its segments or else its references. With neither, it has none yet."""
     if not data.segments:
         return with_reference_speech(data)
     if late := past_the_audio(data):
@@ -136,77 +48,147 @@ def _with_speech(data: DataDir) -> DataDir:
     return data.with_segments(data.segments)
 
 
-def _corpus(data: DataDir) -> Corpus:
-    counted = count_speakers(data.references)
-    labelled, others = sorted(counted), [name for name in data.recordings if name not in counted]
+def _ready_to_score(data: DataDir) -> DataDir:
+    """`data` with a count and, if any recording has them, regions to score for each reference that has turns."""
+    labelled = sorted(count_speakers(data.references))
     whole = {name: [(0.0, data.durations[name])] for name in labelled} if data.uem or data.unscored else {}
     uem = whole | data.uem
     uem |= {name: without(uem.get(name, ()), zones) for name, zones in data.unscored.items()}
-    references = {name: data.references[name] for name in labelled}
-    if data.counts and (uncounted := set(others) - set(data.counts)):
-        logger.warning("reco2num_spk has no count for %s, so it is estimated", some(uncounted))
-    data = replace(data, counts=counted | data.counts, references=references, uem=uem)
-    note = ""
-    if labelled and others:
-        note = (
-            f"{len(others)} of {len(data.recordings)} recordings have no reference turns and are not scored"
-        )
-        note += f": {some(others)}."
-        logger.warning(note)
+    if data.counts and (uncounted := set(data.recordings).difference(labelled, data.counts)):
+        logger.warning("no number of speakers is listed for %s, so it is estimated", some(uncounted))
+    # A recording with nothing left to score would vanish from the UEM file, and then be scored whole.
+    references = {name: data.references[name] for name in labelled if uem.get(name) != []}
+    return replace(
+        data, counts=reconciled_counts(data.counts, data.references), references=references, uem=uem
+    )
+
+
+def _folds(prefix: str, recordings: list[str], data: DataDir) -> tuple[Fold, ...]:
+    """Two folds of the recordings that have references, and one of the rest; or with too few references, just one."""
+    labelled = [name for name in recordings if name in data.references]
     if len(labelled) < 2:
-        return Corpus(
-            "custom", data, (Fold("custom", data.recordings),), {"custom": data.recordings}, note=note
+        return (Fold(prefix, recordings),)
+    folds = cross_folds(prefix, labelled[0::2], labelled[1::2])
+    if others := [name for name in recordings if name not in data.references]:
+        folds += (Fold(f"{prefix}_unlabelled", others, tuple(fold.name for fold in folds)),)
+    return folds
+
+
+def _corpus(data: DataDir, dev: list[str] | None = None) -> Corpus:
+    """The corpus of `data`, in which `dev` are the recordings to tune on, if the user chose them."""
+    data = _ready_to_score(data)
+    others = set(data.recordings) - set(data.references)
+    note = ""
+    if data.references and others:
+        share = f"{len(others)} of {len(data.recordings)}"
+        note = f"{share} recordings have no reference turns and are not scored: {some(others)}."
+        logger.warning("%s", note)
+    if dev is None:
+        folds = _folds("custom", data.recordings, data)
+        sets = {"custom": data.recordings} | {fold.name: list(fold.recordings) for fold in folds[:2]}
+        return Corpus("custom", data, folds, {**sets}, note=note)
+    if others.issuperset(dev):
+        raise SscdiarError(
+            f"the dev set ({some(dev)}) has no references to tune on; put them beside its audio or in --key-dir"
         )
-    folds = cross_folds("custom", labelled[0::2], labelled[1::2])
-    sets = {"custom": data.recordings, **{fold.name: fold.recordings for fold in folds}}
-    if others:
-        folds += (Fold("custom_unlabelled", others, tuple(fold.name for fold in folds)),)
-    return Corpus("custom", data, folds, sets, note=note)
+    folds = _folds("dev", dev, data)
+    test = sorted(set(data.recordings).difference(dev))
+    folds += (Fold("test", test, tuple(fold.name for fold in folds[:2])),)
+    return Corpus("custom", data, folds, {"dev": dev, "test": test}, note=note)
 
 
-def prepare(
-    audio_dir: Path, key_dir: Path | None, track: int | None = None, strict: bool = False, mixing: bool = True
-) -> Corpus:
-    """The recordings of a Kaldi data folder, or else the audio files at any depth below `audio_dir`.
-
-    References are looked for in `key_dir`, or else beside the audio. A recording has no segments
-    when its speech is still to be detected.
-    """
-    if (audio_dir / "wav.scp").is_file():
-        data = _with_references(read_data_dir(audio_dir), _existing(audio_dir, "ref.rttm", "rttm"))
-    else:
-        files = recordings_below(audio_dir)
-        if not files:
-            raise SscdiarError(f"{audio_dir}: has no audio files and no wav.scp; check --audio-dir")
-        data = DataDir(dict(sorted(ids_for_files(files).items())))
-        if key_dir is None:
-            # RTTMs in other folders may well be a system's output.
-            folders = {audio_dir.absolute(), *(path.parent for path in files)}
-            near = [path for path in files_below(audio_dir, (".rttm", ".uem")) if path.parent in folders]
-            data = _with_key(data, audio_dir, near)
-    if key_dir is not None:
-        data = _with_key_dir(data, key_dir)
-    if track is not None:
-        data = replace(data, tracks=dict.fromkeys(data.audio, track))
-    return _corpus(_with_speech(with_checked_audio(data, strict, mixing)))
+def _check_apart(dev: DataDir, test: DataDir) -> None:
+    """Refuse a test recording that is in the dev set too, as the same file or as a copy."""
+    by_size: dict[int, list[Path]] = {}
+    for source in dev.audio.values():
+        if isinstance(source, Path):
+            by_size.setdefault(source.stat().st_size, []).append(source)
+    others = {
+        getattr(source, "command", source) for source in dev.audio.values() if not isinstance(source, Path)
+    }
+    for name, source in test.audio.items():
+        if isinstance(source, Path):
+            shared = any(
+                filecmp.cmp(source, path, shallow=False) for path in by_size.get(source.stat().st_size, ())
+            )
+        else:
+            shared = getattr(source, "command", source) in others
+        if shared:
+            raise SscdiarError(
+                f"{source}: the test recording {name} is in the dev set too, so tuning would see its reference; "
+                "keep it in one of them, and neither folder inside the other"
+            )
 
 
-def from_xvectors(xvector_dir: Path, key_dir: Path | None) -> Corpus:
-    """A corpus without audio, whose segments are the folder's windows under their own ids."""
-    windows = XvectorDir(xvector_dir).segments
+def _split_corpus(dev: DataDir, test: DataDir) -> Corpus:
+    """One corpus of the two sets. A dev recording whose id the test set has too is renamed."""
+    taken = {name.casefold() for name in test.recordings}
+    if shared := [name for name in dev.recordings if name.casefold() in taken]:
+        taken.update(name.casefold() for name in dev.recordings)
+        if not dev.audio or any(f"dev-{name.casefold()}" in taken for name in shared):
+            raise SscdiarError(
+                f"both the dev set and the test set have {some(shared)}; give them different ids"
+            )
+        logger.warning("both sets have the id %s, so the dev set's get the prefix dev-", some(shared))
+        dev = dev.renamed({name: f"dev-{name}" for name in shared})
+    return _corpus(dev.joined(test), dev.recordings)
+
+
+def _with_key_dir(parts: list[DataDir], key_dir: Path | None) -> list[DataDir]:
+    """The test set and perhaps the dev set with the references in `key_dir`, which may serve either or both."""
+    if key_dir is None:
+        return parts
+    names = {name for data in parts for name in data.recordings}
+    names |= {source.stem for data in parts for source in data.audio.values() if isinstance(source, Path)}
+    if len(parts) > 1 and (shared := set(parts[0].recordings) & set(parts[1].recordings)):
+        raise SscdiarError(
+            f"both the dev set and the test set have {some(shared)}, so --key-dir cannot tell them apart; "
+            "put the references beside the audio"
+        )
+    return [with_key_dir(data, key_dir, names if len(parts) > 1 else ()) for data in parts]
+
+
+def _from_audio(inputs: Inputs) -> Corpus:
+    source = inputs.audio("custom")
+    audio_folder = inputs.data_root / CUSTOM_AUDIO
+    protocol = Protocol.given(source)
+    dev_source = inputs.dev_dir or (source if protocol and protocol.has("development") else None)
+    parts = [read_source(source, "test", audio_folder, with_own_key=not inputs.key_dir or bool(dev_source))]
+    if dev_source:
+        parts.append(read_source(dev_source, "development", audio_folder))
+    parts = _with_key_dir(parts, inputs.key_dir)
+    if inputs.track is not None:
+        parts = [replace(data, tracks=dict.fromkeys(data.audio, inputs.track)) for data in parts]
+    for data in parts:
+        check_audio_exists(data)
+    test, *dev = (_with_speech(with_checked_audio(data, inputs.strict, inputs.mixing)) for data in parts)
+    if not dev:
+        return _corpus(test)
+    _check_apart(dev[0], test)
+    return _split_corpus(dev[0], test)
+
+
+def _read_xvectors(folder: Path) -> DataDir:
+    """Tables without audio, whose segments are the folder's windows under their own ids."""
+    windows = [row for rows in XvectorDir(folder).segments.values() for row in rows]
     if not windows:
-        raise SscdiarError(f"{xvector_dir / 'segments'}: is empty; give a folder that has x-vectors")
-    data = DataDir({}, [row for rows in windows.values() for row in rows])
-    data = _with_key(data, xvector_dir, [])
-    if key_dir is not None:
-        data = _with_key_dir(data, key_dir)
-    durations = {name: max(row.end for row in rows) for name, rows in windows.items()}
+        raise SscdiarError(f"{folder / 'segments'}: is empty; give a folder that has x-vectors")
+    # Any RTTM here but ref.rttm is likely a system's, as VBx writes its result beside its x-vectors.
+    return with_key(DataDir({}, windows), folder, files_in(folder, ".uem"))
+
+
+def _with_apparent_durations(data: DataDir) -> DataDir:
+    """With no audio, a recording lasts until its last window or reference turn ends."""
+    durations = {name: max(row.end for row in rows) for name, rows in by_recording(data.segments).items()}
     for name, turns in data.references.items():
         durations[name] = max([durations[name], *(turn.end for turn in turns)])
-    return _corpus(replace(data, durations=durations))
+    return replace(data, durations=durations)
 
 
 def load(inputs: Inputs) -> Corpus:
-    if inputs.xvector_dir and not inputs.audio_dir:
-        return from_xvectors(inputs.xvector_dir, inputs.key_dir)
-    return prepare(inputs.audio("custom"), inputs.key_dir, inputs.track, inputs.strict, inputs.mixing)
+    """The user's corpus. A recording has no segments when its speech is still to be detected."""
+    if inputs.audio_dir or not inputs.xvector_dir:
+        return _from_audio(inputs)
+    parts = [_read_xvectors(folder) for folder in (inputs.xvector_dir, inputs.dev_dir) if folder]
+    test, *dev = map(_with_apparent_durations, _with_key_dir(parts, inputs.key_dir))
+    return _split_corpus(dev[0], test) if dev else _corpus(test)

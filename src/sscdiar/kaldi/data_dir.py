@@ -39,6 +39,7 @@ OURS = ".sscdiar"
 DEMO_AUDIO = "demo_audio"
 CUSTOM_AUDIO = "custom_audio"
 
+_BY_RECORDING = ("audio", "durations", "counts", "references", "uem", "tracks", "unscored")
 _CHECKED = ".checked"
 _ARCHIVED = re.compile(r"(.+):([0-9]{1,18})")
 
@@ -93,6 +94,44 @@ class DataDir:
             only(self.unscored),
             self.checked,
         )
+
+    def renamed(self, new_ids: Mapping[str, str]) -> "DataDir":
+        """A copy in which some recordings have other ids. Their segments' ids get the new id in front."""
+
+        def table(rows: dict[str, T], ids: Mapping[str, str] = new_ids) -> dict[str, T]:
+            return {ids.get(key, key): value for key, value in rows.items()}
+
+        segment_ids = {
+            row.id: f"{new_ids[row.recording]}-{row.id}" for row in self.segments if row.recording in new_ids
+        }
+        segments = [
+            row._replace(
+                id=segment_ids.get(row.id, row.id), recording=new_ids.get(row.recording, row.recording)
+            )
+            for row in self.segments
+        ]
+        tables = {name: table(getattr(self, name)) for name in _BY_RECORDING}
+        return replace(
+            self, segments=segments, speakers={}, channels=table(self.channels, segment_ids), **tables
+        )  # type: ignore[arg-type]
+
+    def joined(self, other: "DataDir") -> "DataDir":
+        """The recordings of both, which must have different ids."""
+        tables = {
+            name: dict(sorted((getattr(self, name) | getattr(other, name)).items())) for name in _BY_RECORDING
+        }
+        if shared := {row.id for row in self.segments} & {row.id for row in other.segments}:
+            raise SscdiarError(f"both sets have a segment {some(shared)}; start each id with its recording's")
+        both = replace(
+            self,
+            checked=self.checked and other.checked,
+            speakers={},
+            channels=self.channels | other.channels,
+            **tables,
+        )  # type: ignore[arg-type]
+        segments = sorted(self.segments + other.segments, key=lambda row: row[1:])
+        # Without audio the segments are windows, whose ids must stay those of their x-vectors.
+        return both.with_segments(segments) if both.audio else replace(both, segments=segments)
 
     def sound(self, recording: str, strict: bool = False) -> Audio:
         """What to read for a recording."""
@@ -203,7 +242,7 @@ def check_ids(path: Path, found: Iterable[str], known: Collection[str], source: 
 def _moved_with(table: Path, written: Path) -> Path | None:
     """Where audio that the recipe wrote is now, if it has moved along with the recipe's data folders."""
     folder = table.absolute().parent
-    if written.parent.name not in (DEMO_AUDIO, CUSTOM_AUDIO) or not (folder / OURS).exists():
+    if written.parent.name not in (DEMO_AUDIO, CUSTOM_AUDIO) or not (folder / OURS).is_file():
         return None
     moved = folder.parent / written.parent.name / written.name
     return moved if moved.is_file() else None
@@ -229,7 +268,7 @@ def _read_durations(path: Path) -> dict[str, float]:
     return {recording: line.seconds(value) for recording, value, line in read_rows(path)}
 
 
-def read_data_dir(folder: Path) -> DataDir:
+def read_data_dir(folder: Path, with_references: bool = True) -> DataDir:
     """A data folder of ours or of Kaldi's, with its ids checked against each other."""
     wav_scp, segments_path, utt2spk = folder / "wav.scp", folder / "segments", folder / "utt2spk"
     segments, channels = read_audio_segments(segments_path) if segments_path.exists() else ([], {})
@@ -261,7 +300,7 @@ def read_data_dir(folder: Path) -> DataDir:
         data,
         durations=table(_read_durations, "reco2dur"),
         counts=table(read_counts, "reco2num_spk"),
-        references=table(read_rttm, "ref.rttm", "rttm"),
+        references=table(read_rttm, "ref.rttm", "rttm") if with_references else {},
         uem=table(read_uem, "uem"),
         tracks=table(read_counts, "reco2track"),
         checked=(folder / _CHECKED).exists(),

@@ -36,9 +36,6 @@ class VbxTransform(Whitening):
         unit = length_normalise(vectors - self.mean) / np.sqrt(len(self.mean))
         return unit - self._second_mean_before_lda
 
-    def apply(self, vectors: np.ndarray) -> np.ndarray:
-        return self.centre(vectors) @ self.transform.T
-
 
 def read_vbx_transform(path: Path) -> VbxTransform:
     """The transform in a `transform.h5`."""

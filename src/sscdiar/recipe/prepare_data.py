@@ -7,13 +7,12 @@ example:
 import argparse
 import logging
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora.ami import MICROPHONES
 from sscdiar.corpora.audio_files import with_checked_audio
-from sscdiar.corpora.corpus import Corpus, Inputs, write_corpus
+from sscdiar.corpora.corpus import Corpus, Inputs, set_folder, write_corpus
 from sscdiar.corpora.table import CORPORA
 from sscdiar.kaldi.data_dir import OURS, write_data_dir
 from sscdiar.recipe.locks import changing_data
@@ -23,7 +22,15 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--corpus", choices=tuple(CORPORA), required=True)
-    parser.add_argument("--audio-dir", type=Path, metavar="DIR", help="the recordings")
+    parser.add_argument(
+        "--audio-dir", type=Path, metavar="DIR", help="the recordings; for custom, also a manifest"
+    )
+    parser.add_argument(
+        "--dev-dir",
+        type=Path,
+        metavar="DIR",
+        help="custom: the recordings to tune on, so that the others are only tested",
+    )
     parser.add_argument("--key-dir", type=Path, metavar="DIR", help="the references")
     parser.add_argument(
         "--xvector-dir", type=Path, metavar="DIR", help="custom, callhome: x-vectors in place of audio"
@@ -42,9 +49,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _folders(root: Path, corpus: Corpus) -> list[Path]:
-    return [
-        root / name for name in (corpus.name, *corpus.sets, *[f"{corpus.name}_train"] * bool(corpus.training))
-    ]
+    """The data folders that the corpus is written to."""
+    names = [corpus.name, *corpus.sets, *(["train"] if corpus.training else [])]
+    return [root / set_folder(corpus.name, name) for name in names]
 
 
 def _write(root: Path, corpus: Corpus) -> None:
@@ -61,18 +68,33 @@ def _contents(folder: Path) -> dict[str, bytes]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    root, sources = arguments.data_root, (arguments.audio_dir, arguments.key_dir, arguments.xvector_dir)
-    inputs = Inputs(root, *sources, arguments.microphone, arguments.download == "true", arguments.demo_config)
-    inputs = replace(
-        inputs, track=arguments.track, strict=arguments.strict == "true", mixing=not arguments.channel
+    root = arguments.data_root
+    inputs = Inputs(
+        root,
+        audio_dir=arguments.audio_dir,
+        dev_dir=arguments.dev_dir,
+        key_dir=arguments.key_dir,
+        xvector_dir=arguments.xvector_dir,
+        microphone=arguments.microphone,
+        download=arguments.download == "true",
+        demo_config=arguments.demo_config,
+        track=arguments.track,
+        strict=arguments.strict == "true",
+        mixing=not arguments.channel,
     )
-    if inputs.track is not None and arguments.corpus != "custom":
-        raise SscdiarError("--track is for --corpus custom; leave it out")
-    corpus, given = CORPORA[arguments.corpus](inputs), {path.resolve() for path in sources if path}
+    for flag, value in (("--track", inputs.track), ("--dev-dir", inputs.dev_dir)):
+        if value is not None and arguments.corpus != "custom":
+            raise SscdiarError(f"{flag} is for --corpus custom; leave it out")
+    corpus = CORPORA[arguments.corpus](inputs)
+    given = {
+        path.resolve()
+        for path in (inputs.audio_dir, inputs.dev_dir, inputs.key_dir, inputs.xvector_dir)
+        if path
+    }
     if inputs.strict and arguments.corpus != "custom":
         with_checked_audio(corpus.data, strict=True, mixing=False)
     for folder in _folders(root, corpus):
-        if folder.resolve() in given or (any(folder.glob("*")) and not (folder / OURS).exists()):
+        if folder.resolve() in given or (any(folder.glob("*")) and not (folder / OURS).is_file()):
             raise SscdiarError(
                 f"{folder}: the prepared data would replace this folder's files; use another --data-dir"
             )

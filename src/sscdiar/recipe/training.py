@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from sscdiar.audio.reading import Archived, AudioSource, read_audio
+from sscdiar.audio.reading import read_audio
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.pipes import Pipe
+from sscdiar.corpora.audio_files import audio_identity
 from sscdiar.embedding.device import torch_device
 from sscdiar.embedding.mfcc import MfccOptions
 from sscdiar.embedding.training.examples import Chunks, Example, make_examples, speeds
@@ -33,14 +33,6 @@ _PIECE_SECONDS = 120  # longer utterances are augmented in pieces, which bounds 
 
 def _digest(*inputs: object) -> str:
     return hashlib.sha256(repr(inputs).encode(errors="backslashreplace")).hexdigest()[:16]
-
-
-def _audio_identity(source: AudioSource) -> object:
-    if isinstance(source, Pipe):
-        return source.command
-    if isinstance(source, Archived):
-        return _audio_identity(source.path), source.offset
-    return (source.stat().st_size, source.stat().st_mtime_ns) if source.exists() else None
 
 
 def _read_labelled(data_dir: Path) -> DataDir:
@@ -102,7 +94,7 @@ def train_extractor(
         raise SscdiarError("--shortest-chunk is above --longest-chunk; correct the training config")
     place, data, mfcc = torch_device(device), _read_labelled(data_dir), read_mfcc_conf(mfcc_conf)
     folder = checkpoint_dir or model_dir / "checkpoint"
-    audio = [(recording, _audio_identity(source)) for recording, source in data.audio.items()]
+    audio = [(recording, audio_identity(source)) for recording, source in data.audio.items()]
     audio += data.channels.items()
     augmentation = (options.noisy_copies, options.speed_change, options.seed)
     cache = (

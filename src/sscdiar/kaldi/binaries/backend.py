@@ -10,7 +10,7 @@ from sscdiar.backend.model import Backend
 from sscdiar.backend.pca import energy_keeping
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import by_first_appearance
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PaperOptions
 from sscdiar.kaldi.ark import write_ark
 from sscdiar.kaldi.backend_dir import BACKEND_FILES, write_backend
 from sscdiar.kaldi.binaries.running import run_kaldi, scratch
@@ -49,7 +49,7 @@ def estimate_backend(
 
 
 def plda_ahc(
-    embeddings: np.ndarray, backend: Backend, options: ClusterOptions, count: SpeakerCount, inside: Path
+    embeddings: np.ndarray, backend: Backend, options: PaperOptions, count: SpeakerCount, inside: Path
 ) -> np.ndarray:
     """The labels that Kaldi's baseline gives one recording."""
     if len(embeddings) < 3:  # Kaldi's PCA needs more than two windows

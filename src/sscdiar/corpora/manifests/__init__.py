@@ -1,0 +1,1 @@
+"""The manifests of other toolkits: NeMo's, lhotse's and pyannote's."""
