@@ -22,7 +22,8 @@ from sscdiar.kaldi.data_dir import read_data_dir
     ],
 )
 def test_paths_name_the_speakers(tmp_path, speakers):
-    audio, out = tmp_path / "audio", tmp_path / "data"
+    audio = tmp_path / "audio"
+    out = tmp_path / "data"
     for name in speakers:
         write(audio / name, silence())
     assert not run_command("recipe.prepare_training", [str(audio), str(out)], "prepare")

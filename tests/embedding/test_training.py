@@ -37,7 +37,8 @@ def voice(speaker, rng, seconds=2):
 
 @pytest.fixture(scope="module")
 def data_dir(tmp_path_factory):
-    folder, rng = tmp_path_factory.mktemp("train"), np.random.default_rng(0)
+    folder = tmp_path_factory.mktemp("train")
+    rng = np.random.default_rng(0)
     audio = {
         f"s{speaker}-{take}": folder / f"{speaker}{take}.wav" for speaker in range(4) for take in range(2)
     }
@@ -66,7 +67,8 @@ def quick_network(data_dir, tmp_path_factory):
 
 
 def test_the_written_classifier_knows_its_speakers_and_runs_in_kaldi(trained, kaldi_env, tmp_path):
-    extractor, home = load_xvector_extractor(trained), find_model(trained).folder
+    extractor = load_xvector_extractor(trained)
+    home = find_model(trained).folder
     features = [
         compute_mfcc(voice(speaker, np.random.default_rng(9)), extractor.mfcc) for speaker in range(4)
     ]
@@ -104,7 +106,8 @@ def test_extraction_computes_what_training_computed(data_dir, tmp_path, skip_fra
 
 
 def test_an_interrupted_run_ends_with_the_same_network(data_dir, quick_network, tmp_path, monkeypatch):
-    steps, real = [], Trainer.train
+    steps = []
+    real = Trainer.train
 
     def interrupted(trainer, count):
         steps.append(trainer.step)

@@ -197,7 +197,8 @@ def test_a_damaged_scp_is_read_or_refused(tmp_path):
 
 
 def test_objects_round_trip_and_refuse_truncation(tmp_path):
-    matrix, writer = MATRICES["b-2"].astype("f8"), KaldiWriter()
+    matrix = MATRICES["b-2"].astype("f8")
+    writer = KaldiWriter()
     writer.token("<Thing>")
     writer.integer(-7)
     writer.real(0.1, double=True)

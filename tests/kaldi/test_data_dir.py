@@ -30,7 +30,8 @@ def folder_of(recordings):
 
 @given(st.sets(st.text("a0!+-é", min_size=1, max_size=3), min_size=1, max_size=5))
 def test_round_trip_with_utterances_in_the_order_of_their_speakers(tmp_path_factory, recordings):
-    folder, data = tmp_path_factory.getbasetemp() / "data_round_trip", folder_of(recordings)
+    folder = tmp_path_factory.getbasetemp() / "data_round_trip"
+    data = folder_of(recordings)
     write_data_dir(folder, data)
     assert replace(read_data_dir(folder), speakers={}) == data
     assert [(row.start, row.end) for row in data.segments] == [(0, 2), (8000, 8001)] * len(recordings)

@@ -73,7 +73,8 @@ def test_text_files(paths):
 
 @pytest.mark.parametrize("binary", ["true", "false"])
 def test_kaldi_copies_our_files_and_we_read_its_copies(paths, tmp_path, kaldi_env, binary):
-    model, copies = random_model(), [tmp_path / path.name for path in paths]
+    model = random_model()
+    copies = [tmp_path / path.name for path in paths]
     write_speaker_model(*paths, model)
     for program, path, copy in zip(("gmm-global-copy", "ivector-extractor-copy"), paths, copies, strict=True):
         subprocess.run([program, f"--binary={binary}", path, copy], env=kaldi_env, check=True)

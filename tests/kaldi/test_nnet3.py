@@ -84,10 +84,8 @@ def binary(tmp_path_factory):
 @given(st.integers(0, 99), st.integers(1, 4))
 @settings(max_examples=10)
 def test_round_trip(tmp_path_factory, seed, dim):
-    nnet, path = (
-        export_tdnn(random_tdnn((dim,) * 5, (dim,), seed), 400),
-        tmp_path_factory.mktemp("raw") / "raw",
-    )
+    nnet = export_tdnn(random_tdnn((dim,) * 5, (dim,), seed), 400)
+    path = tmp_path_factory.mktemp("raw") / "raw"
     write_nnet3(path, nnet)
     again = read_nnet3(path)
     assert again.nodes == nnet.nodes and list(again.components) == list(nnet.components)
@@ -161,7 +159,8 @@ def test_truncation_is_refused(binary, fraction, text):
 def test_corrupted_bytes_give_a_clear_error_or_a_finite_network(binary, tmp_path_factory, seed, text):
     data, home = (TEXT.encode(), tmp_path_factory.getbasetemp() / "text") if text else binary
     home.mkdir(exist_ok=True)
-    rng, damaged = np.random.default_rng(seed), bytearray(data)
+    rng = np.random.default_rng(seed)
+    damaged = bytearray(data)
     damaged[rng.integers(len(data))] = rng.integers(128 if text else 256)
     with suppress(SscdiarError):
         tdnn = load(home, bytes(damaged))

@@ -34,7 +34,8 @@ def silence(seconds=4, kind="WAV"):
 
 def long_silence(path, seconds):
     """A WAV file of any length that takes no room on disk."""
-    size, header = 2 * 8000 * int(seconds), silence(0)
+    size = 2 * 8000 * int(seconds)
+    header = silence(0)
     write(path, b"RIFF" + (size + 36).to_bytes(4, "little") + header[8:40] + size.to_bytes(4, "little"))
     with path.open("ab") as file:
         file.truncate(44 + size)
@@ -56,14 +57,16 @@ def tar_of(files):
                 member.size = len(content)
                 tar.addfile(member, io.BytesIO(content))
             else:
-                member.type, member.linkname = tarfile.SYMTYPE, str(content)
+                member.type = tarfile.SYMTYPE
+                member.linkname = str(content)
                 tar.addfile(member)
     return buffer.getvalue()
 
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        server, wanted = self.server, self.headers.get("Range")
+        server = self.server
+        wanted = self.headers.get("Range")
         server.requests.append((self.path, wanted))
         if self.path not in server.files:
             return self.send_error(404)
@@ -89,7 +92,10 @@ class _Handler(BaseHTTPRequestHandler):
 def serving(files):
     """A server of `files` at `.url`. It notes `.requests`, honours `.ranges`, and hangs up at `.cut_at`."""
     with HTTPServer(("127.0.0.1", 0), _Handler) as server, patch.dict(os.environ, no_proxy="127.0.0.1"):
-        server.files, server.requests, server.ranges, server.cut_at = files, [], True, None
+        server.files = files
+        server.requests = []
+        server.ranges = True
+        server.cut_at = None
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:

@@ -46,7 +46,8 @@ class Pipe:
     @classmethod
     def listed(cls, entry: str, index: Path, line: int) -> "Pipe":
         """An entry of the scp file `index`. It runs in the nearest folder that has the files it names."""
-        command, origin = entry[:-1].strip(), f"{index}:{line}"
+        command = entry[:-1].strip()
+        origin = f"{index}:{line}"
         words = [word for word in _words(command) if not word.startswith("/")]
         for folder in (Path(), *starting_folders(index)):
             if _files(words, folder):

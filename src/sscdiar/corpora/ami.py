@@ -75,7 +75,8 @@ def _find_audio(audio_dir: Path, meetings: list[str], channel: str, download: bo
     """Each meeting's file of one microphone, which is fetched if it is missing and `download` allows it."""
     stems = [f"{meeting}.{channel}" for meeting in meetings]
     present = {} if download and not audio_dir.exists() else audio_by_stem(audio_dir, ".wav", stems)
-    base, audio = os.environ.get(AUDIO_URL_VARIABLE, AUDIO_URL).rstrip("/"), {}
+    base = os.environ.get(AUDIO_URL_VARIABLE, AUDIO_URL).rstrip("/")
+    audio = {}
     for meeting, stem in zip(meetings, stems, strict=True):
         if stem in present:
             audio[meeting] = present[stem]
@@ -115,7 +116,8 @@ def prepare(
         raise SscdiarError(f"unknown microphone {microphone}; {suggest(microphone, MICROPHONES)}")
     is_downloaded = key_dir is None
     if key_dir is None:
-        url, folder = os.environ.get(KEY_URL_VARIABLE, KEY_URL), download_dir / "AMI-diarization-setup"
+        url = os.environ.get(KEY_URL_VARIABLE, KEY_URL)
+        folder = download_dir / "AMI-diarization-setup"
         key_dir = download_archive(url, folder, "unpack it yourself and give --key-dir")
     parts = _read_meetings(key_dir)
     references = _read_each(key_dir / "only_words" / "rttms", ".rttm", parts, read_rttm)
@@ -144,4 +146,5 @@ def prepare(
 
 
 def load(inputs: Inputs) -> Corpus:
+    """The corpus that the user's options describe."""
     return prepare(inputs.audio("ami"), inputs.key_dir, inputs.downloads, inputs.microphone, inputs.download)

@@ -38,7 +38,8 @@ def kaldi_halves(recordings: Iterable[str]) -> tuple[list[str], list[str]]:
     That script gives each line a number from Perl's `rand` (drand48, seed 0), and sorts the
     numbers as strings.
     """
-    state, keys = 0x330E, {}
+    state = 0x330E
+    keys = {}
     for recording in sorted(recordings):
         state = (state * 0x5DEECE66D + 0xB) % 2**48
         keys[recording] = f"{state / 2**48:.15g}"
@@ -58,7 +59,8 @@ def _read_key(folder: Path | None, download_dir: Path) -> DataDir:
     if missing := [name for name in _KEY_FILES if not (folder / name).is_file()]:
         raise SscdiarError(f"{folder}: has no {some(missing)}; give the unpacked sre2000-key as --key-dir")
     rttm_path, counts_path, segments_path = (folder / name for name in _KEY_FILES)
-    counts, references = read_counts(counts_path), read_rttm(rttm_path)
+    counts = read_counts(counts_path)
+    references = read_rttm(rttm_path)
     if is_downloaded:
         check_download(folder, [references, dict.fromkeys(counts, ())], KEY_DIGEST)
     key = DataDir({}, references=references).with_segments(read_segments(segments_path))
@@ -72,7 +74,8 @@ def _read_key(folder: Path | None, download_dir: Path) -> DataDir:
 
 def _corpus(data: DataDir, calls: list[str], source: Path, what: str) -> Corpus:
     """`data` has those of the key's `calls` that `source` has `what` for."""
-    notes, present = [], set(data.recordings)
+    notes = []
+    present = set(data.recordings)
     if missing := set(calls) - present:
         notes.append(
             f"{len(missing)} of {len(calls)} calls have no {what} and are left out: {some(missing)}."
@@ -122,6 +125,7 @@ def from_xvectors(xvector_dir: Path, key_dir: Path | None, download_dir: Path) -
 
 
 def load(inputs: Inputs) -> Corpus:
+    """The corpus from the user's audio, or from their x-vectors if they gave no audio."""
     if inputs.xvector_dir and not inputs.audio_dir:
         return from_xvectors(inputs.xvector_dir, inputs.key_dir, inputs.downloads)
     return prepare(inputs.audio("callhome"), inputs.key_dir, inputs.downloads)

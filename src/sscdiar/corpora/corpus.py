@@ -36,6 +36,7 @@ class Inputs:
 
     @property
     def downloads(self) -> Path:
+        """The folder that references are downloaded into."""
         return self.data_root / "downloads"
 
     def audio(self, corpus: str) -> Path:
@@ -81,10 +82,10 @@ def cross_folds(prefix: str, first: Sequence[str], second: Sequence[str]) -> tup
 
 def count_speakers(references: Mapping[str, Sequence[Turn]]) -> dict[str, int]:
     """The number of speakers in each recording that has any."""
-    heard = {
+    speaking = {
         name: {turn.speaker for turn in turns if turn.end > turn.start} for name, turns in references.items()
     }
-    return {name: len(speakers) for name, speakers in heard.items() if speakers}
+    return {name: len(speakers) for name, speakers in speaking.items() if speakers}
 
 
 def reconciled_counts(listed: Mapping[str, int], references: Mapping[str, Sequence[Turn]]) -> dict[str, int]:
@@ -159,7 +160,8 @@ def read_corpus(folder: Path) -> Corpus:
     index = folder / "corpus.json"
     if not index.exists():
         raise SscdiarError(f"{index}: does not exist; run the stage that prepares the data")
-    text, data = read_text(index), read_data_dir(folder)
+    text = read_text(index)
+    data = read_data_dir(folder)
     try:
         stored = json.loads(text)
         if stored["format"] != FORMAT_VERSION:

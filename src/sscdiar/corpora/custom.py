@@ -149,6 +149,7 @@ def _with_key_dir(parts: list[DataDir], key_dir: Path | None) -> list[DataDir]:
 
 
 def _from_audio(inputs: Inputs) -> Corpus:
+    """The test set and any dev set are read and checked alike, and only then joined."""
     source = inputs.audio("custom")
     audio_folder = inputs.data_root / CUSTOM_AUDIO
     protocol = Protocol.given(source)

@@ -21,6 +21,7 @@ def _named_by(entries: list[Entry]) -> list[Path | None]:
 
 
 def _candidates(location: Path) -> list[Path | None]:
+    """The files that may matter, whether or not they exist."""
     if protocol := Protocol.given(location):
         parts = filter(protocol.has, ("development", "test"))
         return [protocol.path, *_named_by([entry for part in parts for entry in protocol.entries(part)])]

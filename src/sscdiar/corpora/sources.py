@@ -33,6 +33,7 @@ def _read_kaldi_folder(folder: Path) -> DataDir:
 
 
 def _read_audio_folder(folder: Path, part: str, with_own_key: bool) -> DataDir:
+    """The audio files at any depth, with the references that lie among them."""
     files = recordings_below(folder)
     if not files:
         raise SscdiarError(f"{folder}: has no audio files and no wav.scp; {_WANTED}")

@@ -65,16 +65,22 @@ class MfccOptions:
 
 
 def _computer(options: MfccOptions) -> Any:
+    """A streaming MFCC computer of kaldi-native-fbank with these options."""
     import kaldi_native_fbank as knf
 
     native = knf.MfccOptions()
-    frame, mel = native.frame_opts, native.mel_opts
-    frame.samp_freq, frame.preemph_coeff = options.sample_frequency, options.preemphasis_coefficient
-    frame.frame_length_ms, frame.frame_shift_ms = options.frame_length, options.frame_shift
+    frame = native.frame_opts
+    mel = native.mel_opts
+    frame.samp_freq = options.sample_frequency
+    frame.preemph_coeff = options.preemphasis_coefficient
+    frame.frame_length_ms = options.frame_length
+    frame.frame_shift_ms = options.frame_shift
     frame.dither = 0.0  # the library's noise has no seed, so `compute_mfcc` adds its own
     for name in ("remove_dc_offset", "window_type", "blackman_coeff", "round_to_power_of_two", "snip_edges"):
         setattr(frame, name, getattr(options, name))
-    mel.num_bins, mel.low_freq, mel.high_freq = options.num_mel_bins, options.low_freq, options.high_freq
+    mel.num_bins = options.num_mel_bins
+    mel.low_freq = options.low_freq
+    mel.high_freq = options.high_freq
     for name in ("num_ceps", "use_energy", "energy_floor", "raw_energy", "cepstral_lifter", "htk_compat"):
         setattr(native, name, getattr(options, name))
     return knf.OnlineMfcc(native)
@@ -92,7 +98,8 @@ def compute_mfcc(samples: np.ndarray | Iterable[np.ndarray], options: MfccOption
     The dither is the same on every call. Audio that is too short for a frame gives no rows.
     """
     options.check()
-    computer, noise = _computer(options), np.random.default_rng(0)
+    computer = _computer(options)
+    noise = np.random.default_rng(0)
     blocks: list[np.ndarray] = []
 
     def collect(done: int) -> int:

@@ -75,6 +75,7 @@ class ScpReader(Mapping[str, np.ndarray]):
         return key in self._rows
 
     def _archive(self, written: str, line: Line) -> _Archive:
+        """The archive that a line lists, which stays open for the lines that follow."""
         if written not in self._open:
             # A step's archives are beside its index. After a move, another run's may be at the old path.
             beside = self.path.parent / Path(written).name
@@ -102,7 +103,8 @@ class ScpReader(Mapping[str, np.ndarray]):
         place = location[: ranges.start()] if ranges else location
         written, _, offset = place.rpartition(":")
         if not (written and offset.isdecimal() and len(offset) < 19):
-            written, offset = place, "0"
+            written = place
+            offset = "0"
         path, data, has_moved = self._archive(written, line)
         reader = KaldiReader(data, f"{path}, id {key}")
         reader.position = int(offset)

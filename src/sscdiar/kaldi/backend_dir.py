@@ -45,6 +45,7 @@ def read_plda(path: Path) -> Plda:
 
 
 def write_plda(path: Path, plda: Plda) -> None:
+    """Write a PLDA in Kaldi's binary format."""
     writer = KaldiWriter()
     writer.token("<Plda>")
     for part in (plda.mean, plda.transform, plda.psi):
@@ -54,11 +55,13 @@ def write_plda(path: Path, plda: Plda) -> None:
 
 
 def _read_whitening(folder: Path) -> Whitening:
+    """The mean (D) and the transform (d x D, or d x D+1 with an offset) in Kaldi's two files."""
     mean = KaldiReader.open(folder / "mean.vec").vector().astype(float)
     transform = KaldiReader.open(folder / "transform.mat").matrix().astype(float)
     if transform.shape[1] == len(mean) + 1:
         # The last column is added after the product. A shifted mean does the same.
-        transform, offset = transform[:, :-1], transform[:, -1]
+        offset = transform[:, -1]
+        transform = transform[:, :-1]
         shift = np.linalg.lstsq(transform, offset)[0]
         if not np.allclose(transform @ shift, offset, atol=1e-4 * np.abs(offset).max(initial=0)):
             raise SscdiarError(

@@ -74,6 +74,7 @@ class DataDir:
         return sorted(self.audio or {row.recording for row in self.segments})
 
     def subset(self, recordings: Iterable[str]) -> "DataDir":
+        """The rows of every table that are about these recordings."""
         wanted = set(recordings)
         segments = [row for row in self.segments if row.recording in wanted]
         utterances = {row.id for row in segments} if self.segments else wanted
@@ -219,7 +220,8 @@ class DataDir:
         not, as with the recordings `a` and `a+b`, each id gets its recording's rank in front.
         """
         kept = [row for row in segments if round(row.end, 3) > round(row.start, 3)]
-        owners, ids = [row.recording for row in sorted(kept)], {row.id: row.id for row in kept}
+        owners = [row.recording for row in sorted(kept)]
+        ids = {row.id: row.id for row in kept}
         if owners != sorted(owners):
             rank = {recording: index for index, recording in enumerate(sorted(set(owners)))}
             ids = {row.id: f"{rank[row.recording]:07d}-{row.id}" for row in kept}
@@ -249,6 +251,7 @@ def _moved_with(table: Path, written: Path) -> Path | None:
 
 
 def _read_audio_table(path: Path) -> dict[str, AudioSource]:
+    """`wav.scp`: each recording's file, its place in an archive, or its command."""
     audio: dict[str, AudioSource] = {}
     for recording, location, line in read_rows(path):
         if location.endswith("|"):
@@ -270,7 +273,9 @@ def _read_durations(path: Path) -> dict[str, float]:
 
 def read_data_dir(folder: Path, with_references: bool = True) -> DataDir:
     """A data folder of ours or of Kaldi's, with its ids checked against each other."""
-    wav_scp, segments_path, utt2spk = folder / "wav.scp", folder / "segments", folder / "utt2spk"
+    wav_scp = folder / "wav.scp"
+    segments_path = folder / "segments"
+    utt2spk = folder / "utt2spk"
     segments, channels = read_audio_segments(segments_path) if segments_path.exists() else ([], {})
     data = DataDir(
         _read_audio_table(wav_scp) if wav_scp.exists() else {},
@@ -278,7 +283,8 @@ def read_data_dir(folder: Path, with_references: bool = True) -> DataDir:
         read_pairs(utt2spk) if utt2spk.exists() else {},
         channels=channels,
     )
-    recordings, source = set(data.recordings), "wav.scp" if data.audio else "segments"
+    recordings = set(data.recordings)
+    source = "wav.scp" if data.audio else "segments"
     if not recordings:
         raise SscdiarError(f"{folder}: has no wav.scp that lists recordings; give a Kaldi data folder")
     check_ids(segments_path, (row.recording for row in data.segments), recordings, source)
@@ -308,6 +314,7 @@ def read_data_dir(folder: Path, with_references: bool = True) -> DataDir:
 
 
 def _location(source: AudioSource) -> str:
+    """What `wav.scp` says for a source, such that it is read back as the same one."""
     if isinstance(source, Archived):
         return f"{_location(source.path)}:{source.offset}"
     if isinstance(source, Pipe):

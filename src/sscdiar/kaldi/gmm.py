@@ -15,6 +15,7 @@ _LARGEST_VALUE = 1e12
 
 
 def _read_ubm(path: Path) -> Ubm:
+    """Kaldi stores each Gaussian's inverse variances, and its mean multiplied by them."""
     reader = KaldiReader.open(path)
     if reader.peek() == "<FullGMM>":
         raise SscdiarError(f"{path}: a full-covariance UBM; convert it with Kaldi's fgmm-global-to-gmm")

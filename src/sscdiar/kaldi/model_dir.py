@@ -21,13 +21,16 @@ if TYPE_CHECKING:
     from sscdiar.embedding.tdnn.extractor import XvectorExtractor
 
 # m6's limits on a chunk, in frames: for the models that we write, and for folders that state none.
-MIN_CHUNK, MAX_CHUNK = 20, 400
+MIN_CHUNK = 20
+MAX_CHUNK = 400
 
 _NETWORK_PLACES = ("final.raw", "exp/*/final.raw", "*/final.raw", "*/exp/*/final.raw")
 
 
 @dataclass(frozen=True)
 class ModelDir:
+    """The files of a model. `folder` holds the network, and the limits on a chunk are in frames."""
+
     network: Path
     folder: Path
     mfcc_conf: Path | None
@@ -58,6 +61,7 @@ def _read_chunk_size(path: Path, default: int, most: int) -> int:
 
 
 def _find_network(folder: Path) -> Path:
+    """The one `final.raw` in or below the folder that the user gave."""
     if folder.name == "final.raw" and folder.is_file():
         return folder
     if not folder.is_dir():
@@ -90,7 +94,8 @@ def find_model(folder: Path) -> ModelDir:
 
 def extraction_nodes(model: ModelDir) -> list[Node]:
     """The nodes of `extract.config`, which replace the network's own."""
-    config, nodes = model.folder / "extract.config", []
+    config = model.folder / "extract.config"
+    nodes = []
     for line in read_lines(config) if config.exists() else ():
         node = parse_node(line.text)
         if node is None:
@@ -103,7 +108,8 @@ def extraction_nodes(model: ModelDir) -> list[Node]:
 
 def read_tdnn(model: ModelDir) -> Tdnn:
     """The network up to the node that `extract.config` makes its output."""
-    nnet, nodes = read_nnet3(model.network), extraction_nodes(model)
+    nnet = read_nnet3(model.network)
+    nodes = extraction_nodes(model)
     nnet.nodes.update((node.settings["name"], node) for node in nodes)
     source = f"{model.network} with its extract.config" if nodes else model.network
     try:
@@ -117,7 +123,8 @@ def load_xvector_extractor(
 ) -> "XvectorExtractor":
     """The extractor of the model in `folder`. A given `mfcc_conf` takes the place of the model's own."""
     model = find_model(folder)
-    tdnn, mfcc_conf = read_tdnn(model), mfcc_conf or model.mfcc_conf
+    tdnn = read_tdnn(model)
+    mfcc_conf = mfcc_conf or model.mfcc_conf
     if mfcc_conf is None:
         raise SscdiarError(
             f"{folder}: has no conf/mfcc.conf; put the mfcc.conf of its training in {model.folder}"
@@ -135,7 +142,8 @@ def load_xvector_extractor(
 
 def write_model(folder: Path, tdnn: TrainedTdnn, mfcc_conf: Path) -> None:
     """Write a model in m6's layout. `final.raw` comes last, so a folder that has it is complete."""
-    home, features = folder / "exp" / "xvector_nnet_1a", read_text(mfcc_conf)
+    home = folder / "exp" / "xvector_nnet_1a"
+    features = read_text(mfcc_conf)
     write_text(home / "extract.config", f"{embedding_node(tdnn)}\n")
     (home / "final.raw").unlink(missing_ok=True)
     write_text(folder / "conf" / "mfcc.conf", features)

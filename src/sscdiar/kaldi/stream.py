@@ -28,7 +28,8 @@ class KaldiReader:
     """A cursor over the bytes of a Kaldi file. `name` starts its error messages."""
 
     def __init__(self, data: bytes | mmap.mmap, name: str) -> None:
-        self.data, self.name = data, name
+        self.data = data
+        self.name = name
         self.position = 0
         self.binary = False
 
@@ -43,13 +44,16 @@ class KaldiReader:
         return reader
 
     def error(self, problem: str, remedy: str = "copy or make the file again") -> SscdiarError:
+        """The error for a fault at the current position."""
         return SscdiarError(f"{self.name}: {problem} (at byte {self.position}); {remedy}")
 
     def start_object(self) -> None:
+        """Pass the mark that says that the next object is binary. Without one it is text."""
         self.binary = self.data[self.position : self.position + 2] == BINARY_MARK
         self.position += 2 * self.binary
 
     def take(self, size: int) -> bytes:
+        """Consume the next `size` bytes."""
         left = len(self.data) - self.position
         if not 0 <= size <= left:
             raise self.error(f"truncated or damaged: {size} bytes are announced and {left} remain")
@@ -62,6 +66,7 @@ class KaldiReader:
         return match[1].decode("utf-8", "replace") if match else ""
 
     def token(self) -> str:
+        """Consume the next word, and the one space that follows it."""
         match = _TOKEN.match(self.data, self.position)
         if match is None:
             raise self.error("truncated: it ends too early")
@@ -69,11 +74,13 @@ class KaldiReader:
         return match[1].decode("utf-8", "replace")
 
     def expect(self, wanted: str) -> None:
+        """Consume the next token, which must be `wanted`."""
         found = self.token()
         if found != wanted:
             raise self.error(f"expected {wanted} and found {found[:30]!r}")
 
     def _number(self, kind: type, codes: dict[int, str]) -> float:
+        """In binary, a number follows a byte that gives its size. `codes` has the `struct` format for each size."""
         try:
             if not self.binary:
                 return kind(self.token())
@@ -85,9 +92,11 @@ class KaldiReader:
             raise self.error("damaged: expected a number") from None
 
     def integer(self) -> int:
+        """Consume a whole number."""
         return int(self._number(int, {4: "<i", 8: "<q"}))
 
     def real(self) -> float:
+        """Consume a floating-point number of either precision."""
         return self._number(float, {4: "<f", 8: "<d"})
 
     def array(self) -> np.ndarray:
@@ -98,7 +107,8 @@ class KaldiReader:
         """The array that starts here, as after an id in an archive."""
         # An archive may hold a million x-vectors, so a whole binary vector takes a shorter way.
         if header := _VECTOR_HEADER.match(self.data, self.position):
-            dtype, start = _VECTOR_TYPES[header[1]], header.end()
+            dtype = _VECTOR_TYPES[header[1]]
+            start = header.end()
             end = start + int.from_bytes(header[2], "little") * dtype.itemsize
             if end <= len(self.data):
                 self.position = end
@@ -107,12 +117,14 @@ class KaldiReader:
         return self.array()
 
     def vector(self) -> np.ndarray:
+        """Consume a vector of finite values."""
         values = self._finite(self.array())
         if values.ndim == 2 and len(values) > 1:
             raise self.error("expected a vector and found a matrix")
         return values.ravel()
 
     def matrix(self) -> np.ndarray:
+        """Consume a matrix of finite values. In text, a single row looks like a vector, and is taken too."""
         values = self._finite(self.array())
         if values.ndim == 1 and self.binary:
             raise self.error("expected a matrix and found a vector")
@@ -134,6 +146,7 @@ class KaldiReader:
         return values
 
     def _binary_array(self) -> np.ndarray:
+        """The token before it gives its precision (F or D) and its kind: a vector, a matrix or a packed one."""
         kind = self.token()
         if kind in ("CM", "CM2", "CM3"):
             return self._compressed(kind)
@@ -149,6 +162,7 @@ class KaldiReader:
         return values.reshape(rows, columns) if kind[1] == "M" else values
 
     def _compressed(self, kind: str) -> np.ndarray:
+        """One of Kaldi's three kinds of compressed matrix, which keep a value in one or two bytes."""
         from kaldiio.matio import read_matrix_or_vector
 
         start = self.position
@@ -163,6 +177,7 @@ class KaldiReader:
         return np.ascontiguousarray(matrix, dtype=np.float32)
 
     def _text_array(self, flat: bool = False) -> np.ndarray:
+        """Numbers in square brackets, with a line for each row unless they are `flat`."""
         if len(self.data) - self.position < len(BINARY_MARK):
             raise self.error("truncated: it ends too early")
         if not self.peek().startswith("["):
@@ -193,12 +208,15 @@ class KaldiWriter:
         self.data = bytearray(BINARY_MARK)
 
     def token(self, *tokens: str) -> None:
+        """Append words, each with its space."""
         self.data += "".join(f"{token} " for token in tokens).encode()
 
     def integer(self, value: int) -> None:
+        """Append a 32-bit whole number."""
         self.data += struct.pack("<bi", 4, value)
 
     def real(self, value: float, double: bool = False) -> None:
+        """Append a floating-point number."""
         self.data += struct.pack("<bd", 8, value) if double else struct.pack("<bf", 4, value)
 
     def _values(self, kind: str, sizes: tuple[int, ...], values: np.ndarray) -> None:
@@ -209,10 +227,13 @@ class KaldiWriter:
         self.data += values.astype(_ARRAY_TYPES[kind]).tobytes()
 
     def array(self, values: np.ndarray) -> None:
+        """Append a vector or a matrix."""
         self._values("V" if values.ndim == 1 else "M", values.shape, values)
 
     def symmetric(self, values: np.ndarray) -> None:
+        """Append a symmetric matrix as its lower triangle."""
         self._values("P", (len(values),), values[np.tril_indices(len(values))])
 
     def save(self, path: Path) -> None:
+        """Write the object to a file, whole or not at all."""
         write_bytes(path, bytes(self.data))

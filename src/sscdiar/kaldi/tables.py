@@ -53,7 +53,9 @@ def _plain_segments(text: str) -> list[Segment] | None:
     if _PLAIN_SEGMENTS.fullmatch(text) is None:
         return None
     fields = text.split()
-    ids, starts, ends = fields[0::4], list(map(float, fields[2::4])), list(map(float, fields[3::4]))
+    ids = fields[0::4]
+    starts = list(map(float, fields[2::4]))
+    ends = list(map(float, fields[3::4]))
     if len(set(ids)) < len(ids) or max(ends) > MAX_SECONDS or any(map(gt, starts, ends)):
         return None
     return list(map(Segment, ids, fields[1::4], starts, ends))
@@ -65,7 +67,8 @@ def read_audio_segments(path: Path) -> tuple[list[Segment], dict[str, int]]:
     As in Kaldi's `extract-segments`, the file counts channels from 0, and an end of -1 is the end of
     the audio. That is returned as infinity.
     """
-    segments, channels = _plain_segments(read_text(path)) if path.is_file() else None, {}
+    segments = _plain_segments(read_text(path)) if path.is_file() else None
+    channels = {}
     if segments is None:
         segments = []
         for key, _, line in read_rows(path):
@@ -90,6 +93,7 @@ def read_segments(path: Path) -> list[Segment]:
 def write_segments(
     path: Path, segments: Iterable[Segment], channels: Mapping[str, int] | None = None
 ) -> None:
+    """Write a `segments` file. `channels` count from 1, and are written from 0 as Kaldi counts them."""
     rows = {row.id: f"{row.recording} {row.start:.3f} {row.end:.3f}" for row in segments}
     named = {key: f"{rows[key]} {channel - 1}" for key, channel in (channels or {}).items() if key in rows}
     write_table(path, rows | named)
@@ -101,6 +105,7 @@ def speech_segment(recording: str, start: float, end: float) -> Segment:
 
 
 def by_recording(segments: Iterable[Segment]) -> dict[str, list[Segment]]:
+    """Each recording's segments, in the order given."""
     grouped: dict[str, list[Segment]] = {}
     for segment in segments:
         grouped.setdefault(segment.recording, []).append(segment)

@@ -41,6 +41,7 @@ def _visible(folder: Path, pattern: str) -> list[Path]:
 
 
 def _joined(archives: Iterable[Path]) -> dict[str, np.ndarray]:
+    """The entries of several archives, none of which may repeat an id."""
     vectors: dict[str, np.ndarray] = {}
     for archive in archives:
         for key, values in read_ark(archive):
@@ -78,6 +79,7 @@ def _vbx_pairs(folder: Path) -> dict[Path, Path]:
 
 
 def _wespeaker_windows(keys: Iterable[str], folder: Path) -> list[Segment]:
+    """The windows that WeSpeaker's ids describe, with the times that its `make_rttm.py` gives them."""
     windows = []
     fills_a_region = False
     for key in keys:

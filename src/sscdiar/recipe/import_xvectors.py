@@ -32,8 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _read(arguments: argparse.Namespace) -> tuple[dict[str, np.ndarray], list[Segment]]:
-    corpus, top = prepared_corpus(arguments.data_dir), arguments.xvector_dir
-    wanted, windows = set(corpus.data.recordings), []
+    """The embeddings by id, and the windows, of the corpus's recordings alone."""
+    corpus = prepared_corpus(arguments.data_dir)
+    top = arguments.xvector_dir
+    wanted = set(corpus.data.recordings)
+    windows = []
     vectors: dict[str, np.ndarray] = {}
     folders = xvector_dirs(top, (fold.name for fold in corpus.folds))
     if arguments.dev_dir:
@@ -54,6 +57,7 @@ def _read(arguments: argparse.Namespace) -> tuple[dict[str, np.ndarray], list[Se
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Check the x-vectors and depend on their values. There is too little work for jobs."""
     # An scp can point anywhere, so the digest is of what was read.
     vectors, windows = _read(arguments)
     digest = hashlib.sha256(repr(windows).encode())
@@ -63,4 +67,5 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Write the x-vectors as if stage 3 had extracted them."""
     write_xvectors(*_read(arguments), result, arguments.out_dir)

@@ -68,6 +68,7 @@ def _contents(folder: Path) -> dict[str, bytes]:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Read and check the corpus, and write its folders unless they are up to date or not ours."""
     root = arguments.data_root
     inputs = Inputs(
         root,
@@ -107,7 +108,8 @@ def run(arguments: argparse.Namespace) -> None:
     if not unchanged:
         with changing_data(root / corpus.name):
             _write(root, corpus)
-    recordings, minutes = len(corpus.data.recordings), sum(corpus.data.durations.values()) / 60
+    recordings = len(corpus.data.recordings)
+    minutes = sum(corpus.data.durations.values()) / 60
     log.info("%s: %d recordings, %.1f minutes of audio", root / corpus.name, recordings, minutes)
     if corpus.note:
         log.info("%s", corpus.note)

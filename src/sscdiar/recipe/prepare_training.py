@@ -76,6 +76,7 @@ def _read(source: Path, labels: str | None, out_dir: Path) -> DataDir:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Write OUT_DIR unless SOURCE can be used as it is, and print the folder to train on."""
     source = arguments.source
     out_dir = arguments.out_dir
     if _is_labelled_already(source):

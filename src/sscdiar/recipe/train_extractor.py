@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Depend on the audio, its labels and the two configs. Training is a single job."""
     plan_audio(plan, read_data_dir(arguments.data_dir), None)
     plan.read(arguments.data_dir, "segments", "utt2spk")
     plan.add_options("training", read_config(arguments.config, TrainingOptions()))
@@ -35,11 +36,14 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Train. The checkpoints lie beside `part`, so that they outlast an interrupted job."""
     from sscdiar.recipe.training import train_extractor
 
-    options, checkpoints = read_config(arguments.config, TrainingOptions()), part.parent / "checkpoints"
+    options = read_config(arguments.config, TrainingOptions())
+    checkpoints = part.parent / "checkpoints"
     train_extractor(arguments.data_dir, part, options, arguments.mfcc_config, arguments.device, checkpoints)
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Move the trained model into place."""
     gather(parts, result)

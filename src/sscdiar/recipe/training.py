@@ -45,7 +45,9 @@ def _read_labelled(data_dir: Path) -> DataDir:
 def _examples(
     data: DataDir, numbers: dict[str, int], mfcc: MfccOptions, options: TrainingOptions, shard: int
 ) -> Iterator[Example]:
-    rate, segments = round(mfcc.sample_frequency), by_recording(data.segments)
+    """The augmented examples of one shard's utterances. `numbers` gives each speaker's class."""
+    rate = round(mfcc.sample_frequency)
+    segments = by_recording(data.segments)
     rng = np.random.default_rng([options.seed, shard])
     for recording, source in data.audio.items():
         rows = segments.get(recording, [])
@@ -61,7 +63,8 @@ def _cached_examples(
     """The examples of all shards, of which only the missing ones are computed."""
     numbers = {speaker: number for number, speaker in enumerate(sorted(set(data.speakers.values())))}
     recordings = sorted({row.recording for row in data.segments}) or data.recordings
-    count, examples = min(_MAX_SHARDS, len(recordings)), []
+    count = min(_MAX_SHARDS, len(recordings))
+    examples = []
 
     def load(shard: int) -> list[Example]:
         path = cache / f"{shard}.feats"
@@ -92,7 +95,9 @@ def train_extractor(
     """
     if options.shortest_chunk > options.longest_chunk:
         raise SscdiarError("--shortest-chunk is above --longest-chunk; correct the training config")
-    place, data, mfcc = torch_device(device), _read_labelled(data_dir), read_mfcc_conf(mfcc_conf)
+    place = torch_device(device)
+    data = _read_labelled(data_dir)
+    mfcc = read_mfcc_conf(mfcc_conf)
     folder = checkpoint_dir or model_dir / "checkpoint"
     audio = [(recording, audio_identity(source)) for recording, source in data.audio.items()]
     audio += data.channels.items()
@@ -104,25 +109,26 @@ def train_extractor(
     for stale in set(folder.glob("features-" + "[0-9a-f]" * 16)) - {cache}:
         shutil.rmtree(stale)
     examples = _cached_examples(data, mfcc, options, cache)
-    heard = len({speaker // len(speeds(options)) for _, speaker in examples})
-    if heard < 2:
+    audible = len({speaker // len(speeds(options)) for _, speaker in examples})
+    if audible < 2:
         raise SscdiarError(
-            f"{data_dir}: {heard} of its speakers have audible speech; check the audio and segments"
+            f"{data_dir}: {audible} of its speakers have audible speech; check the audio and segments"
         )
-    if unheard := len(set(data.speakers.values())) - heard:
+    if silent := len(set(data.speakers.values())) - audible:
         logger.warning(
-            "%s: %d speakers have no utterance with enough speech, and are left out", data_dir, unheard
+            "%s: %d speakers have no utterance with enough speech, and are left out", data_dir, silent
         )
 
     trainer = Trainer(Chunks(examples), options, place)
-    checkpoint, run = folder / "checkpoint.npz", _digest(cache.name, replace(options, checkpoint_steps=1))
+    checkpoint = folder / "checkpoint.npz"
+    run = _digest(cache.name, replace(options, checkpoint_steps=1))
     if (saved := read_arrays(checkpoint)) is not None:
         if str(saved.get("run")) == run:
             trainer.restore(saved)
         else:
             logger.warning("%s is from other data or options; training starts again", checkpoint)
     logger.info(
-        "training on %d speakers on %s, from step %d of %d", heard, place, trainer.step, options.steps
+        "training on %d speakers on %s, from step %d of %d", audible, place, trainer.step, options.steps
     )
     while trainer.step < options.steps:
         loss = trainer.train(min(options.checkpoint_steps, options.steps - trainer.step))

@@ -68,7 +68,8 @@ def _mix(
     from sscdiar.embedding.training.noise import level, random_channel, random_noise
 
     channels = {line.speaker: rng.integers(1 << 32) for line in lines}
-    placed, end = [], _MARGIN_SECONDS
+    placed = []
+    end = _MARGIN_SECONDS
     for line, samples in zip(lines, spoken, strict=True):
         speech = soxr.resample(samples.astype(np.float32), espeak.SAMPLE_RATE, SAMPLE_RATE)
         audible = np.flatnonzero(np.abs(speech) > 0.02 * np.abs(speech).max())
@@ -86,10 +87,12 @@ def _mix(
 
 
 def _record(audio_dir: Path, scripts: list[tuple[str, list[Line]]], seed: list[int]) -> dict[str, _Recorded]:
+    """Speak and mix each script, and write it as a WAV file."""
     import soundfile
 
     spoken = iter(espeak.speak([line.phrase for _, lines in scripts for line in lines]))
-    rng, recorded = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    recorded = {}
     for name, lines in scripts:
         audio, turns = _mix(lines, [next(spoken) for _ in lines], rng)
         wav = io.BytesIO()
@@ -116,6 +119,7 @@ def _recall(audio_dir: Path, settings: dict[str, object]) -> dict[str, _Recorded
 
 
 def _synthesise(audio_dir: Path, options: DemoOptions) -> dict[str, _Recorded]:
+    """Each recording's number of samples and its turns. They are synthesised unless an earlier run left them."""
     settings = {"version": _VERSION, **flatten(options)}
     if recorded := _recall(audio_dir, settings):
         return recorded
@@ -151,6 +155,7 @@ def prepare(audio_dir: Path, options: DemoOptions = DemoOptions()) -> tuple[Corp
 
 
 def load(inputs: Inputs) -> Corpus:
+    """The demo's calls, with its training voices."""
     if inputs.audio_dir:
         raise SscdiarError("the demo makes its own audio; with --audio-dir, also give --corpus")
     corpus, training = prepare(inputs.data_root / DEMO_AUDIO, read_options(DemoOptions(), inputs.demo_config))

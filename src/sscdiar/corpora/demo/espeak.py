@@ -5,7 +5,6 @@ a fresh process repeats its output; and it cuts a long data path short, so it is
 """
 
 import ctypes
-import importlib.util
 import json
 import os
 import subprocess
@@ -17,16 +16,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.extras import require
 
 SAMPLE_RATE = 22050
 
 # Constants of eSpeak's speak_lib.h.
-_SYNCHRONOUS, _DONT_EXIT, _CHARACTER_POSITION, _UTF8 = 2, 0x8000, 1, 1
-_RATE, _PITCH = 1, 3
+_SYNCHRONOUS = 2
+_DONT_EXIT = 0x8000
+_CHARACTER_POSITION = 1
+_UTF8 = 1
+_RATE = 1
+_PITCH = 3
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
 
 
 class Phrase(NamedTuple):
+    """A text, and the voice, pitch and pace in which eSpeak NG is to speak it."""
+
     text: str
     voice: str  # accent+variant
     pitch: int  # from 0 to 99
@@ -34,14 +40,14 @@ class Phrase(NamedTuple):
 
 
 def _data_folder() -> Path:
-    if importlib.util.find_spec("espeakng_loader") is None:
-        raise SscdiarError("the demo needs a speech synthesiser; run: pip install espeakng-loader")
+    require("the demo", "espeakng_loader")
     import espeakng_loader
 
     return Path(espeakng_loader.get_data_path())
 
 
 def variants() -> list[str]:
+    """The names of the voice variants that come with eSpeak NG."""
     return sorted(path.name for path in (_data_folder() / "voices" / "!v").iterdir())
 
 

@@ -7,6 +7,8 @@ from sscdiar.core.options import option
 
 @dataclass(frozen=True)
 class DemoOptions:
+    """How many calls and training voices the demo synthesises, and how long they are."""
+
     calls: int = option(20, "calls to diarize, in two folds", low=2, high=100)
     call_seconds: float = option(80.0, "rough length of a call", low=5, high=300)
     max_speakers: int = option(5, "calls have from two to this many speakers", low=2, high=10)

@@ -34,6 +34,8 @@ _REPLIES = "yes of course, oh really, that's right, I see, no way, are you sure,
 
 
 class Voice(NamedTuple):
+    """One synthetic person, whose accent and variant stay the same in all that they say."""
+
     name: str
     accent: str
     variant: str
@@ -71,10 +73,13 @@ def split_variants(variants: Sequence[str], rng: np.random.Generator) -> tuple[l
 
 
 def make_voice(name: str, variant: str, rng: np.random.Generator) -> Voice:
+    """A person with this variant, and with a random accent, pitch and pace."""
     return Voice(name, _pick(_ACCENTS, rng), variant, int(rng.integers(25, 76)), int(rng.integers(150, 196)))
 
 
 def _sentence(words: int, rng: np.random.Generator) -> str:
+    """A random English sentence of about so many words. A very short one is a reply."""
+
     def choose(options: str) -> str:
         return _pick(options.split(", "), rng)
 
@@ -96,7 +101,8 @@ def _sentence(words: int, rng: np.random.Generator) -> str:
 
 def make_line(voice: Voice, seconds: float, pause: float, rng: np.random.Generator) -> Line:
     """About `seconds` of speech. Nobody keeps quite the same pitch or pace from turn to turn."""
-    pitch, pace = voice.pitch + int(rng.integers(-8, 9)), voice.words_per_minute + int(rng.integers(-15, 16))
+    pitch = voice.pitch + int(rng.integers(-8, 9))
+    pace = voice.words_per_minute + int(rng.integers(-15, 16))
     text = _sentence(round(seconds * pace / 60), rng) + _pick("..?!", rng)
     return Line(voice.name, Phrase(text, f"{voice.accent}+{voice.variant}", pitch, pace), pause)
 
@@ -105,7 +111,8 @@ def make_call(voices: Sequence[Voice], seconds: float, rng: np.random.Generator)
     """A conversation of about `seconds`, in which everyone speaks and some speak more than others."""
     shares = rng.uniform(0.3, 1, len(voices))
     lines: list[Line] = []
-    speaker, elapsed = 0, 0.0
+    speaker = 0
+    elapsed = 0.0
     while elapsed < seconds or len(lines) < len(voices):
         others = shares * (np.arange(len(voices)) != speaker)
         greeting = len(lines) < len(voices)

@@ -49,6 +49,7 @@ class Entry:
 
     @property
     def id(self) -> str:
+        """The name in the characters that Kaldi's tables and file names can hold."""
         return id_for_file(Path(f"{self.name.replace('/', '_')}.id"))
 
     @property

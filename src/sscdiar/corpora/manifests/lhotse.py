@@ -25,6 +25,7 @@ _SUFFIXES = (".jsonl.gz", ".jsonl", ".json.gz", ".json")
 
 
 def _text(path: Path) -> str:
+    """The text of a manifest, unpacked if it is gzipped."""
     if path.suffix != ".gz":
         return read_text(path)
     try:
@@ -89,6 +90,7 @@ def _source(row: Mapping[str, Any], line: Line) -> AudioSource:
 
 
 def _recording(row: Mapping[str, Any], line: Line) -> Entry:
+    """One line of the file of recordings. Its `channel_ids` choose among the channels of its sources."""
     try:
         sources = [_source(source, line) for source in row["sources"]]
         offered = [channel for source in row["sources"] for channel in source["channels"]]

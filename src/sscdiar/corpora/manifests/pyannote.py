@@ -72,6 +72,7 @@ class Protocol:
         return cls(Path(parts[1]), parts[2]) if parts and not source.is_dir() else None
 
     def has(self, part: str) -> bool:
+        """Whether the protocol has this part."""
         return bool(self._parts.get(part))
 
     @property
@@ -87,6 +88,7 @@ class Protocol:
         return self._entries(self.name, part, ())
 
     def _load(self, path: Path, seen: set[Path]) -> None:
+        """Add a file's databases and protocols, after those of the files that it requires."""
         import yaml
 
         seen.add(path.resolve())
@@ -116,6 +118,7 @@ class Protocol:
         return self._protocols[name]
 
     def _entries(self, name: str, part: str, joining: tuple[str, ...]) -> list[Entry]:
+        """One part of any protocol. `joining` has the joined protocols that led here, so that a circle ends."""
         parts, config = self._protocol(name)
         fields = _mapping(parts.get(part), config, f"{name}'s {part}")
         database = name.split(".")[0]
@@ -158,6 +161,7 @@ class Protocol:
         ]
 
     def _audio(self, database: str, uri: Line) -> Path:
+        """A recording's one audio file. As in pyannote, PYANNOTE_DATABASE_DATA_DIRS comes before the file's folder."""
         if database not in self._patterns:
             raise SscdiarError(
                 f"{self.path}: Databases does not say where the audio of {database} is; add it"

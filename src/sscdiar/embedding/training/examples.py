@@ -16,6 +16,7 @@ Example = tuple[np.ndarray, int]
 
 
 def speeds(options: TrainingOptions) -> tuple[float, ...]:
+    """The factors by which each utterance is sped up, the unchanged one first."""
     change = options.speed_change
     return (1.0, 1 - change, 1 + change) if change else (1.0,)
 
@@ -54,7 +55,8 @@ class Chunks:
         speakers, self._labels = np.unique([label for _, label in examples], return_inverse=True)
         lengths = np.array([len(features) for features in self._features])
         self._bounds = np.cumsum(lengths / np.bincount(self._labels, lengths)[self._labels])
-        self.speaker_count, self.feature_dim = len(speakers), self._features[0].shape[1]
+        self.speaker_count = len(speakers)
+        self.feature_dim = self._features[0].shape[1]
 
     def draw(self, count: int, length: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """count x length x features, and the speakers from 0. An example that is too short is repeated."""

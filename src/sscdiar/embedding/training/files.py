@@ -18,11 +18,13 @@ _FEATURE_TYPE = np.dtype("<f2")
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    """Write named arrays as a NumPy archive, whole or not at all."""
     with atomic_file(path) as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray] | None:
+    """What `write_arrays` wrote, or None if the file is missing or damaged."""
     if not path.exists():
         return None
     try:

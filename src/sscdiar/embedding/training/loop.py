@@ -26,9 +26,13 @@ _STATISTICS_BATCHES = 40
 
 
 class Trainer:
+    """The network with the state of its two optimisers. `step` counts the updates so far."""
+
     def __init__(self, chunks: Chunks, options: TrainingOptions, device: torch.device) -> None:
         self.step = 0
-        self._chunks, self._options, self._device = chunks, options, device
+        self._chunks = chunks
+        self._options = options
+        self._device = device
         self._network = SpeakerClassifier(chunks.feature_dim, chunks.speaker_count, options).to(device)
         # Muon suits the hidden layers' weights; the classifier and the biases are left to Adam.
         *self._hidden, classifier = self._network.weights
@@ -40,6 +44,7 @@ class Trainer:
             self._adam.state[parameter] = {"step": torch.zeros((), device=device), **moments}
 
     def _batch(self, step: int, number: int) -> tuple[torch.Tensor, torch.Tensor]:
+        """Batch `number` of a step: chunks x frames x features, and each chunk's speaker."""
         options = self._options
         # One length for all batches of a step, so that no core waits for another.
         length = np.random.default_rng([options.seed, step]).integers(
@@ -74,7 +79,8 @@ class Trainer:
                 total += loss.item()
                 if not math.isfinite(total):
                     raise SscdiarError(f"training diverged at step {self.step}; lower --learning-rate")
-                rate, count = self._learning_rate(), len(self._momenta)
+                rate = self._learning_rate()
+                count = len(self._momenta)
                 update = partial(muon_update, rate=rate, decay=self._options.weight_decay)
                 list(each(update, self._hidden, gradients[:count], self._momenta))
                 for parameter, gradient in zip(self._others, gradients[count:], strict=True):
@@ -95,11 +101,13 @@ class Trainer:
 
     @torch.no_grad()
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """Go on from what `state` returned."""
         for index, tensor in enumerate(self._tensors()):
             tensor.copy_(torch.from_numpy(arrays[str(index)]))
         self.step = int(arrays["step"])
 
     def export(self) -> TrainedTdnn:
+        """The network as it is now, with batch-norm statistics from batches that it was not trained on."""
         with one_torch_thread():
             return self._network.export(
                 self._batch(self.step + step, 0)[0] for step in range(_STATISTICS_BATCHES)

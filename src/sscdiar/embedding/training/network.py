@@ -27,7 +27,8 @@ class SpeakerClassifier(torch.nn.Module):
         inputs = [feature_dim, *frame_dims[:-1], 2 * options.pooled_dim, *segment_dims]
         outputs = [*frame_dims, *segment_dims, speaker_count]
         rng = np.random.default_rng(options.seed)
-        self.weights, self.biases = torch.nn.ParameterList(), torch.nn.ParameterList()
+        self.weights = torch.nn.ParameterList()
+        self.biases = torch.nn.ParameterList()
         for offsets, fan_in, width in zip(self.offsets, inputs, outputs, strict=True):
             fan_in *= len(offsets)
             self.weights.append(
@@ -37,7 +38,8 @@ class SpeakerClassifier(torch.nn.Module):
 
     def _hidden(self, chunks: torch.Tensor, activations: list[torch.Tensor]) -> torch.Tensor:
         """The classifier's input. `activations` collects each layer's output before its batch norm."""
-        rows, spacing = chunks, 1
+        rows = chunks
+        spacing = 1
         for index, offsets in enumerate(self.offsets[:-1]):
             if index == len(FRAME_OFFSETS):
                 mean = rows.mean(dim=1, keepdim=True)

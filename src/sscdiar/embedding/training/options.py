@@ -7,6 +7,8 @@ from sscdiar.core.options import option
 
 @dataclass(frozen=True)
 class TrainingOptions:
+    """The options that a `--train-config` file sets."""
+
     frame_dim: int = option(512, "width of the first four frame layers", low=1, high=4096)
     pooled_dim: int = option(1500, "width of the fifth frame layer, which is pooled", low=1, high=8192)
     embedding_dim: int = option(128, "width of the segment layers, and so of the x-vector", low=1, high=4096)

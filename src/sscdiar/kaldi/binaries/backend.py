@@ -8,6 +8,7 @@ import numpy as np
 
 from sscdiar.backend.model import Backend
 from sscdiar.backend.pca import energy_keeping
+from sscdiar.backend.whitening import Whitening
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.paper.options import PaperOptions
@@ -15,6 +16,7 @@ from sscdiar.kaldi.ark import write_ark
 from sscdiar.kaldi.backend_dir import BACKEND_FILES, write_backend
 from sscdiar.kaldi.binaries.running import run_kaldi, scratch
 from sscdiar.kaldi.tables import read_pairs, write_table
+from sscdiar.kaldi.vbx_model import VbxTransform
 
 _PREPARE = "transform-vec transform.mat ark:- ark:- | ivector-normalize-length ark:- ark:-"
 
@@ -57,6 +59,10 @@ def plda_ahc(
     energy = options.pca.plda_energy
     if options.pca.plda_dimension:  # Kaldi has no option for a dimension
         energy = energy_keeping(backend.prepare(embeddings), options.pca.plda_dimension)
+    if isinstance(backend.whitening, VbxTransform):  # Kaldi can do only its linear part
+        embeddings = backend.whitening.centre(embeddings)
+        linear = Whitening(np.zeros(embeddings.shape[1]), backend.whitening.transform)
+        backend = Backend(linear, backend.plda)
     with scratch(inside) as folder:
         ids = _write_vectors(folder / "xvector.ark", embeddings)
         write_backend(folder, backend)

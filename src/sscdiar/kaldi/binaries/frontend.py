@@ -58,10 +58,8 @@ def extract_xvectors(
 ) -> None:
     """Write `xvector.ark`."""
     read_tdnn(model)  # Kaldi would extract from any node, also from one that is no embedding.
-    features, shift = (
-        ScpReader(feature_dir / "feats.scp"),
-        read_mfcc_conf(feature_dir / "mfcc.conf").frame_shift,
-    )
+    features = ScpReader(feature_dir / "feats.scp")
+    shift = read_mfcc_conf(feature_dir / "mfcc.conf").frame_shift
     rows = {row.id: row for row in segments if row.id in features}
     with scratch(part, network=model.network) as folder:
         write_text(folder / "extract.config", "".join(f"{node}\n" for node in extraction_nodes(model)))

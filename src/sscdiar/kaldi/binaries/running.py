@@ -35,6 +35,7 @@ def _environment() -> dict[str, str]:
 
 
 def check_binaries() -> None:
+    """Refuse the Kaldi engine before any work if one of its programs is missing."""
     path = _environment()["PATH"]
     missing = [name for name in BINARIES if not shutil.which(name, path=path)]
     if missing:

@@ -57,6 +57,8 @@ class Component:
 
 @dataclass(frozen=True)
 class Nnet3:
+    """A whole network: its nodes and its components, each by name."""
+
     nodes: dict[str, Node]
     components: dict[str, Component]
 
@@ -69,6 +71,7 @@ def parse_node(line: str) -> Node | None:
 
 
 def _read_graph(reader: KaldiReader) -> dict[str, Node]:
+    """The nodes by name. They are text lines even in a binary file, and a blank line ends them."""
     end = _BLANK_LINE.search(reader.data, reader.position - 1, reader.position + _MAX_GRAPH_BYTES)
     if end is None:
         raise reader.error("truncated or damaged: its list of nodes does not end")
@@ -118,6 +121,7 @@ def _read_component(reader: KaldiReader) -> Component:
 
 
 def read_nnet3(path: Path) -> Nnet3:
+    """The network in a file such as `final.raw`."""
     reader = KaldiReader.open(path)
     reader.expect("<Nnet3>")
     nodes = _read_graph(reader)

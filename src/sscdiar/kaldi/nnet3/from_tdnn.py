@@ -34,6 +34,7 @@ class _Chain:
         self.last = "input"
 
     def add(self, name: str, kind: str, fields: dict[str, Value], offsets: tuple[int, ...] = (0,)) -> None:
+        """Append a component, which reads the last node's frames at `offsets`."""
         terms = [f"Offset({self.last}, {offset})" if offset else self.last for offset in offsets]
         source = f"Append({', '.join(terms)})" if len(terms) > 1 else terms[0]
         self.nnet.nodes[name] = Node("component-node", {"name": name, "component": name, "input": source})
@@ -41,15 +42,19 @@ class _Chain:
         self.last = name
 
     def affine(self, name: str, layer: Layer) -> None:
-        weight, bias = layer.weight.astype(np.float32), layer.bias.astype(np.float32)
+        """Append the layer's weights and bias."""
+        weight = layer.weight.astype(np.float32)
+        bias = layer.bias.astype(np.float32)
         fields: dict[str, Value] = {"LearningRate": 0.001, "LinearParams": weight, "BiasParams": bias}
         self.add(name, "NaturalGradientAffineComponent", {**fields, **_NATURAL_GRADIENT}, layer.offsets)
 
     def nonlinearity(self, name: str, kind: str, dim: int) -> None:
+        """Append a component that has no parameters, such as a ReLU."""
         empty = np.zeros(0, np.float32)
         self.add(name, kind, {"Dim": dim, "ValueAvg": empty, "DerivAvg": empty, "Count": 0.0})
 
     def normalised(self, name: str, block: NormalisedLayer) -> None:
+        """Append a hidden layer: its affine part, a ReLU and a batch norm."""
         dim = len(block.mean)
         self.affine(f"{name}.affine", block.layer)
         self.nonlinearity(f"{name}.relu", "RectifiedLinearComponent", dim)
@@ -64,6 +69,7 @@ class _Chain:
         self.add(f"{name}.batchnorm", "BatchNormComponent", fields)
 
     def pooling(self, dim: int, frames: int) -> None:
+        """Append the mean and the standard deviation of `dim` units over at most `frames` frames."""
         fields: dict[str, Value] = {
             "InputDim": dim,
             "InputPeriod": 1,

@@ -26,15 +26,18 @@ class _Step:
     offsets: tuple[int, ...]
 
     def damaged(self, problem: str) -> SscdiarError:
+        """The error for a fault in this component."""
         return SscdiarError(f"component {self.name} is damaged: {problem}; copy or make the file again")
 
     def number(self, field: str, low: float, high: float = 1e30) -> float:
+        """A field that must be a number within these limits."""
         value = self.component.fields.get(field)
         if value is None or isinstance(value, np.ndarray) or not low <= value <= high:
             raise self.damaged(f"<{field}> is missing or out of range")
         return value
 
     def array(self, field: str, ndim: int, width: int) -> np.ndarray:
+        """A field that must be a finite array with `ndim` axes, of which the last has `width` values."""
         value = self.component.fields.get(field)
         if not isinstance(value, np.ndarray) or value.ndim != ndim or value.shape[-1] != width:
             raise self.damaged(f"<{field}> is missing or not {width} wide")
@@ -43,6 +46,7 @@ class _Step:
         return value.astype(np.float64)
 
     def require(self, **wanted: int) -> None:
+        """Refuse a component whose fields do not have the only values that we support."""
         for field, value in wanted.items():
             if (found := self.number(field, 0)) != value:
                 raise SscdiarError(f"component {self.name} has <{field}> {found}; only {value} is supported")
@@ -69,7 +73,8 @@ def _chain(nnet: Nnet3) -> tuple[int, list[_Step]]:
     while name not in steps:
         if name not in nnet.nodes:
             raise SscdiarError(f"it has no node {name}; {suggest(name, nnet.nodes)}")
-        kind, settings = nnet.nodes[name].kind, nnet.nodes[name].settings
+        kind = nnet.nodes[name].kind
+        settings = nnet.nodes[name].settings
         if kind == "input-node" and steps:
             dim = settings.get("dim", "")
             if not (re.fullmatch("[1-9][0-9]{0,4}", dim) and int(dim) <= _MAX_DIM):
@@ -89,6 +94,7 @@ def _chain(nnet: Nnet3) -> tuple[int, list[_Step]]:
 
 
 def _check_embedding(nnet: Nnet3, steps: list[_Step]) -> None:
+    """Refuse a chain that is not frame layers, one pooling and then at least one affine layer."""
     name = steps[-2].name if len(steps) > 1 else "input"
     kinds = [step.component.kind for step in steps]
     scores = {
@@ -140,16 +146,19 @@ def _scale_and_shift(step: _Step, dim: int) -> tuple[np.ndarray | float, np.ndar
 def _fold(steps: list[_Step], dim: int) -> tuple[list[Layer], np.ndarray, np.ndarray]:
     """Layers for `steps`, and the scale and shift that remain to be applied to the last one's output."""
     layers: list[Layer] = []
-    scale, shift = np.ones(dim), np.zeros(dim)
+    scale = np.ones(dim)
+    shift = np.zeros(dim)
     for step in steps:
         if step.component.kind in AFFINE_KINDS:
-            linear, count = step.component.kind == "LinearComponent", len(step.offsets)
+            linear = step.component.kind == "LinearComponent"
+            count = len(step.offsets)
             weight = step.array("Params" if linear else "LinearParams", 2, count * len(scale))
             bias = np.zeros(len(weight)) if linear else step.array("BiasParams", 1, len(weight))
             layers.append(
                 Layer(step.offsets, weight * np.tile(scale, count), bias + weight @ np.tile(shift, count))
             )
-            scale, shift = np.ones(len(weight)), np.zeros(len(weight))
+            scale = np.ones(len(weight))
+            shift = np.zeros(len(weight))
         elif step.component.kind == "RectifiedLinearComponent":
             if not layers or layers[-1].relu:
                 raise SscdiarError(f"component {step.name} is a ReLU with no affine component before it")
@@ -157,10 +166,12 @@ def _fold(steps: list[_Step], dim: int) -> tuple[list[Layer], np.ndarray, np.nda
             layers[-1] = replace(
                 last, weight=last.weight * scale[:, None], bias=last.bias * scale + shift, relu=True
             )
-            scale, shift = np.ones(len(scale)), np.zeros(len(scale))
+            scale = np.ones(len(scale))
+            shift = np.zeros(len(scale))
         else:
             factor, offset = _scale_and_shift(step, len(scale))
-            scale, shift = scale * factor, shift * factor + offset
+            scale = scale * factor
+            shift = shift * factor + offset
     return layers, scale, shift
 
 
