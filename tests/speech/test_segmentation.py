@@ -10,14 +10,9 @@ HEARD = segmentation_of([(1, 4, 0), (4.2, 7.3, 0), (7.3, 12, 1), (11, 14.5, 2), 
 
 
 def test_speech_is_joined_over_short_pauses_and_ends_with_the_audio():
-    found = speech_in(HEARD, np.full(700, 0.5), 22.4)
+    found = speech_in(HEARD, 22.4)
     np.testing.assert_allclose(found, [(1, 14.5), (20, 22.4)], atol=0.03)
-    assert speech_in(Segmentation.of([]), np.zeros(0), 0) == []
-
-
-def test_silero_decides_where_the_network_is_in_doubt():
-    doubt = Segmentation(np.array([0]), np.tile(np.float16([0.5, 0.5, 0, 0, 0, 0, 0]), (1, 589, 1)))
-    np.testing.assert_allclose(speech_in(doubt, np.repeat([0, 1, 0], 100), 9.6), [(3.2, 6.4)], atol=0.03)
+    assert speech_in(Segmentation.of([]), 0) == []
 
 
 def test_the_file_keeps_every_bit_and_a_damaged_one_is_named(tmp_path):

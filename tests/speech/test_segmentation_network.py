@@ -34,6 +34,7 @@ def errors(network, path, samples):
     session, padded, found = open_session(path), np.pad(samples, (0, CHUNK_SAMPLES)), []
     for frame, ours in network.chunks([samples], 5):
         chunk = padded[None, None, frame * FRAME_SAMPLES :][..., :CHUNK_SAMPLES]
+        chunk = chunk * (0.1 / float(chunk.std()))
         found.append(np.exp(ours) - np.exp(session.run(None, {session.get_inputs()[0].name: chunk})[0][0]))
     return np.abs(found).max(axis=2)
 

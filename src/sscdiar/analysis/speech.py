@@ -42,16 +42,9 @@ def find_speech(
             )
         return Speech(_within(recording, given, rate))
     network = segmenter.network
-    blocks = recording.blocks(network.layout.sample_rate, "finding speech")
-    if given is not None:
-        segmentation = network.segment(blocks)
-        spans = _within(recording, given, rate)
-    elif network.layout.sample_rate == silero.SAMPLE_RATE:
-        # Silero cannot be split among threads, so it runs here while the workers segment.
-        listener = silero.Listener()
-        segmentation = network.segment(listener.passing(blocks))
-        spans = speech_in(segmentation, *listener.heard())
+    segmentation = network.segment(recording.blocks(network.layout.sample_rate, "finding speech"))
+    if given is None:
+        spans = speech_in(segmentation, recording.duration(network.layout.sample_rate))
     else:
-        segmentation = network.segment(blocks)
-        spans = speech_in(segmentation, *silero.speech_probabilities(recording.blocks(silero.SAMPLE_RATE)))
+        spans = _within(recording, given, rate)
     return Speech(cut_at_changes(segmentation, spans) if spans else [], segmentation)

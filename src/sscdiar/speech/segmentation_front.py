@@ -50,14 +50,16 @@ class Front(NamedTuple):
             pools.min(axis=0, out=extremes[1, :, block])
         return extremes
 
-    def apply(self, samples: np.ndarray, starts: Sequence[int], size: int) -> np.ndarray:
+    def apply(
+        self, samples: np.ndarray, starts: Sequence[int], size: int, gains: Sequence[float]
+    ) -> np.ndarray:
         """chunks x bands x outputs, for chunks of `size` samples. `starts` are multiples of STRIDE * POOL."""
         extremes, sums = self._extremes(samples), self.filters.sum(axis=1, keepdims=True)
         outputs = (size - _REACH) // _HOP + 1
         found = np.empty((len(starts), len(self.filters), outputs), np.float32)
-        for start, result in zip(starts, found, strict=True):
+        for start, gain, result in zip(starts, gains, found, strict=True):
             chunk = samples[start : start + size]
-            scale = self.gain / (float(chunk.var()) + self.epsilon) ** 0.5
+            scale = self.gain / (float(chunk.var()) + self.epsilon / gain**2) ** 0.5
             centre = sums * np.float32(float(chunk.mean()) - self.shift / scale)
             highest, lowest = extremes[:, :, start // _HOP : start // _HOP + outputs]
             np.subtract(highest, centre, out=result)

@@ -28,6 +28,13 @@ _METADATA_KEYS = {
     "most_at_once": "powerset_max_classes",
 }
 _DEFAULT_CHUNK_SECONDS = 10
+# Every chunk is brought to this root-mean-square level, so that results do not depend on a recorder's gain.
+# The network has a normalisation of its own, but it gives up below about -50 dBFS.
+_LEVEL = 0.1
+# Anything fainter, -120 dBFS, is rounding error and stays faint.
+_LEAST_LEVEL = 1e-6
+# Each chunk starts after this share of the one before.
+_STEP_SHARE = 0.75
 
 
 def _read_geometry(metadata: Mapping[str, str]) -> tuple[Layout, int]:
@@ -79,6 +86,7 @@ class SegmentationNetwork:
 
     def __init__(self, path: Path, device: str = "cpu") -> None:
         rewritten = open_rewritten(path, device, cache_folder, "LSTM", _REWRITE_VERSION, _REWRITE)
+        self.is_rewritten = rewritten is not None
         self._path = path
         self._session = rewritten or open_session(path, device)
         metadata = self._session.get_modelmeta().custom_metadata_map
@@ -104,10 +112,12 @@ class SegmentationNetwork:
 
     def _run_chunks(self, samples: np.ndarray, starts: list[int], size: int) -> np.ndarray:
         """Chunks x frames x classes log-probabilities, for the chunks of `size` samples at `starts`."""
+        chunks = [samples[start : start + size] for start in starts]
+        gains = [_LEVEL / max(float(chunk.std()), _LEAST_LEVEL) for chunk in chunks]
         if self._front is None:
-            batch = np.stack([samples[None, start : start + size] for start in starts])
+            batch = np.stack([gain * chunk for gain, chunk in zip(gains, chunks, strict=True)])[:, None]
         else:
-            batch = self._front.apply(samples, starts, size)
+            batch = self._front.apply(samples, starts, size, gains)
         length = f"{size / self.layout.sample_rate:g} s"
         try:
             parts = batch[:, None] if self._one_at_a_time else [batch]
@@ -149,5 +159,5 @@ class SegmentationNetwork:
 
     def segment(self, blocks: Iterable[np.ndarray]) -> Segmentation:
         """The segmentation of a whole recording, from chunks that overlap by half."""
-        step_seconds = self.chunk_samples / self.layout.sample_rate / 2
+        step_seconds = self.chunk_samples / self.layout.sample_rate * _STEP_SHARE
         return Segmentation.of(self.chunks(blocks, step_seconds), self.layout)

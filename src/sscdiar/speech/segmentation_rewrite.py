@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph, Network, require
-from sscdiar.core.onnx_messages import Node, attributes
+from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph, Network, Node, attributes, require
 from sscdiar.core.onnx_session import open_session
 from sscdiar.speech.segmentation_front import STRIDE, TAPS, Front
 
@@ -62,7 +61,7 @@ def rewrite(model: bytes) -> bytes:
     scaling, after_pooling, *_ = network.named("InstanceNormalization")
     pooled, output = after_pooling.input[0], network.model.graph.output[0].name
     front = _read_front(network, scaling, pooled)
-    features = front.apply(probe, [0], len(probe))
+    features = front.apply(probe, [0], len(probe), [1.0])
     start = _between(network, network.model.graph.input[0].name, pooled).serialise(pooled, {})
     wanted = _run(start, probe[None, None])
     require(np.abs(features - wanted).max() <= _FRONT_TOLERANCE * wanted.max(), "SincNet's first layer")

@@ -5,24 +5,20 @@ import math
 import numpy as np
 
 from sscdiar.core.timeline import Span
-from sscdiar.speech import silero
 from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.silero import SpeechOptions, speech_spans
 
-# Silero's share of the probability of speech. The network alone runs on into pauses.
-_SILERO_SHARE = 0.35
-_SPEECH = silero.SpeechOptions(onset=0.5, offset=0.45, min_pause=0.4, min_duration=0.1, padding=0.0)
+# The threshold is over a half because the network runs on a little into pauses.
+_SPEECH = SpeechOptions(onset=0.55, offset=0.55, min_pause=0.4, min_duration=0.1, padding=0.0)
 
 
-def speech_in(segmentation: Segmentation, detected: np.ndarray, duration: float) -> list[Span]:
-    """The speech in `duration` seconds, from the network and from the probabilities that Silero `detected`."""
-    if not len(detected):
+def speech_in(segmentation: Segmentation, duration: float) -> list[Span]:
+    """The speech in the `duration` seconds of audio that were segmented, in whole milliseconds."""
+    if segmentation.frames == 0:
         return []
     layout = segmentation.layout
-    # On a grid that starts with the audio, and goes on to its end.
+    probabilities = segmentation.averaged(lambda chunk: 1 - chunk[:, 0])
+    # The network's frames start a little after the audio does. These cover all of it.
     middles = (np.arange(math.ceil(duration / layout.frame_seconds)) + 0.5) * layout.frame_seconds
-    heard = segmentation.averaged(lambda chunk: 1 - chunk[:, 0])
-    fused = (1 - _SILERO_SHARE) * np.interp(middles, layout.frame_edges(np.arange(len(heard)) + 0.5), heard)
-    fused += _SILERO_SHARE * np.interp(
-        middles, (np.arange(len(detected)) + 0.5) * silero.FRAME_SECONDS, detected
-    )
-    return silero.speech_spans(fused, duration, _SPEECH, layout.frame_seconds)
+    covering = np.interp(middles, layout.frame_edges(np.arange(segmentation.frames) + 0.5), probabilities)
+    return speech_spans(covering, duration, _SPEECH, layout.frame_seconds)

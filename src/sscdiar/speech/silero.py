@@ -1,37 +1,40 @@
-"""Speech detection with Silero VAD."""
+"""Speech detection with Silero VAD, which finds the speech when no segmentation network runs."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_cache import open_rewritten
 from sscdiar.core.onnx_session import open_session
 from sscdiar.core.options import option
 from sscdiar.core.timeline import Span
-from sscdiar.download.weights import cache_folder
+from sscdiar.download.pins import SILERO
+from sscdiar.download.weights import cache_folder, require_weights
 
 SAMPLE_RATE = 16000
 FRAME_SAMPLES = 512
 FRAME_SECONDS = FRAME_SAMPLES / SAMPLE_RATE
+# The network is given each frame with the end of the one before.
 _CONTEXT_SAMPLES = 64
+# One call of the network takes this many frames, which is 16 s.
 _BLOCK_FRAMES = 512
 _STATE_SHAPE = (1, 1, 128)
 # Silero misses much of the speech in quiet recordings, and hears background voices in amplified ones.
 _LOWEST_LEVEL = 10 ** (-35 / 20)
 _MAX_GAIN = 100.0
 _BLOCKS_AHEAD = 20
-_REWRITE, _REWRITE_VERSION = "sscdiar.speech.silero_rewrite", 1
+_REWRITE = "sscdiar.speech.silero_rewrite"
+_REWRITE_VERSION = 1
 
 
 @dataclass(frozen=True)
 class SpeechOptions:
+    """How each frame's probability of speech becomes stretches of speech."""
+
     onset: float = option(0.5, "speech must reach this probability", low=0, high=1)
     offset: float = option(0.35, "and extends both ways while it is above this one", low=0, high=1)
     min_pause: float = option(0.75, "a shorter pause, in seconds, counts as speech", low=0, high=60)
@@ -41,11 +44,8 @@ class SpeechOptions:
 
 @cache
 def _session() -> Any:
-    # Found without importing the package, which would load torch and limit it to one thread.
-    package = find_spec("silero_vad")
-    path = package and package.origin and Path(package.origin).parent / "data/silero_vad_16k_sequence.onnx"
-    if not path or not path.is_file():
-        raise SscdiarError("the speech detector is missing; run: pip install 'silero-vad>=6.3,<7'")
+    """The network, which is fetched and opened on first use."""
+    path = require_weights("silero", SILERO)
     rewritten = open_rewritten(path, "cpu", cache_folder, "Conv", _REWRITE_VERSION, _REWRITE, optimise=True)
     return rewritten or open_session(path)
 
@@ -63,8 +63,13 @@ def _even_blocks(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray
 
 
 def _with_gains(blocks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.float32]]:
-    """What amplifies quiet audio. The level is the highest up to some minutes ahead, so pauses are not made loud."""
-    level, waiting = _LOWEST_LEVEL / _MAX_GAIN, deque[np.ndarray]()
+    """Each block, with the gain that brings a quiet recording up to the lowest level that Silero hears well.
+
+    The recording's level is that of the loudest block up to some minutes ahead, so that a long pause is not
+    amplified until its noise sounds like speech.
+    """
+    level = _LOWEST_LEVEL / _MAX_GAIN
+    waiting = deque[np.ndarray]()
 
     def release(keep: int) -> Iterator[tuple[np.ndarray, np.float32]]:
         while len(waiting) > keep:
@@ -100,33 +105,19 @@ class Stream:
         return probabilities.ravel()
 
 
-class Listener:
-    """Runs on mono audio at 16 kHz while that passes on to another reader."""
-
-    def __init__(self) -> None:
-        self._found, self._samples = [np.zeros(0, np.float32)], 0
-
-    def passing(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """The same samples."""
-        stream = Stream()
-        for block, gain in _with_gains(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
-            yield block
-            self._samples += len(block)
-            self._found.append(stream.push(np.pad(block * gain, (0, -len(block) % FRAME_SAMPLES))))
-
-    def heard(self) -> tuple[np.ndarray, float]:
-        """The probability of speech in each 32 ms frame, and the audio's seconds."""
-        return np.concatenate(self._found), self._samples / SAMPLE_RATE
-
-
 def speech_probabilities(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
-    """What a `Listener` hears in the blocks."""
-    listener = Listener()
-    deque(listener.passing(blocks), maxlen=0)
-    return listener.heard()
+    """The probability of speech in each 32 ms frame of a whole recording, and its length in seconds."""
+    stream = Stream()
+    found = [np.zeros(0, np.float32)]
+    samples = 0
+    for block, gain in _with_gains(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
+        samples += len(block)
+        found.append(stream.push(np.pad(block * gain, (0, -len(block) % FRAME_SAMPLES))))
+    return np.concatenate(found), samples / SAMPLE_RATE
 
 
 def _bridge(spans: Iterable[Span], pause: float) -> list[Span]:
+    """The ordered spans, joined wherever they are at most `pause` seconds apart."""
     joined: list[Span] = []
     for start, end in spans:
         if joined and start - joined[-1][1] <= pause:
@@ -138,7 +129,10 @@ def _bridge(spans: Iterable[Span], pause: float) -> list[Span]:
 def speech_spans(
     probabilities: np.ndarray, duration: float, options: SpeechOptions, step: float = FRAME_SECONDS
 ) -> list[Span]:
-    """Stretches above the offset that reach the onset, joined over pauses and padded, in whole milliseconds."""
+    """Stretches above the offset that reach the onset, joined over pauses and padded, in whole milliseconds.
+
+    `probabilities` has one value for every `step` seconds of the `duration`.
+    """
     above = probabilities >= min(options.offset, options.onset)
     edges = np.flatnonzero(np.diff(above, prepend=False, append=False)).reshape(-1, 2).tolist()
     runs = ((a * step, b * step) for a, b in edges if probabilities[a:b].max() >= options.onset)

@@ -6,8 +6,7 @@ rows of one image, all the frames go into one.
 
 import numpy as np
 
-from sscdiar.core.onnx_graph import Graph, Network, require
-from sscdiar.core.onnx_messages import attributes
+from sscdiar.core.onnx_graph import Graph, Network, attributes, require
 from sscdiar.core.onnx_session import open_session
 
 _PROBE_FRAMES = 5
