@@ -9,7 +9,10 @@ from sscdiar.core.version import __version__ as __version__
 if TYPE_CHECKING:
     from sscdiar.analysis.analysis import Analysis as Analysis
     from sscdiar.annotations.diarization import Diarization as Diarization
+    from sscdiar.annotations.diarization import Voice as Voice
+    from sscdiar.annotations.reading import load as load
     from sscdiar.core.timeline import Turn as Turn
+    from sscdiar.core.timeline import Word as Word
     from sscdiar.names.folder import Voices as Voices
     from sscdiar.names.linking import link as link
     from sscdiar.pipeline.cluster import cluster as cluster
@@ -24,10 +27,13 @@ _HOMES = {
     "Diarization": "annotations.diarization",
     "Diarizer": "pipeline.diarizer",
     "Turn": "core.timeline",
+    "Voice": "annotations.diarization",
+    "Word": "core.timeline",
     "Voices": "names.folder",
     "cluster": "pipeline.cluster",
     "diarize": "pipeline.diarizer",
     "enrol": "pipeline.enrol",
+    "load": "annotations.reading",
     "link": "names.linking",
     "save": "pipeline.save",
 }

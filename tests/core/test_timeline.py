@@ -58,3 +58,15 @@ def test_overlap_is_kept_and_the_rest_is_changed(turns):
         before = speaking(turns, time)
         expected = sorted(set(before)) if len(before) > 1 else speaking(changed, time)
         assert speaking(keeping_overlap(changed, turns), time) == expected
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        ([(0, 10), (3, 5)], [(0, 3, "1"), (3, 5, "2"), (5, 10, "1")]),
+        ([(0, 10), (0, 4)], [(0, 4, "2"), (4, 10, "1")]),
+        ([(0, 4), (0, 10)], [(0, 4, "1"), (4, 10, "2")]),
+    ],
+)
+def test_the_outer_speaker_resumes_after_a_segment_inside_theirs(times, expected):
+    assert turns_from_labels(np.array(times, dtype=float), np.array([0, 1])) == expected

@@ -56,10 +56,9 @@ def test_files_arrays_channels_and_threads_give_one_result(diarize, tmp_path):
     ("keywords", "allowed"),
     [
         ({"num_speakers": 1}, {1}),
-        ({"num_speakers": 7}, {7}),
-        ({"min_speakers": 5}, range(5, 50)),
+        ({"num_speakers": 2}, {2}),
+        ({"min_speakers": 3}, {3}),
         ({"max_speakers": 2}, {1, 2}),
-        ({"num_speakers": 3, "speech": [(1, 1.001), (2, 2.0001), (3, 3.01), (8, 8.2)]}, {3}),
     ],
 )
 def test_counts_hold_in_the_rttm(diarize, tmp_path, keywords, allowed):

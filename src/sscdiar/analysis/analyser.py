@@ -1,12 +1,16 @@
 """The first half of diarization: from audio to an `Analysis`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sscdiar.analysis.analysis import Analysis
-from sscdiar.analysis.channels import EACH, sides_of
+from sscdiar.analysis.channels import EACH, MIX, Party, sides_of
 from sscdiar.analysis.listening import listen
 from sscdiar.analysis.options import FrontOptions
 from sscdiar.analysis.segmenter import Segmenter
+from sscdiar.analysis.side import Side
 from sscdiar.audio.recording import Recording
 from sscdiar.core.timeline import Span
 from sscdiar.core.warnings import collected_warnings
@@ -23,25 +27,45 @@ class Analyser:
     fallbacks: tuple[str, ...] = ()
 
     def analyse(
-        self, recording: Recording, speech: list[Span] | None = None, each_channel: bool = False
+        self, recording: Recording, speech: list[Span] | None = None, each: bool | None = False
     ) -> Analysis:
-        """Listen to each side of the recording. Its `speech` is detected unless it is given."""
+        """Listen to a recording's mix, or to `each` channel. None keeps only the channels of a call apart."""
+        return self.analyse_sides(recording.id, sides_of(recording, each), speech)
+
+    def analyse_sides(
+        self, recording: str, sound: Sequence[Recording], speech: list[Span] | None = None
+    ) -> Analysis:
+        """Listen to each side in `sound`, as `sides_of` gives them. The `speech` is detected unless it is given."""
         with collected_warnings() as warnings:
-            sound = sides_of(recording, each_channel)
-            sides = [listen(one, self.extractor, self.segmenter, self.options, speech) for one in sound]
-            duration = sound[0].duration(self.extractor.sample_rate)
-        if len(sides) > 1:
-            sides = [replace(side, channel=one.channel) for side, one in zip(sides, sound, strict=True)]
+            sides = tuple(self._side(one, speech) for one in sound)
+            audible = [one for one in sound if not (isinstance(one, Party) and one.silent)]
+            duration = max(one.duration(self.extractor.sample_rate) for one in audible or sound[:1])
         return Analysis(
-            recording.id,
+            recording,
             duration,
-            tuple(sides),
+            sides,
             self.extractor.name,
             self.segmenter.name if self.segmenter else None,
             self.fallbacks,
-            missing_seconds=round(recording.source.memo.get("missing", 0.0), 3),
+            self._quantised(),
+            missing_seconds=round(max(one.source.memo.get("missing", 0.0) for one in sound), 3),
             warnings=tuple(warnings),
-            channel=EACH if each_channel else recording.channel,
-            track=recording.source.track,
+            channel=EACH if len(sound) > 1 else sound[0].channel or MIX,
+            track=sound[0].source.track,
             sound=tuple(sound),
         )
+
+    def _quantised(self) -> tuple[str, ...]:
+        """The networks that were rewritten to run with 8-bit weights."""
+        networks = {"model": self.extractor, "segmentation": self.segmenter and self.segmenter.network}
+        return tuple(role for role, network in networks.items() if getattr(network, "is_rewritten", False))
+
+    def _side(self, sound: Recording, speech: list[Span] | None) -> Side:
+        if not isinstance(sound, Party):
+            return listen(sound, self.extractor, self.segmenter, self.options, speech)
+        if sound.silent:
+            side = Side(np.zeros((0, 2)), np.zeros((0, 1), np.float32))
+        else:
+            side = listen(sound, self.extractor, self.segmenter, self.options, speech)
+            sound.release()  # So that memory does not grow with the number of channels.
+        return replace(side, channel=sound.channel, name=sound.name)

@@ -26,7 +26,7 @@ class Analysis:
 
     sides: the windows, embeddings and speaker activity of the mix, or of each party's channel.
     model, segmentation: the networks that ran. The members after them pass into the result as they are.
-    channel, track: the part of the audio that the caller chose, or None.
+    channel, track: what was heard: a channel's number, "each" or "mix", and the sound track if one was chosen.
     sound: each side's audio, while words or the VB-HMM may still need it. It is never saved.
     """
 

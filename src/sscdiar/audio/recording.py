@@ -31,12 +31,18 @@ class Recording:
     def progress(self, task: str, total: float) -> Progress:
         return Progress(f"{self.id}: {task}", total, self.reporter)
 
-    def _stream(self, rate: int) -> Iterator[np.ndarray]:
+    def release(self) -> None:
+        """Free the decoded samples. They are decoded again if they are needed."""
+        self._held = {}
+
+    def stream(self, rate: int) -> Iterator[np.ndarray]:
+        """Mono float32 blocks, decoded anew and not kept."""
         return stream_audio(self.source, rate, self.channel)
 
     def _decoded(self, rate: int) -> Iterator[np.ndarray]:
-        held, samples = [], 0
-        for block in self._stream(rate):
+        held = []
+        samples = 0
+        for block in self.stream(rate):
             samples += len(block)
             held.append(block)
             if samples > _HELD_SAMPLES:

@@ -21,11 +21,15 @@ COMMANDS = {
 
 def run_command(name: str, argv: Sequence[str], program: str) -> int:
     """Run the module `sscdiar.<name>` as a command."""
-    module = import_module(f"sscdiar.{name}")
-    parser = Parser(prog=program, description=module.__doc__)
-    module.add_arguments(parser)
-    arguments = parser.parse(argv)
-    return run_guarded(program, lambda: module.run(arguments))
+
+    def work() -> int | None:
+        # The import is guarded too: it takes long enough for Ctrl-C, and may need an extra.
+        module = import_module(f"sscdiar.{name}")
+        parser = Parser(prog=program, description=module.__doc__)
+        module.add_arguments(parser)
+        return module.run(parser.parse(argv))
+
+    return run_guarded(program, work)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

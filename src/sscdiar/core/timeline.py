@@ -1,6 +1,8 @@
 """Stretches of time, and the way from labelled windows to speaker turns. All times are in seconds."""
 
-from collections.abc import Iterable, Sequence
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -66,12 +68,29 @@ def merge_spans(spans: Iterable[Span]) -> list[Span]:
     return merged
 
 
-def owned_spans(times: np.ndarray) -> np.ndarray:
-    """The time that each window decides: overlapping neighbours meet in the middle of their overlap.
+def covered_seconds(spans: Sequence[Span], times: np.ndarray) -> np.ndarray:
+    """The seconds of each row of the N x 2 `times` that lie in `spans`, which are in order and apart."""
+    edges = np.array(spans or [(0.0, 0.0)])
+    before = np.repeat(np.cumsum([0, *np.diff(edges)[:, 0]]), 2)[1:-1]
+    return np.diff(np.interp(times, edges.ravel(), before))[:, 0]
 
-    `times` is N x 2 (start, end), sorted by start. The result covers the same time, once.
-    """
-    starts, ends = times[:, 0].copy(), np.maximum.accumulate(times[:, 1])
+
+def _layers(times: np.ndarray) -> Iterator[np.ndarray]:
+    """The rows of the outermost windows, then of those that lie inside one of them, and so on."""
+    rows = np.arange(len(times))
+    while len(rows):
+        ends = times[rows, 1]
+        inside = ends < np.maximum.accumulate(ends) - TOUCHING
+        # Of windows that start together the shorter one comes first, although it is the one inside.
+        starts = times[rows, 0]
+        inside[:-1] |= (starts[:-1] == starts[1:]) & (ends[:-1] < ends[1:] - TOUCHING)
+        yield rows[~inside]
+        rows = rows[inside]
+
+
+def _meet_midway(times: np.ndarray) -> np.ndarray:
+    starts = times[:, 0].copy()
+    ends = np.maximum.accumulate(times[:, 1])
     overlaps = ends[:-1] > starts[1:]
     middles = (np.minimum(ends[:-1], times[1:, 1]) + starts[1:]) / 2
     starts[1:][overlaps] = middles[overlaps]
@@ -80,16 +99,66 @@ def owned_spans(times: np.ndarray) -> np.ndarray:
     return np.stack([starts, ends], axis=1)
 
 
+def owned_spans(times: np.ndarray) -> np.ndarray:
+    """The time that each window decides: overlapping neighbours meet in the middle of their overlap.
+
+    `times` is N x 2 (start, end), sorted by start. A window that lies inside another keeps its time, and so
+    does the outer one. Otherwise the result covers the same time, once.
+    """
+    spans = np.empty(times.shape)
+    for rows in _layers(times):
+        spans[rows] = _meet_midway(times[rows])
+    return spans
+
+
 def turns_from_labels(times: np.ndarray, labels: np.ndarray) -> list[Turn]:
-    """Turns from windows sorted by start. Label 0 becomes speaker "1", as in Kaldi."""
-    if len(labels) == 0:
-        return []
-    spans = owned_spans(times)
-    breaks = (labels[1:] != labels[:-1]) | (spans[1:, 0] > spans[:-1, 1] + TOUCHING)
-    first = np.flatnonzero(np.r_[True, breaks])
-    last = np.r_[first[1:], len(labels)] - 1
-    rows = zip(spans[first, 0].tolist(), spans[last, 1].tolist(), labels[first].tolist(), strict=True)
-    return [Turn(start, end, str(label + 1)) for start, end, label in rows if end > start]
+    """Turns from windows sorted by start. Label 0 becomes speaker "1", as in Kaldi.
+
+    A window inside another interrupts it, and the outer window's speaker then resumes.
+    """
+    turns: list[Turn] = []
+    for rows in _layers(times):
+        spans = _meet_midway(times[rows])
+        own = labels[rows]
+        breaks = (own[1:] != own[:-1]) | (spans[1:, 0] > spans[:-1, 1] + TOUCHING)
+        first = np.flatnonzero(np.r_[True, breaks])
+        last = np.r_[first[1:], len(own)] - 1
+        runs = zip(spans[first, 0].tolist(), spans[last, 1].tolist(), own[first].tolist(), strict=True)
+        layer = [Turn(start, end, str(label + 1)) for start, end, label in runs if end > start]
+        turns = joined_by_speaker([*outside(turns, [turn[:2] for turn in layer]), *layer]) if turns else layer
+    return turns
+
+
+def outside(turns: Iterable[Turn], spans: Iterable[Span]) -> list[Turn]:
+    """The parts of `turns` that none of the `spans` covers."""
+    edges = [edge for span in merge_spans(spans) for edge in span]
+    parts: list[Turn] = []
+    for turn in turns:
+        first = bisect_right(edges, turn.start + TOUCHING)
+        last = bisect_left(edges, turn.end - TOUCHING)
+        pieces = list(pairwise([turn.start, *edges[first:last], turn.end]))
+        # The pieces lie outside and inside in turn, and an odd number of edges before them means inside.
+        parts += (turn._replace(start=start, end=end) for start, end in pieces[first % 2 :: 2])
+    return parts
+
+
+def joined_by_speaker(turns: Iterable[Turn]) -> list[Turn]:
+    """The turns in time order, with each speaker's made one where they touch or overlap.
+
+    A joined turn's confidence is the mean of its parts', weighted by their lengths.
+    """
+    joined: list[Turn] = []
+    for turn in sorted(turns, key=lambda turn: (turn.speaker, turn.start)):
+        last = joined[-1] if joined else None
+        if last is None or last.speaker != turn.speaker or turn.start > last.end + TOUCHING:
+            joined.append(turn)
+        elif turn.end > last.end:
+            confidence = None
+            if last.confidence is not None and turn.confidence is not None:
+                share = (turn.end - last.end) / (turn.end - last.start)
+                confidence = round(last.confidence + share * (turn.confidence - last.confidence), 3)
+            joined[-1] = Turn(last.start, turn.end, last.speaker, confidence)
+    return sorted(joined)
 
 
 def one_at_a_time(turns: Sequence[Turn]) -> list[Turn]:
@@ -104,17 +173,14 @@ def one_at_a_time(turns: Sequence[Turn]) -> list[Turn]:
 
 def keeping_overlap(changed: Sequence[Turn], before: Sequence[Turn]) -> list[Turn]:
     """The turns `changed`, which do not overlap, but those `before` wherever several of them speak at once."""
-    crowded, end = [], 0.0
+    crowded = []
+    end = 0.0
     for turn in sorted(before):
-        crowded.append((turn.start, min(turn.end, end)))
+        if min(turn.end, end) > turn.start + TOUCHING:
+            crowded.append((turn.start, min(turn.end, end)))
         end = max(end, turn.end)
-    edges = np.ravel(merge_spans(span for span in crowded if span[1] > span[0] + TOUCHING))
-    if len(edges) == 0:
+    if not crowded:
         return list(changed)
-    spans: dict[str, list[Span]] = {}
-    for turns, inside in ((changed, 0), (before, 1)):
-        for start, end, speaker in turns:
-            first, last = edges.searchsorted([start + TOUCHING, end - TOUCHING])
-            pieces = list(pairwise([start, *edges[first:last].tolist(), end]))
-            spans.setdefault(speaker, []).extend(pieces[(first + inside) % 2 :: 2])
-    return sorted(Turn(*span, speaker) for speaker, own in spans.items() for span in merge_spans(own))
+    edges = [-math.inf, *(edge for span in merge_spans(crowded) for edge in span), math.inf]
+    elsewhere = zip(edges[::2], edges[1::2], strict=True)
+    return joined_by_speaker([*outside(changed, crowded), *outside(before, elsewhere)])

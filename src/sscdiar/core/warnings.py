@@ -20,10 +20,16 @@ def warn(subject: object, message: str) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """A list that gains the message of each `warn` that this thread calls inside the block."""
+    """A list that gains the message of each `warn` that this thread calls inside the block.
+
+    Blocks may nest, and the outer list then gains what the inner one did.
+    """
+    outer = _collector.get()
     kept: list[str] = []
     token = _collector.set(kept)
     try:
         yield kept
     finally:
         _collector.reset(token)
+        if outer is not None:
+            outer += [message for message in kept if message not in outer]

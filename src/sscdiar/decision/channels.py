@@ -1,36 +1,73 @@
-"""One result for a recording that has a party on each channel."""
+"""One result for a recording that has a party on each channel or track."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from sscdiar.analysis.analysis import Analysis
+from sscdiar.analysis.side import Side
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.core.timeline import one_at_a_time
+from sscdiar.core.timeline import covered_seconds, merge_spans, one_at_a_time, owned_spans
 from sscdiar.core.warnings import warn
+from sscdiar.decision.naming import with_names
+
+# A further voice on a channel that speaks this much under the other channels is their leak, or distorted by it.
+_MOSTLY = 0.7
+# A track is one person's own, so a further voice on it has to speak for this many seconds.
+_GUEST_SECONDS = 10.0
+
+
+def _has_doubtful_speaker(sides: Sequence[Side], index: int, labels: np.ndarray) -> bool:
+    """Whether one of a side's speakers, other than the main one, is unlikely to be a person of their own."""
+    spans = owned_spans(sides[index].times)
+    others = (side.times.tolist() for side in sides if side is not sides[index])
+    elsewhere = merge_spans(tuple(span) for times in others for span in times)
+    seconds = np.bincount(labels, np.diff(spans)[:, 0])
+    doubtful = np.bincount(labels, covered_seconds(elsewhere, spans)) > _MOSTLY * seconds
+    if sides[index].name is not None:
+        doubtful |= seconds < _GUEST_SECONDS
+    doubtful[seconds.argmax()] = False
+    return bool(doubtful.any())
 
 
 def share_count(
-    name: object, sizes: Sequence[int], label: Callable[[int, SpeakerCount], np.ndarray], count: SpeakerCount
+    analysis: Analysis, label: Callable[[int, SpeakerCount], np.ndarray], count: SpeakerCount
 ) -> list[np.ndarray]:
-    """Each side's labels, from 0, where `count` is that of all sides together and `sizes` are their windows."""
+    """Each side's labels, from 0. `count` is that of all sides together, and `label` runs the system on one."""
+    sides = range(len(analysis.sides))
+    sizes = [len(side) for side in analysis.sides]
     spoken = int(np.count_nonzero(sizes))
     if spoken <= 1:
-        return [label(side, count) for side in range(len(sizes))]
-    if count.high and count.high < spoken:
-        warn(name, f"has speech on {spoken} channels, so it gets as many speakers")
+        return [label(side, count) for side in sides]
+    if count.high and 1 < count.high < spoken:
+        warn(analysis.recording, f"has speech on {spoken} channels, so it gets as many speakers")
     most = count.high and max(count.high - spoken + 1, 1)
-    labels = [label(side, SpeakerCount(1, most)) for side in range(len(sizes))]
+    labels = [label(side, SpeakerCount(1, most)) for side in sides]
 
     def found(side: int) -> int:
         return len(np.unique(labels[side]))
 
-    while count.high and sum(map(found, range(len(sizes)))) > max(count.high, spoken):
-        crowded = (side for side in range(len(sizes)) if found(side) > 1)
+    def drop_one(side: int) -> bool:
+        """Whether the side could do with a speaker less. Corrections may forbid that."""
+        before = found(side)
+        labels[side] = label(side, SpeakerCount(1, before - 1))
+        return found(side) < before
+
+    for side in sides:
+        while found(side) > 1 and _has_doubtful_speaker(analysis.sides, side, labels[side]):
+            if not drop_one(side):
+                break
+    fixed = set()
+    while count.high and sum(map(found, sides)) > count.high:
+        crowded = [side for side in sides if found(side) > 1 and side not in fixed]
+        if not crowded:
+            break
         side = min(crowded, key=lambda side: np.bincount(labels[side]).min())
-        labels[side] = label(side, SpeakerCount(1, found(side) - 1))
-    if (lacking := count.low - sum(map(found, range(len(sizes))))) > 0:
+        if not drop_one(side):
+            fixed.add(side)
+    if (lacking := count.low - sum(map(found, sides))) > 0:
         side = int(np.argmax(sizes))
         labels[side] = label(side, SpeakerCount.of(found(side) + lacking))
     return labels
@@ -54,3 +91,17 @@ def join_sides(sides: Sequence[Diarization]) -> Diarization:
         voices={speaker: voice for side in sides for speaker, voice in side.voices.items()},
         channels={speaker: channel for side in sides for speaker, channel in side.channels.items()},
     )
+
+
+def named_after_tracks(result: Diarization, analysis: Analysis) -> Diarization:
+    """`result` with each track's name for whoever speaks most on it, unless they have a name already."""
+    names = {}
+    for side in analysis.sides:
+        own = [speaker for speaker in result.voices if result.channels.get(speaker) == side.channel]
+        if side.name is not None and own:
+            main = max(own, key=lambda speaker: result.voices[speaker].seconds)
+            if main.isdecimal():
+                names[main] = side.name
+    if not names:
+        return result
+    return with_names(result, names)

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.backend.model import Backend
+from sscdiar.clustering.constraints import FREE, enforce_pins
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.system import System
 from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.timeline import one_at_a_time
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.timeline import Turn, one_at_a_time
 from sscdiar.core.warnings import collected_warnings, warn
-from sscdiar.decision.channels import join_sides, share_count
+from sscdiar.decision.channels import join_sides, named_after_tracks, share_count
+from sscdiar.decision.corrections import Corrections
 from sscdiar.decision.turns import make_turns
 from sscdiar.decision.voiceprints import describe_voices
 
@@ -28,47 +31,82 @@ class Decider:
     """A system and its settings, which are checked already.
 
     `decide` is `label` and then `result`. Callers that keep the labels, or have their own, call the two apart.
-    `relabel` may improve the system's labels from outside knowledge, such as enrolled voices.
+    Enrolled voices come in through `relabel`, which may improve the system's labels, and `name`.
     """
 
-    system: str
-    options: ClusterOptions
+    system: System
+    options: Any
     backend: Backend = field(default_factory=Backend)
     frame_model: "FrameModel | None" = None
     relabel: Callable[[Workspace, np.ndarray, SpeakerCount], np.ndarray] | None = None
+    name: Callable[[Diarization], Diarization] | None = None
 
-    def decide(self, analysis: Analysis, count: SpeakerCount) -> Diarization:
-        """Who spoke when, with as many speakers as `count` allows."""
+    def decide(
+        self, analysis: Analysis, count: SpeakerCount, corrections: Sequence[Turn] = ()
+    ) -> Diarization:
+        """Who spoke when, with as many speakers as `count` allows, and as the checked `corrections` say."""
+        people = len({turn.speaker for turn in corrections})
+        if count.high and people > count.high:
+            raise SscdiarError(
+                f"the corrections name {people} people, but at most {count.high} speakers are asked for; "
+                "leave the number out"
+            )
         with collected_warnings() as warnings:
-            result = self.result(analysis, self.label(analysis, count), count)
+            result = self._named(analysis, self.label(analysis, count), count)
+            if corrections:
+                laid = Corrections.of(analysis, corrections, result)
+                result = laid.applied(self._named(analysis, self.label(analysis, count, laid.pins), count))
             if not result.turns:
                 warn(analysis.recording, "has no speech, so its result is empty")
+            elif len(result.speakers) < count.low:
+                warn(
+                    analysis.recording,
+                    f"only {len(result.speakers)} of the {count.low} speakers asked for could be told apart; "
+                    "check the number, or leave it out",
+                )
+            elif count.high and len(result.speakers) > max(count.high, len(analysis.sides)):
+                warn(
+                    analysis.recording,
+                    f"system {self.system} gave more than the {count.high} speakers asked for",
+                )
         return replace(result, warnings=(*analysis.warnings, *warnings))
 
-    def label(self, analysis: Analysis, count: SpeakerCount) -> list[np.ndarray]:
-        """For each side, the speaker of each window, from 0. `count` is that of all sides together."""
+    def _named(self, analysis: Analysis, labels: Sequence[np.ndarray], count: SpeakerCount) -> Diarization:
+        result = self.result(analysis, labels, count)
+        return named_after_tracks(self.name(result) if self.name else result, analysis)
 
-        def too_few(found: int) -> None:
-            warn(analysis.recording, f"only {found} voices could be told apart, so the rest are placeholders")
+    def label(
+        self, analysis: Analysis, count: SpeakerCount, pins: Sequence[np.ndarray] | None = None
+    ) -> list[np.ndarray]:
+        """For each side, the speaker of each window, from 0.
+
+        `count` is that of all sides together. `pins` has, for each side, the windows' given people.
+        """
 
         def label_side(index: int, own_count: SpeakerCount) -> np.ndarray:
             workspace = analysis.sides[index].workspace(self.backend)
-            labels = run_system(self.system, workspace, self.options, own_count, too_few)
-            return self.relabel(workspace, labels, own_count) if self.relabel and len(labels) else labels
+            own_pins = pins[index] if pins else np.full(len(workspace), FREE)
+            people = len(set(own_pins.tolist()) - {FREE})
+            own_count = SpeakerCount(
+                max(own_count.low, people), own_count.high and max(own_count.high, people)
+            )
+            try:
+                labels = run_system(self.system, workspace, self.options, own_count)
+            except SscdiarError as error:
+                raise SscdiarError(f"{analysis.recording}: {error}") from error.__cause__
+            if self.relabel and len(labels):
+                labels = self.relabel(workspace, labels, own_count)
+            return enforce_pins(workspace.prepared, labels, own_pins, own_count) if people else labels
 
-        return share_count(analysis.recording, [len(side) for side in analysis.sides], label_side, count)
+        return share_count(analysis, label_side, count)
 
     def result(self, analysis: Analysis, labels: Sequence[np.ndarray], count: SpeakerCount) -> Diarization:
         """The turns and voices that follow from each side's labels."""
         result = join_sides(
             [self._side_result(analysis, index, own, count) for index, own in enumerate(labels)]
         )
-        if 0 < len(result.speakers) < count.low:
-            warn(
-                analysis.recording,
-                f"only {len(result.speakers)} of the {count.low} speakers asked for could be told apart; "
-                "check the number, or leave it out",
-            )
+        if count.high == 1 and len(result.speakers) > 1:  # One person, who is heard on several channels.
+            return result.renamed(dict.fromkeys(result.speakers, "1"))
         return result
 
     def _side_result(
@@ -79,7 +117,7 @@ class Decider:
             (),
             analysis.duration,
             analysis.model,
-            self.system,
+            self.system.name,
             segmentation=analysis.segmentation,
             fallbacks=analysis.fallbacks,
             quantised=analysis.quantised,

@@ -2,38 +2,37 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sscdiar.analysis.analyser import Analyser
 from sscdiar.analysis.analysis import Analysis
-from sscdiar.analysis.channels import EACH, Channel, parse_channel
-from sscdiar.analysis.models import kaldi_model, load_extractor
-from sscdiar.analysis.segmenter import AUTO, load_segmenter
+from sscdiar.analysis.channels import Channel
+from sscdiar.analysis.loading import load_analyser
+from sscdiar.analysis.models import kaldi_model
+from sscdiar.analysis.segmenter import AUTO
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.audio.reading import Audio, audio_info
-from sscdiar.audio.recording import Recording
+from sscdiar.audio.reading import audio_info
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, check_system
+from sscdiar.clustering.systems import SystemLike
 from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.ids import id_for_file
 from sscdiar.core.progress import Reporter
 from sscdiar.core.threads import limited_threads
-from sscdiar.core.timeline import Span
+from sscdiar.core.timeline import Span, Turn
 from sscdiar.core.warnings import collected_warnings
 from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.names.folder import Voices, model_id
-from sscdiar.names.known import KnownVoices
+from sscdiar.names.known import Enrolled, KnownVoices
 from sscdiar.names.prints import check_threshold
+from sscdiar.pipeline.given_corrections import CorrectionsLike, given_corrections
 from sscdiar.pipeline.given_speech import given_speech
-from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source
-from sscdiar.pipeline.options import DiarizeOptions
+from sscdiar.pipeline.inputs import AudioLike, Opened, PathLike, open_audio, with_sound
+from sscdiar.pipeline.options import choose_settings
 from sscdiar.words.steps import WordsLike, given_words, transcribed, with_words
 from sscdiar.words.whisper import Whisper
 
@@ -62,9 +61,10 @@ class Diarizer:
     model: "campplus", "wespeaker", "ge2e", an ONNX file or a Kaldi model folder. None is "campplus",
         or "ge2e" if that cannot be fetched.
     segmentation: the network that finds speech, changes and overlap: "segmentation-3.0", an ONNX file, or
-        None for none. "auto" is the first, or none if that cannot be fetched or would ignore an option.
-    system, backend: the clustering, and a folder with the model's whitening and PLDA. None takes the
-        one in a Kaldi model's folder, if there is one.
+        None for none. "auto" is the first, or none if that cannot be fetched.
+    system: the clustering: a name, "module:function" or a function. None is the one that `config` was tuned
+        for, or else the default.
+    backend: a folder with the model's whitening and PLDA. None takes the one in a Kaldi model's folder.
     vb, vb_dir, vb_config: end with the frame-level VB-HMM, using a Kaldi model's own UBM and i-vector
         extractor or those in `vb_dir`, and the settings in `vb_config`.
     exclusive: give one speaker at a time in `all_turns` too, and so in the files.
@@ -75,6 +75,7 @@ class Diarizer:
     device, threads: where the model runs ("cpu", "cuda", "cuda:N" or "auto"), and on how many cores.
     progress: True shows the progress of long work on standard error. A function is called instead with the
         task, the work done and the total, and cancels the work by raising.
+    networks: False loads neither network, for a Diarizer that only decides.
     """
 
     def __init__(
@@ -82,7 +83,7 @@ class Diarizer:
         model: PathLike | None = None,
         *,
         segmentation: PathLike | None = AUTO,
-        system: str = DEFAULT_SYSTEM,
+        system: SystemLike | None = None,
         backend: PathLike | None = None,
         vb: bool = False,
         vb_dir: PathLike | None = None,
@@ -96,45 +97,61 @@ class Diarizer:
         device: str = "cpu",
         threads: int | None = None,
         progress: Reporter = False,
+        networks: bool = True,
         **options: Any,
     ) -> None:
         self._arguments = {
             key: value for key, value in locals().items() if key not in ("self", "options")
         } | options
-        self._threads, self._progress = threads, progress
-        settings, kaldi = read_options(DiarizeOptions(), config, options), kaldi_model(model)
-        backend = backend or next(iter(kaldi.backends() if kaldi else ()), None)
-        loaded = read_backend(Path(backend)) if backend else Backend()
-        check_system(system, loaded)
-        folder = None if voices is None else Voices(voices).require()
+        self._threads = threads
+        self._progress = progress
+        self._exclusive = exclusive
+        self._match_threshold = match_threshold
+        # What can be wrong without a model is checked before one is downloaded.
+        settings = choose_settings(system, config, options)
         check_threshold(match_threshold)
-        frame_model = _frame_model(vb_dir, vb_config, kaldi) if vb or vb_dir else None
         if language and not transcribe:
             raise SscdiarError(
                 "a language is only for transcribing; also give a Whisper model with --transcribe"
             )
-        with limited_threads(threads):
-            whisper = Whisper(transcribe, language, device, progress is True) if transcribe else None
-            extractor, segmenter = (
-                load_extractor(model, device),
-                load_segmenter(segmentation, device, settings),
-            )
-        known = (
-            None
-            if folder is None
-            else KnownVoices.read(folder, model_id(extractor.name, loaded), match_threshold)
-        )
-        self.analyser = Analyser(extractor, segmenter, settings)
-        self.decider = Decider(system, settings, loaded, frame_model)
-        self._known = known
-        self._whisper = whisper
-        self._exclusive = exclusive
+        self._voices = None if voices is None else Voices(voices).require()
+        if model is None and self._voices is not None:
+            model = self._voices.own_model()
+        kaldi = kaldi_model(model)
+        backend = backend or next(iter(kaldi.backends() if kaldi else ()), None)
+        loaded = read_backend(Path(backend)) if backend else Backend()
+        settings.system.check(loaded)
+        frame_model = _frame_model(vb_dir, vb_config, kaldi) if vb or vb_dir else None
+        self.decider = Decider(settings.system, settings.options, loaded, frame_model)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # A loaded network cannot be pickled, so another process loads its own.
-        return partial(Diarizer, **self._arguments), ()
+        self._analyser = None
+        self._enrolled: dict[str, Enrolled] = {}
+        with limited_threads(threads):
+            self._whisper = Whisper(transcribe, language, device, progress is True) if transcribe else None
+            if networks:
+                self._analyser = load_analyser(model, segmentation, settings.front, device)
+                self._known_voices(
+                    self._analyser.extractor.name
+                )  # Voices of another model are refused at once.
+
+    @property
+    def analyser(self) -> Analyser:
+        if self._analyser is None:
+            raise SscdiarError("this Diarizer was made with networks=False, so it can only decide")
+        return self._analyser
+
+    def _known_voices(self, model: str) -> KnownVoices | None:
+        """The people who are enrolled now, for embeddings of `model`."""
+        if self._voices is None:
+            return None
+        if model not in self._enrolled:
+            identity = model_id(model, self.decider.backend)
+            self._enrolled[model] = Enrolled(self._voices, identity, self._match_threshold)
+        return self._enrolled[model].current()
 
     def __str__(self) -> str:
+        if self._analyser is None:
+            return f"system {self.decider.system}"
         segmenter = self.analyser.segmenter
         network = f", segmentation {segmenter.name}" if segmenter else ""
         backend = f", {self.decider.backend.source}" if self.decider.backend.whitening else ""
@@ -151,17 +168,21 @@ class Diarizer:
         speech: PathLike | Iterable[Span] | None = None,
         channel: Channel = None,
         track: int | None = None,
+        multitrack: bool = False,
         strict: bool = False,
+        corrections: CorrectionsLike | None = None,
         words: WordsLike | None = None,
         recording: str | None = None,
         progress: Reporter | None = None,
     ) -> Diarization:
         """Find who spoke when: `analyse` and then `decide`, which describe the keywords."""
+        # All that the caller gave is read first, so that a mistake in it costs no analysis.
         count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
-        sound, path = self._open(audio, sample_rate, channel, track, strict, recording, progress)
-        passages = None if words is None else given_words(words, sound.id, path)
-        spans = None if speech is None else given_speech(speech, path, recording)
-        return self._decide(self._analyse(sound, spans, channel), count, passages)
+        progress = self._progress if progress is None else progress
+        opened = open_audio(audio, sample_rate, channel, track, multitrack, strict, recording, progress)
+        passages = None if words is None else given_words(words, opened.id, opened.path)
+        corrected = given_corrections(corrections, opened.id)
+        return self._decide(self._analyse(opened, speech, recording), count, corrected, passages)
 
     def analyse(
         self,
@@ -171,6 +192,7 @@ class Diarizer:
         speech: PathLike | Iterable[Span] | None = None,
         channel: Channel = None,
         track: int | None = None,
+        multitrack: bool = False,
         strict: bool = False,
         recording: str | None = None,
         progress: Reporter | None = None,
@@ -179,15 +201,17 @@ class Diarizer:
 
         audio: an audio or video file, as a path or open, or an array of samples with its `sample_rate`.
         speech: an RTTM or lab file, a folder of those, or (start, end) pairs in seconds. None detects it.
-        channel: the channel to use, from 1, or "each" for one party on each. None mixes them.
+        channel: the channel to use, from 1, "each" for one party on each, or "mix". None keeps the
+            channels of a call apart, and mixes any others.
         track: the sound track to use, from 1, in a file that has several. None mixes them.
+        multitrack: `audio` is a folder or a list of files, one for each person, who is named after the file.
         strict: refuse a damaged or cut-off file. Otherwise what is there is used, with a warning.
         recording: the result's id. None makes it from the file's name.
         progress: replaces the Diarizer's for this recording.
         """
-        sound, path = self._open(audio, sample_rate, channel, track, strict, recording, progress)
-        spans = None if speech is None else given_speech(speech, path, recording)
-        analysis = self._analyse(sound, spans, channel)
+        progress = self._progress if progress is None else progress
+        opened = open_audio(audio, sample_rate, channel, track, multitrack, strict, recording, progress)
+        analysis = self._analyse(opened, speech, recording)
         return analysis if self._needs_sound else replace(analysis, sound=())
 
     def decide(
@@ -197,61 +221,59 @@ class Diarizer:
         num_speakers: int | None = None,
         min_speakers: int | None = None,
         max_speakers: int | None = None,
+        corrections: CorrectionsLike | None = None,
         words: WordsLike | None = None,
+        audio: AudioLike | None = None,
+        sample_rate: int | None = None,
     ) -> Diarization:
         """Find who spoke when in a recording that was analysed. This is quick, and can be done again and again.
 
         num_speakers, min_speakers, max_speakers: what is known of the number of speakers.
+        corrections: (start, end, name) rows, a result, or a file of one. These spans get these names, and so
+            do the speakers whom they belong to.
         words: a transcript whose words get speakers: a file, a folder of those, or Whisper's result.
+        audio, sample_rate: the recording again, which `transcribe` and `vb` need after an analysis was loaded.
         """
+        if not isinstance(analysis, Analysis):
+            raise SscdiarError(
+                "decide takes an Analysis; get one from analyse, or from sscdiar.Analysis.load"
+            )
         count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
         passages = None if words is None else given_words(words, analysis.recording, None)
-        return self._decide(analysis, count, passages)
+        is_heard_again = self.decider.frame_model or (self._whisper and passages is None)
+        if is_heard_again and (audio is not None or not analysis.sound):
+            analysis = with_sound(analysis, audio, sample_rate, self._progress)
+        return self._decide(analysis, count, given_corrections(corrections, analysis.recording), passages)
 
     @property
     def _needs_sound(self) -> bool:
         return self._whisper is not None or self.decider.frame_model is not None
 
-    def _open(
-        self,
-        audio: AudioLike,
-        sample_rate: int | None,
-        channel: Channel,
-        track: int | None,
-        strict: bool,
-        recording: str | None,
-        progress: Reporter | None,
-    ) -> tuple[Recording, Path | None]:
-        """The recording, not yet decoded, and its file's path if it has one."""
-        source, path = audio_source(audio, sample_rate)
-        channel = parse_channel(channel)
-        number = None if isinstance(channel, str) else channel
-        reporter = self._progress if progress is None else progress
-        return Recording(Audio(source, track, strict), recording or id_for_file(path), number, reporter), path
-
-    def _analyse(self, sound: Recording, speech: list[Span] | None, channel: Channel) -> Analysis:
-        if channel == EACH and speech is not None:
-            raise SscdiarError(
-                f"given speech does not say whose channel it is on; use --speech or --channel {EACH}"
-            )
-        with limited_threads(self._threads):
-            return self.analyser.analyse(sound, speech, channel == EACH)
+    def _analyse(
+        self, opened: Opened, speech: PathLike | Iterable[Span] | None, recording: str | None
+    ) -> Analysis:
+        spans = None if speech is None else given_speech(speech, opened.path, recording)
+        with limited_threads(self._threads), collected_warnings() as warnings:
+            analysis = self.analyser.analyse_sides(opened.id, opened.sides(spans is not None), spans)
+        return replace(analysis, warnings=tuple(warnings))
 
     def _decide(
-        self, analysis: Analysis, count: SpeakerCount, passages: Sequence[Passage] | None
+        self,
+        analysis: Analysis,
+        count: SpeakerCount,
+        corrections: list[Turn],
+        passages: Sequence[Passage] | None,
     ) -> Diarization:
-        """Turns first, and then names and words."""
-        known = self._known
-        decider = replace(self.decider, relabel=known.relabel) if known else self.decider
+        """Turns and names first, and then words."""
+        known = self._known_voices(analysis.model)
+        decider = replace(self.decider, relabel=known.relabel, name=known.name) if known else self.decider
         with limited_threads(self._threads), collected_warnings() as warnings:
-            result = decider.decide(analysis, count)
-            if known:
-                result = known.name(result)
+            result = decider.decide(analysis, count, corrections)
             if passages is not None:
                 result = with_words(result, passages)
             elif self._whisper:
                 result = transcribed(result, self._whisper, analysis.sound)
-        result = replace(result, warnings=(*result.warnings, *warnings))
+        result = replace(result, warnings=(*analysis.warnings, *warnings))
         return replace(result, all_turns=result.turns) if self._exclusive else result
 
 
@@ -259,7 +281,7 @@ def diarize(audio: AudioLike, **keywords: Any) -> Diarization:
     """Find who spoke when in one recording: `Diarizer(...)(audio, ...)`, with the keywords of both."""
     call = {name: keywords.pop(name) for name in Diarizer.__call__.__kwdefaults__ or () if name in keywords}
     keywords["progress"] = call.pop("progress", False)
-    if isinstance(audio, str | Path):
+    if isinstance(audio, str | Path) and not call.get("multitrack"):
         audio_info(Path(audio), estimate=True)  # A wrong path should fail before a model is downloaded.
     return Diarizer(**keywords)(audio, **call)
 

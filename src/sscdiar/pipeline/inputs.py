@@ -1,18 +1,26 @@
-"""From what a Python caller passes as audio to a source."""
+"""From what a Python caller passes as audio to the recording's sides."""
 
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sscdiar.audio.reading import Archived, AudioSource, OpenFile, Samples
+from sscdiar.analysis.analysis import Analysis
+from sscdiar.analysis.channels import EACH, Channel, parse_channel, sides_of, sides_of_tracks
+from sscdiar.audio.multitrack import find_tracks
+from sscdiar.audio.reading import MAX_OVERSHOOT, Archived, Audio, AudioSource, OpenFile, Samples, audio_info
+from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.ids import id_for_file
 from sscdiar.core.pipes import Pipe
+from sscdiar.core.progress import Reporter
 
 PathLike = str | os.PathLike[str]
-AudioLike = PathLike | BinaryIO | ArrayLike | Pipe | Archived
+AudioLike = PathLike | BinaryIO | ArrayLike | Pipe | Archived | Sequence[PathLike]
 
 
 def _is_whole(number: Any) -> bool:
@@ -61,3 +69,78 @@ def audio_source(
     if sample_rate is not None:
         raise SscdiarError(f"{source}: a file states its own rate; leave sample_rate out")
     return source, source if isinstance(source, Path) else source.path
+
+
+class Opened(NamedTuple):
+    """A recording that is not decoded yet.
+
+    path: its file, if it is one. Given speech and words are looked up by that name.
+    parts: the one sound, or each track, with the track's name.
+    """
+
+    id: str
+    path: Path | None
+    parts: list[tuple[str, Recording]]
+    channel: Channel
+
+    def sides(self, has_given_speech: bool = False) -> list[Recording]:
+        """The mix, or each party's channel or track. Given speech can only apply to the mix."""
+        if has_given_speech and (self.channel == EACH or len(self.parts) > 1):
+            raise SscdiarError(
+                f"given speech does not say whose channel it is on; leave it out with --channel {EACH} or --multitrack"
+            )
+        if len(self.parts) > 1:
+            return sides_of_tracks(self.parts)
+        detect = self.channel is None and not has_given_speech
+        return sides_of(self.parts[0][1], None if detect else self.channel == EACH)
+
+
+def open_audio(
+    audio: AudioLike,
+    sample_rate: int | None = None,
+    channel: Channel = None,
+    track: int | None = None,
+    multitrack: bool = False,
+    strict: bool = False,
+    recording: str | None = None,
+    progress: Reporter = False,
+) -> Opened:
+    """Check the keywords of `Diarizer.analyse` that say what to listen to."""
+    channel = parse_channel(channel)
+    number = None if isinstance(channel, str) else channel
+    if not multitrack:
+        source, path = audio_source(audio, sample_rate)
+        name = recording or id_for_file(path)
+        return Opened(
+            name, path, [(name, Recording(Audio(source, track, strict), name, number, progress))], channel
+        )
+    given: Any = [audio] if isinstance(audio, str | os.PathLike) else audio
+    if not (isinstance(given, list | tuple) and all(isinstance(one, str | os.PathLike) for one in given)):
+        raise SscdiarError("a multitrack recording is a folder or a list of files; give their paths")
+    if sample_rate is not None or isinstance(channel, str):
+        raise SscdiarError(
+            "each file of a multitrack recording is one party; leave out the rate and the channel"
+        )
+    tracks = find_tracks([Path(one) for one in given])
+    name = recording or tracks.recording
+    parts = [Recording(Audio(file, track, strict), name, number, progress) for file in tracks.files]
+    return Opened(name, None, list(zip(tracks.names, parts, strict=True)), channel)
+
+
+def with_sound(
+    analysis: Analysis, audio: AudioLike | None, sample_rate: int | None, progress: Reporter
+) -> Analysis:
+    """A loaded `analysis` with its `audio` again, taken apart as it was when it was analysed."""
+    if audio is None:
+        raise SscdiarError(
+            f"{analysis.recording}: transcribing and the VB-HMM need its sound; pass it as audio"
+        )
+    multitrack = any(side.name is not None for side in analysis.sides)
+    channel = None if multitrack else analysis.channel
+    sound = open_audio(audio, sample_rate, channel, analysis.track, multitrack, progress=progress).sides()
+    seconds = max(audio_info(one.source).duration for one in sound)
+    if len(sound) != len(analysis.sides) or abs(seconds - analysis.duration) > MAX_OVERSHOOT:
+        raise SscdiarError(
+            f"{sound[0]}: is not the audio of the analysis {analysis.recording}; give that one"
+        )
+    return replace(analysis, sound=tuple(sound))

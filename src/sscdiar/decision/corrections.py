@@ -1,0 +1,151 @@
+"""Corrections: "these spans are this person".
+
+A correction works twice. Before clustering it pins the windows that it covers, so that what it teaches moves the
+other windows. Afterwards its exact times are written over the turns, and its name goes to the speaker whose
+windows it pinned.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sscdiar.analysis.analysis import Analysis
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.audio.reading import check_overshoot
+from sscdiar.clustering.constraints import FREE
+from sscdiar.clustering.scores import unit_vectors
+from sscdiar.core.timeline import (
+    Span,
+    Turn,
+    covered_seconds,
+    joined_by_speaker,
+    merge_spans,
+    one_at_a_time,
+    outside,
+)
+from sscdiar.decision.naming import with_names
+
+# A speaker whom a correction names is held in place by this share of their windows, the most typical ones.
+_ANCHORED_SHARE = 0.25
+
+
+def _spans(turns: Iterable[Turn], speaker: str | None = None) -> list[Span]:
+    return merge_spans(turn[:2] for turn in turns if speaker in (None, turn.speaker))
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """One recording's corrections, laid over its windows.
+
+    people: the names, whose places here are their numbers in `pins`.
+    turns: for each side, the corrections that concern it.
+    pins: for each side, each window's person, or FREE.
+    """
+
+    analysis: Analysis
+    people: list[str]
+    turns: list[list[Turn]]
+    pins: list[np.ndarray]
+
+    @classmethod
+    def of(cls, analysis: Analysis, corrections: Sequence[Turn], before: Diarization) -> "Corrections":
+        """`before` is the result without corrections. A name that it has, such as "2", means that speaker."""
+        last = max(corrections, key=lambda turn: turn.end)
+        check_overshoot(analysis.recording, (last.start, last.end), analysis.duration)
+        end = round(analysis.duration, 3)
+        corrections = [turn._replace(end=min(turn.end, end)) for turn in corrections if turn.start < end]
+        people = list(dict.fromkeys(turn.speaker for turn in corrections))
+        turns = _by_side(analysis, corrections)
+        pins = []
+        for side, own in zip(analysis.sides, turns, strict=True):
+            pinned = _pinned(side.times, own, people)
+            untouched = covered_seconds(_spans(own), side.times) == 0
+            for person, name in enumerate(people):
+                if name in before.speakers and before.channels.get(name) == side.channel:
+                    spoken = covered_seconds(_spans(before.all_turns, name), side.times)
+                    rows = np.flatnonzero(untouched & (spoken > 0.99 * np.diff(side.times)[:, 0]))
+                    pinned[_most_typical(side.embeddings, rows)] = person
+            pins.append(pinned)
+        return cls(analysis, people, turns, pins)
+
+    def applied(self, result: Diarization) -> Diarization:
+        """`result`, which was decided under the pins, with the names and with exactly the corrected spans."""
+        result = with_names(result, self._names(result), self.people)
+        everyone: list[Turn] = []
+        channels = dict(result.channels)
+        for side, corrected in zip(self.analysis.sides, self.turns, strict=True):
+            own = (turn for turn in result.all_turns if result.channels.get(turn.speaker) == side.channel)
+            everyone += [*outside(own, _spans(corrected)), *corrected]
+            if side.channel:
+                channels = {turn.speaker: side.channel for turn in corrected} | channels
+        corrected = [turn for own in self.turns for turn in own]
+        main = joined_by_speaker([*outside(result.turns, _spans(corrected)), *one_at_a_time(corrected)])
+        seconds = defaultdict[str, float](float)
+        for turn in (everyone := joined_by_speaker(everyone)):
+            seconds[turn.speaker] += turn.end - turn.start
+        voices = {
+            speaker: voice._replace(seconds=round(seconds[speaker], 3))
+            for speaker, voice in result.voices.items()
+            if speaker in seconds
+        }
+        channels = {speaker: channel for speaker, channel in channels.items() if speaker in seconds}
+        return replace(result, turns=tuple(main), all_turns=tuple(everyone), voices=voices, channels=channels)
+
+    def _names(self, result: Diarization) -> dict[str, str]:
+        """The new name of each speaker of `result` who gets one."""
+        # Claims sort by strength: pinned windows first, and then spans that were too short to pin one.
+        claims = []
+        for side, pins, corrected in zip(self.analysis.sides, self.pins, self.turns, strict=True):
+            here = [speaker for speaker in result.speakers if result.channels.get(speaker) == side.channel]
+            # With a party on each channel, `turns` leaves out whoever talks under another channel.
+            spoken = {s: _spans(result.all_turns if side.channel else result.turns, s) for s in here}
+            for person, name in enumerate(self.people):
+                pinned = pins == person
+                times = side.times[pinned] if pinned.any() else np.reshape(_spans(corrected, name), (-1, 2))
+                shares = [(covered_seconds(spoken[speaker], times).sum(), speaker) for speaker in here]
+                seconds, speaker = max(shares, default=(0.0, ""))
+                if seconds > 0:
+                    claims.append((bool(pinned.any()), seconds, speaker, name))
+        names: dict[str, str] = {}
+        for _, _, speaker, name in sorted(claims, reverse=True):
+            names.setdefault(speaker, name)
+        return names
+
+
+def _by_side(analysis: Analysis, corrections: Sequence[Turn]) -> list[list[Turn]]:
+    """Each correction goes to the side that speaks most in it, or if that is close, most in all of its person's."""
+    times = np.reshape([turn[:2] for turn in corrections], (-1, 2))
+    names = np.array([turn.speaker for turn in corrections])
+    speech = [merge_spans(map(tuple, side.times.tolist())) for side in analysis.sides]
+    # corrections x sides: the share of the correction in which the side has speech.
+    shares = np.stack([covered_seconds(spans, times) for spans in speech], axis=1) / np.diff(times)
+    usual = {name: shares[names == name].mean(axis=0) for name in set(names)}
+    turns: list[list[Turn]] = [[] for _ in analysis.sides]
+    for turn, own in zip(corrections, shares, strict=True):
+        is_their_track = [side.name == turn.speaker for side in analysis.sides]
+        turns[int((own + (usual[turn.speaker] + is_their_track) / 2).argmax())].append(turn)
+    return turns
+
+
+def _pinned(times: np.ndarray, corrections: Sequence[Turn], people: Sequence[str]) -> np.ndarray:
+    """A window is pinned to the person who fills most of it, unless another also fills much of it."""
+    if not people:
+        return np.full(len(times), FREE)
+    lengths = np.maximum(np.diff(times), 1e-3)
+    shares = (
+        np.stack([covered_seconds(_spans(corrections, name), times) for name in people], axis=1) / lengths
+    )
+    most = shares.max(axis=1)
+    others = shares.sum(axis=1) - most
+    return np.where(most - others > 0.5, shares.argmax(axis=1), FREE)
+
+
+def _most_typical(embeddings: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    if len(rows) == 0:
+        return rows
+    vectors = unit_vectors(embeddings[rows])
+    order = np.argsort(-(vectors @ vectors.mean(axis=0)), kind="stable")
+    return rows[order[: math.ceil(_ANCHORED_SHARE * len(rows))]]
