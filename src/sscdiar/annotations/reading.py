@@ -1,33 +1,30 @@
 """`sscdiar.load`: the one way to read a result, from our JSON, TextGrid, ELAN, CSV or RTTM, edited or not."""
 
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.edited_text import words_by_line, words_of_line
-from sscdiar.annotations.edits import joined
+from sscdiar.annotations.edits import Edit, joined
 from sscdiar.annotations.formats import csv_file, info, json_file
 from sscdiar.annotations.formats.csv_file import Row
 from sscdiar.annotations.formats.utterances import clock, in_spoken_order
 from sscdiar.annotations.read_tiers import rows_and_words
+from sscdiar.annotations.result_files import READABLE as READABLE
+from sscdiar.annotations.result_files import is_result
+from sscdiar.annotations.result_files import result_files as result_files
 from sscdiar.annotations.rttm import read_channels, read_rttm
 from sscdiar.annotations.wording import join_words
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import id_for_file
-from sscdiar.core.ownership import Record
-from sscdiar.core.text import MAX_TEXT_BYTES, read_bytes
 from sscdiar.core.timeline import Turn, Word
 from sscdiar.core.warnings import warn
 
-# The suffixes that are read, from the format that holds most to the one that holds least.
-READABLE = (".json", ".eaf", ".textgrid", ".csv", ".rttm")
 # In seconds. A time that is later than this after the recording's end cannot be meant.
 _LATE = 60.0
-# In seconds. The files of one result are written, or copied, within this time of each other.
-_WRITING = 2.0
 
 
 class Stored(NamedTuple):
@@ -63,29 +60,68 @@ def _words(
     return in_spoken_order(said) or None
 
 
-def _from_rows(path: Path, rows: Iterable[Row], timed: Sequence[Word], known: Mapping[str, Any]) -> Stored:
-    """The result that these turns and texts make, with the facts that are `known` from elsewhere."""
-    rows = sorted(dict.fromkeys(rows), key=lambda row: row[:3])
-    last_end = max((row.end for row in rows), default=0.0)
-    duration = float(known.get("duration") or last_end)
-    if last_end > 2 * duration + _LATE:
-        raise SscdiarError(
-            f"{path}: has a turn that ends at {last_end:g} s, in a recording of {duration:g} s; if a spreadsheet "
-            "took the decimal points for separators of thousands, import the file again as English"
-        )
-    speakers = {row.speaker for row in rows}
-    result = Diarization(
-        recording=known.get("recording") or id_for_file(path),
+def _original(path: Path, recording: str) -> Diarization | None:
+    """The same recording's result in our JSON beside `path`, which has all that a poorer format cannot hold."""
+    beside = path.with_suffix(".json")
+    if not is_result(beside):
+        return None
+    original, _ = json_file.read(beside)
+    return original if original.recording == recording else None
+
+
+def _with_turns(original: Diarization, turns: Sequence[Turn]) -> Diarization:
+    """`original` with the edited turns. Those that were at most renamed keep their confidence."""
+    names = Edit(original.all_turns, turns).successors
+    confidence = {
+        (round(turn.start, 3), round(turn.end, 3), names.get(turn.speaker)): turn.confidence
+        for turn in joined(original.all_turns)
+    }
+    return replace(
+        original, all_turns=tuple(turn._replace(confidence=confidence.get(turn)) for turn in turns)
+    )
+
+
+def _from_facts(recording: str, turns: Sequence[Turn], known: Mapping[str, Any]) -> Diarization:
+    speakers = {turn.speaker for turn in turns}
+    languages = known.get("languages", {})
+    return Diarization(
+        recording=recording,
         turns=(),
-        all_turns=tuple(joined(Turn(row.start, row.end, row.speaker) for row in rows)),
-        duration=max(duration, last_end),
-        words=_words(path, rows, timed, known.get("words_checksum")),
-        channels=_usual_channels(rows),
-        languages={
-            name: tuple(codes) for name, codes in known.get("languages", {}).items() if name in speakers
-        },
+        all_turns=tuple(turns),
+        duration=float(known.get("duration") or 0),
+        languages={name: tuple(codes) for name, codes in languages.items() if name in speakers},
         **info.result_members(dict(known)),
     )
+
+
+def _from_rows(path: Path, rows: Iterable[Row], timed: Sequence[Word], known: Mapping[str, Any]) -> Stored:
+    """The result that these turns and texts make, with what is `known` from elsewhere."""
+    recording = known.get("recording") or id_for_file(path)
+    original = _original(path, recording)
+    # An RTTM has `_` where a name has a space.
+    spelling = {"_".join(name.split()): name for name in original.speakers} if original else {}
+    respelt = (row._replace(speaker=spelling.get(row.speaker, row.speaker)) for row in rows)
+    rows = sorted(dict.fromkeys(respelt), key=lambda row: row[:3])
+    turns = joined(Turn(row.start, row.end, row.speaker) for row in rows)
+    result = _with_turns(original, turns) if original else _from_facts(recording, turns, known)
+
+    last_end = max((turn.end for turn in turns), default=0.0)
+    if path.suffix.lower() == ".csv" and 0 < result.duration < (last_end - _LATE) / 2:
+        raise SscdiarError(
+            f"{path}: has a turn that ends at {last_end:g} s, in a recording of {result.duration:g} s; if a "
+            "spreadsheet took the decimal points for separators of thousands, import the file again as English"
+        )
+    words = result.words
+    if timed or any(row.text for row in rows):
+        earlier = [word._replace(word=word.word.strip()) for word in result.words or ()]
+        checksum = (
+            info.words_checksum(word.word for word in earlier) if earlier else known.get("words_checksum")
+        )
+        edited = _words(path, rows, timed or earlier, checksum)
+        # Only the JSON knows the order in which overlapping words were written down.
+        words = words if words and edited and sorted(words) == sorted(edited) else edited
+    channels = _usual_channels(rows) or result.channels
+    result = replace(result, duration=max(result.duration, last_end), words=words, channels=channels)
     return Stored(result, _audio(path, known.get("audio")))
 
 
@@ -158,44 +194,10 @@ def load(path: str | os.PathLike[str]) -> Diarization:
     """Read a result from our JSON of any release, or from a TextGrid, ELAN, CSV or RTTM file.
 
     The JSON gives back all that was saved. The others give the turns and any words, as people have edited them.
+    What they cannot hold comes from the `.json` or the `.info` file of the same name, if that lies beside them.
     """
     results = read_results(Path(path))
     if len(results) > 1:
         names = some(result.recording for result in results)
         raise SscdiarError(f"{path}: holds several recordings ({names}); give a file with one")
     return results[0]
-
-
-def _is_result(path: Path) -> bool:
-    """A folder may also hold other JSON, such as Whisper's, and other tables, such as a summary."""
-    suffix = path.suffix.lower()
-    if suffix not in (".json", ".csv"):
-        return suffix in READABLE
-    letters = read_bytes(path, MAX_TEXT_BYTES).replace(b"\0", b"").lower()
-    needed = [b'"sscdiar"', b'"turns"'] if suffix == ".json" else [b"start", b"end", b"speaker"]
-    return all(word in letters for word in needed)
-
-
-def _most_current(siblings: Sequence[Path]) -> Path:
-    """Of the files of one recording, the one that someone changed last, or else the one that holds most."""
-    record = Record(siblings[0].parent, siblings[0].stem)
-    if record.files():
-        changed = [path for path in siblings if not record.is_unedited(path)]
-    else:
-        # Earlier releases kept no record, but wrote all files of a result together with its `.info`.
-        facts = siblings[0].with_suffix(".info")
-        written = facts.stat().st_mtime + _WRITING if facts.is_file() else math.inf
-        changed = [path for path in siblings if path.stat().st_mtime > written]
-    if changed:
-        return max(changed, key=lambda path: path.stat().st_mtime_ns)
-    return min(siblings, key=lambda path: READABLE.index(path.suffix.lower()))
-
-
-def result_files(folder: Path) -> list[Path]:
-    """One file for each recording below `folder`, where the files of a recording differ only in their suffix."""
-    siblings: dict[Path, list[Path]] = {}
-    for path in sorted(folder.rglob("*")):
-        is_hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        if not is_hidden and path.is_file() and _is_result(path):
-            siblings.setdefault(path.with_suffix(""), []).append(path)
-    return [_most_current(paths) if len(paths) > 1 else paths[0] for paths in siblings.values()]

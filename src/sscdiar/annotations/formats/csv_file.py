@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,11 +62,12 @@ def _records(path: Path) -> Iterator[tuple[Line, dict[str, str]]]:
     """Each row that is not empty, by the names of its columns. Title rows may stand above the header."""
     text = read_text(path)
     for delimiter in _DELIMITERS:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
         names = ([one_line(cell).lower() for cell in cells] for cells in reader)
-        header = next((row for row in names if set(_NEEDED) <= set(row)), None)
-        if header:
-            break
+        # With the wrong delimiter, quotes seem to be out of place.
+        with suppress(csv.Error):
+            if header := next((row for row in names if set(_NEEDED) <= set(row)), None):
+                break
     else:
         raise SscdiarError(
             f"{path}: has no row that names the columns start, end and speaker; put that header back"

@@ -19,6 +19,6 @@ def talk():
             Word(6.0, 7.0, "=1+1", first),
             Word(10.0, 10.5, "late", first),
         )
-        return Diarization("call", turns, 10.0, "m", "s", turns, words=words if with_words else None)
+        return Diarization("call", (), 10.0, "m", "s", turns, words=words if with_words else None)
 
     return talk

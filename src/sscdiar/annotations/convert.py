@@ -1,0 +1,103 @@
+"""Stored results into other formats, without hearing the audio again."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from sscdiar.annotations.formats import info
+from sscdiar.annotations.formats.source import Source
+from sscdiar.annotations.formats.table import render
+from sscdiar.annotations.reading import Stored, read_stored
+from sscdiar.audio.files import recordings_below
+from sscdiar.audio.reading import Audio
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.ids import id_for_file, ids_for_files
+from sscdiar.core.ownership import Origin, Record
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Converter:
+    """Writes `<id>.<format>` into `out_dir` for each of `formats`, which are checked already.
+
+    `audio` is the recording, or a folder of recordings, for results whose own link to it leads nowhere.
+    """
+
+    out_dir: Path
+    formats: tuple[str, ...]
+    audio: Path | None = None
+    voiceprints: bool = False
+    overwrite: bool = False
+
+    def run(self, paths: Iterable[Path]) -> bool:
+        """Whether every file was converted. One that fails does not stop the others."""
+        done: dict[str, Path] = {}
+        succeeded = True
+        for path in paths:
+            try:
+                for stored in read_stored(path):
+                    # A file may come from anyone, so the id in it must not lead out of the folder.
+                    stem = id_for_file(Path(f"{stored.result.recording}.id"))
+                    if done.setdefault(stem.casefold(), path) != path:
+                        earlier = done[stem.casefold()]
+                        raise SscdiarError(
+                            f"{path}: is {stem}, as {earlier} is; convert them into two folders"
+                        )
+                    self._write(path, stem, stored)
+            except SscdiarError as error:
+                logger.error("%s", error)
+                succeeded = False
+        return succeeded
+
+    @cached_property
+    def _recordings(self) -> dict[str, Path]:
+        return ids_for_files(recordings_below(self.audio)) if self.audio and self.audio.is_dir() else {}
+
+    def _source(self, stem: str, stored: Stored) -> Source:
+        source = Source(folder=self.out_dir, voiceprints=self.voiceprints)
+        given = self.audio if self.audio and self.audio.is_file() else self._recordings.get(stem)
+        file = given or stored.audio
+        if file and file.is_file():
+            return source._replace(file=file, audio=Audio(file, quiet=True))
+        if "html" in self.formats:
+            logger.warning(
+                "%s: its audio was not found, so the page has no sound; give it with --audio", stem
+            )
+        # The new files keep the name of audio that is not on this machine.
+        return source._replace(file=file and self.out_dir / file.name)
+
+    def _continues_diarize(self, path: Path, stem: str, stored: Stored) -> bool:
+        """Whether this is a result that `diarize` wrote into `out_dir`, perhaps corrected elsewhere since."""
+        known = info.facts_beside(self.out_dir / f"{stem}.info")
+        if not known or stored.audio is None:
+            return False
+        same_link = path.parent / known.get("audio", "") == stored.audio
+        return same_link and known.get("duration") == str(round(stored.result.duration, 3))
+
+    def _write(self, path: Path, stem: str, stored: Stored) -> None:
+        source = self._source(stem, stored)
+        contents = {
+            self.out_dir / f"{stem}.{name}": render(name, stored.result, source) for name in self.formats
+        }
+        json_path = self.out_dir / f"{stem}.json"
+        has_voiceprints = any(voice.embedding for voice in stored.result.voices.values())
+        if json_path in contents and has_voiceprints and not self.voiceprints:
+            if json_path.exists() and json_path.samefile(path.with_suffix(".json")):
+                raise SscdiarError(
+                    f"{json_path}: would lose its voiceprints; give --voiceprints, or another folder"
+                )
+            logger.info("%s: its voiceprints are left out; --voiceprints keeps them", path)
+
+        record = Record(self.out_dir, stem)
+        overwrite = self.overwrite
+        if not overwrite and self._continues_diarize(path, stem, stored):
+            # The files there have the audio as their input, and not this file, but are of the same recording.
+            record.check(
+                [file for file, data in contents.items() if file.exists() and file.read_bytes() != data], None
+            )
+            overwrite = True
+        record.write(contents, Origin.of(path), overwrite, private=[json_path] if self.voiceprints else [])
+        logger.info("%s: wrote %s", path, ", ".join(map(str, contents)))
