@@ -194,7 +194,10 @@ def test_another_programs_elan_file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("start;end;speaker;text\r\n0,5;3;Zoë;Grüße, für Jürgen\r\n;;;\r\n62,500;64;2,00;'=1\r\n", "utf-8-sig"),
+        (
+            "start;end;speaker;text\r\n0,5;3;Zoë;Grüße, für Jürgen\r\n;;;\r\n62,500;64;2,00;'=1\r\n",
+            "utf-8-sig",
+        ),
         (
             'Call 7\n\nSpeaker\tText\tStart\tEnd\tDone\n2\t=1\t1:02.5\t1:04\nZoë\t"Grüße,\nfür Jürgen"\t0.5\t3\tx',
             "utf-16",
