@@ -19,6 +19,7 @@ from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import FORBID_VARIABLE
 from sscdiar.corpora.corpus import Fold
 from sscdiar.corpora.key_files import key_files
+from sscdiar.kaldi.data_dir import read_data_dir
 
 LHOTSE = Path("lhotse/mini_recordings_test.jsonl.gz")
 SUPERVISIONS = Path("lhotse/mini_supervisions_test.jsonl.gz")
@@ -127,8 +128,8 @@ def test_a_source_for_each_channel_and_commands_only_when_asked_for(monkeypatch)
         ([{"audio_filepath": None}], "has no text for audio_filepath"),
         ([{}, {}], r"nemo\.json:2: duplicate id"),
         ([{"offset": 9}], "starts at 9 s, and its audio ends at 4 s"),
-        ([{"duration": "long"}], "its duration is long"),
-        ([{"num_speakers": "two"}], "its num_speakers is two"),
+        ([{"duration": "long"}], 'its duration is "long"'),
+        ([{"num_speakers": "two"}], "its num_speakers is 'two'"),
         (
             [{"uniq_id": "z", "audio_filepath": "audio/b.wav"}, {"audio_filepath": "audio/c.wav"}],
             r"a\.rttm: names a",
@@ -178,3 +179,11 @@ def test_key_files_has_what_a_manifest_names():
     assert names("lhotse") == {LHOTSE.name, SUPERVISIONS.name}
     assert names(f"{PROTOCOL}all") == {"database.yml", "all.lst", "all.rttm", "all.uem"}
     assert names("audio") == {"a.rttm", "b.rttm", "c.rttm"} and not names("gone")
+
+
+def test_training_takes_a_protocols_scope_and_joins_a_files_excerpts():
+    for source, recordings in ((f"{PROTOCOL}split", 3), (nemo({"duration": 2}, {"offset": 2}), 1)):
+        assert not run_command("recipe.prepare_training", [str(source), "train"], "prepare")
+        data = read_data_dir(Path("train"))
+        assert len(data.audio) == recordings and len(data.segments) == 3 * recordings
+        assert len(set(data.speakers.values())) == 2

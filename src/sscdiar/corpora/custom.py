@@ -5,14 +5,16 @@ fold that is tuned on all references, and are diarized but not scored. With a de
 are dealt in this way, and the test set is one more fold that is tuned on them.
 """
 
-import filecmp
 import logging
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 from sscdiar.annotations.unscored import without
+from sscdiar.audio.reading import AudioSource
 from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.ownership import file_checksum
+from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import TOUCHING
 from sscdiar.corpora.audio_files import (
     check_audio_exists,
@@ -99,21 +101,21 @@ def _corpus(data: DataDir, dev: list[str] | None = None) -> Corpus:
 
 def _check_apart(dev: DataDir, test: DataDir) -> None:
     """Refuse a test recording that is in the dev set too, as the same file or as a copy."""
-    by_size: dict[int, list[Path]] = {}
-    for source in dev.audio.values():
-        if isinstance(source, Path):
-            by_size.setdefault(source.stat().st_size, []).append(source)
-    others = {
-        getattr(source, "command", source) for source in dev.audio.values() if not isinstance(source, Path)
-    }
+    dev_sizes, test_sizes = (
+        {source.stat().st_size for source in data.audio.values() if isinstance(source, Path)}
+        for data in (dev, test)
+    )
+    shared_sizes = dev_sizes & test_sizes
+
+    def content(source: AudioSource) -> object:
+        """Only a file of a size that both sets have can be a copy, so no other is read."""
+        if isinstance(source, Path) and source.stat().st_size in shared_sizes:
+            return file_checksum(source)
+        return source.command if isinstance(source, Pipe) else source
+
+    in_dev = set(map(content, dev.audio.values()))
     for name, source in test.audio.items():
-        if isinstance(source, Path):
-            shared = any(
-                filecmp.cmp(source, path, shallow=False) for path in by_size.get(source.stat().st_size, ())
-            )
-        else:
-            shared = getattr(source, "command", source) in others
-        if shared:
+        if content(source) in in_dev:
             raise SscdiarError(
                 f"{source}: the test recording {name} is in the dev set too, so tuning would see its reference; "
                 "keep it in one of them, and neither folder inside the other"

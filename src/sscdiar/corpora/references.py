@@ -10,7 +10,7 @@ from sscdiar.annotations.reading import load
 from sscdiar.annotations.rttm import read_key, read_uem
 from sscdiar.audio.files import files_below
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.ownership import is_own_output
+from sscdiar.core.ownership import Record, is_own_output
 from sscdiar.core.text import canonical_id
 from sscdiar.core.timeline import Span, Turn
 from sscdiar.kaldi.data_dir import DataDir
@@ -24,6 +24,8 @@ T = TypeVar("T")
 TIER_SUFFIXES = (".textgrid", ".eaf")
 REFERENCE_SUFFIXES = (".rttm", *TIER_SUFFIXES)
 KEY_SUFFIXES = (*REFERENCE_SUFFIXES, ".uem")
+# How long it may take to write all the files of one result.
+_WRITING_SECONDS = 5.0
 
 
 class Reference(NamedTuple):
@@ -47,10 +49,18 @@ def read_references(path: Path) -> dict[str, Reference]:
     }
 
 
+def _is_ours(path: Path) -> bool:
+    """Earlier releases kept no record of their files. Their TextGrid is unedited if it is as old as its RTTM."""
+    if path.suffix.lower() not in TIER_SUFFIXES or Record(path.parent, path.stem).origin(path) is not None:
+        return is_own_output(path)
+    rttm = path.with_suffix(".rttm")
+    return is_own_output(rttm) and abs(path.stat().st_mtime - rttm.stat().st_mtime) <= _WRITING_SECONDS
+
+
 def without_our_output(paths: Iterable[Path]) -> list[Path]:
     """The files that can be references. Scored against its own output, a system would seem perfect."""
     files = list(paths)
-    ours = set(filter(is_own_output, files))
+    ours = set(filter(_is_ours, files))
     if ours:
         logger.warning(
             "%s: sscdiar's own results are not references until someone has corrected them; passing over %s",

@@ -83,7 +83,9 @@ def seconds_field(row: Mapping[str, Any], key: str, line: Line) -> float:
     """A field that must hold a time or a duration."""
     value = row.get(key)
     if not isinstance(value, int | float) or not 0 <= value <= MAX_SECONDS:
-        raise line.error(f"its {key} is {str(value)[:40]}; give seconds from 0 to {MAX_SECONDS:.0f}")
+        raise line.error(
+            f"its {key} is {json.dumps(value)[:40]}; give seconds from 0 to {MAX_SECONDS:.0f}, without quotes"
+        )
     return float(value)
 
 

@@ -121,4 +121,8 @@ def read_lhotse(path: Path) -> list[Entry]:
         start = seconds_field(row, "start", line)
         end = start + seconds_field(row, "duration", line)
         by_name[recording].turns.append(Turn(start, end, "_".join(text_field(row, "speaker", line).split())))
+    if supervisions and not any(entry.turns for entry in entries):
+        raise SscdiarError(
+            f"{supervisions}: is empty; write it again, or remove it to diarize without scoring"
+        )
     return entries

@@ -21,9 +21,12 @@ def _file(row: Mapping[str, Any], key: str, line: Line) -> Path | None:
 
 def _count(row: Mapping[str, Any], line: Line) -> int | None:
     count = row.get("num_speakers")
-    if count is not None and not (isinstance(count, int) and count >= 0):
-        raise line.error(f"its num_speakers is {str(count)[:40]}; give a whole number, or null")
-    return count
+    if count is None:
+        return None
+    # pandas writes a column that has nulls as floats.
+    if not (isinstance(count, int | float) and count >= 0 and count % 1 == 0):
+        raise line.error(f"its num_speakers is {count!r:.40}; give a whole number without quotes, or null")
+    return int(count)
 
 
 def read_nemo(path: Path) -> list[Entry]:
