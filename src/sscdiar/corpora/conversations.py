@@ -31,7 +31,7 @@ def single_speaker_stretches(turns: Iterable[Turn]) -> Iterator[Turn]:
     previous = 0.0
     for time, speaker in edges:
         if len(speaking) == 1 and time > previous:
-            yield Turn(previous, time, *speaking)
+            yield Turn(previous, time, next(iter(speaking)))
         # A speaker's merged spans do not touch, so each edge either starts or ends one.
         speaking ^= {speaker}
         previous = time

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -111,14 +111,14 @@ class DataDir:
             )
             for row in self.segments
         ]
-        tables = {name: table(getattr(self, name)) for name in _BY_RECORDING}
+        tables: dict[str, Any] = {name: table(getattr(self, name)) for name in _BY_RECORDING}
         return replace(
             self, segments=segments, speakers={}, channels=table(self.channels, segment_ids), **tables
-        )  # type: ignore[arg-type]
+        )
 
     def joined(self, other: "DataDir") -> "DataDir":
         """The recordings of both, which must have different ids."""
-        tables = {
+        tables: dict[str, Any] = {
             name: dict(sorted((getattr(self, name) | getattr(other, name)).items())) for name in _BY_RECORDING
         }
         if shared := {row.id for row in self.segments} & {row.id for row in other.segments}:
@@ -129,7 +129,7 @@ class DataDir:
             speakers={},
             channels=self.channels | other.channels,
             **tables,
-        )  # type: ignore[arg-type]
+        )
         segments = sorted(self.segments + other.segments, key=lambda row: row[1:])
         # Without audio the segments are windows, whose ids must stay those of their x-vectors.
         return both.with_segments(segments) if both.audio else replace(both, segments=segments)
