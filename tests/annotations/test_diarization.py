@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sscdiar.annotations.diarization import Diarization, Voice
-from sscdiar.annotations.edits import joined
-from sscdiar.core.timeline import Turn, Word, merge_spans, one_at_a_time
+from sscdiar.core.timeline import Turn, Word, joined_by_speaker, merge_spans, one_at_a_time
 
 # 2 takes the floor while 1 still speaks, and 3 is only ever heard under 2.
 TURNS = (Turn(0, 2, "1", 0.9), Turn(2, 6, "2", 0.6), Turn(7, 9, "1", 0.3))
@@ -87,13 +86,14 @@ rows = st.lists(st.tuples(st.integers(0, 30), st.integers(1, 6), st.sampled_from
 @given(rows, rows, st.sampled_from(["turns", "all_turns"]))
 def test_the_two_lists_agree_after_any_edit(first, second, member):
     before, after = (
-        joined(Turn(start, start + length, who) for start, length, who in own) for own in (first, second)
+        joined_by_speaker(Turn(start, start + length, who) for start, length, who in own)
+        for own in (first, second)
     )
     new = tuple(one_at_a_time(after) if member == "turns" else after)
     edited = replace(Diarization("r", (), 40, "m", "s", tuple(before)), **{member: new})
     assert getattr(edited, member) == new
     assert list(edited.turns) == one_at_a_time(edited.turns)
-    assert joined([*edited.turns, *edited.all_turns]) == joined(edited.all_turns)
+    assert joined_by_speaker([*edited.turns, *edited.all_turns]) == joined_by_speaker(edited.all_turns)
     assert merge_spans(turn[:2] for turn in edited.turns) == merge_spans(
         turn[:2] for turn in edited.all_turns
     )

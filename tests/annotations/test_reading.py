@@ -13,13 +13,12 @@ from parselmouth.praat import call
 from pympi import Elan
 
 from sscdiar.annotations.diarization import Diarization, Voice
-from sscdiar.annotations.edits import joined
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import write_format
 from sscdiar.annotations.formats.utterances import lines
 from sscdiar.annotations.reading import load
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.timeline import Turn, Word
+from sscdiar.core.timeline import Turn, Word, joined_by_speaker
 
 TURNS = (Turn(0.5, 3.0, "1", 0.9), Turn(2.5, 4.0, "2", 0.4), Turn(6.0, 8.0, "1", 0.7))
 WORDS = (
@@ -196,7 +195,7 @@ def test_another_programs_elan_file(tmp_path):
     [
         (
             "start;end;speaker;text\r\n0,5;3;Zoë;Grüße, für Jürgen\r\n;;;\r\n62,500;64;2,00;'=1\r\n",
-            "utf-8-sig",
+            "cp1252",
         ),
         (
             'Call 7\n\nSpeaker\tText\tStart\tEnd\tDone\n2\t=1\t1:02.5\t1:04\nZoë\t"Grüße,\nfür Jürgen"\t0.5\t3\tx',
@@ -225,7 +224,7 @@ talks = st.lists(
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(talks, st.sampled_from(["csv", "textgrid", "eaf"]))
 def test_a_transcript_changes_no_time_and_loses_no_word(tmp_path_factory, rows, name):
-    turns = joined(Turn(start, start + length, speaker) for start, length, speaker in rows)
+    turns = joined_by_speaker(Turn(start, start + length, speaker) for start, length, speaker in rows)
     words = tuple(Word(time, time + 4.5, f"w{time}.", "12"[time % 2]) for time in range(0, 350, 5))
     words = tuple(word for word in words if any(word.speaker == turn.speaker for turn in turns))
     result = Diarization("call", (), 360, "m", "s", tuple(turns), words=words)

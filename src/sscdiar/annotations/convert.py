@@ -11,6 +11,7 @@ from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import render
 from sscdiar.annotations.reading import Stored, read_stored
 from sscdiar.audio.files import recordings_below
+from sscdiar.audio.multitrack import find_tracks, mix_tracks
 from sscdiar.audio.reading import Audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.ids import id_for_file, ids_for_files
@@ -62,6 +63,8 @@ class Converter:
         file = given or stored.audio
         if file and file.is_file():
             return source._replace(file=file, audio=Audio(file, quiet=True))
+        if file and file.is_dir() and stored.result.channels and "html" in self.formats:
+            return source._replace(file=file, audio=mix_tracks(find_tracks([file]).files))
         if "html" in self.formats:
             logger.warning(
                 "%s: its audio was not found, so the page has no sound; give it with --audio", stem

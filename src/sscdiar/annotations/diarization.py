@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
-from sscdiar.annotations.edits import Edit, joined
+from sscdiar.annotations.edits import Edit
 from sscdiar.annotations.rttm import format_rttm
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.timeline import Turn, Word, one_at_a_time
+from sscdiar.core.timeline import Turn, Word, joined_by_speaker, one_at_a_time
 
 Fact = TypeVar("Fact")
 
@@ -146,7 +146,7 @@ class Diarization:
         def relabelled(turns: Iterable[Turn]) -> tuple[Turn, ...]:
             named = [turn._replace(speaker=names.get(turn.speaker, turn.speaker)) for turn in turns]
             apart = [turn for turn in named if turn.speaker not in shared]
-            return (*apart, *joined(turn for turn in named if turn.speaker in shared))
+            return (*apart, *joined_by_speaker(turn for turn in named if turn.speaker in shared))
 
         words = self.words and tuple(
             word._replace(speaker=names.get(word.speaker, word.speaker)) for word in self.words

@@ -5,11 +5,11 @@ list, the functions here work out what became of each old turn, and make the sam
 """
 
 from bisect import bisect_left, bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 
-from sscdiar.core.timeline import TOUCHING, Turn, merge_spans, one_at_a_time
+from sscdiar.core.timeline import TOUCHING, Turn, joined_by_speaker, one_at_a_time, outside
 
 
 class TurnIndex:
@@ -47,39 +47,10 @@ def by_speaker(turns: Iterable[Turn]) -> dict[str, list[Turn]]:
     return own
 
 
-def _mean_confidence(turns: Sequence[Turn]) -> float | None:
-    known = [(turn.end - turn.start, turn.confidence) for turn in turns if turn.confidence is not None]
-    if len({confidence for _, confidence in known}) <= 1:
-        return known[0][1] if known else None
-    total = sum(seconds for seconds, _ in known)
-    return sum(seconds * confidence for seconds, confidence in known) / max(total, TOUCHING)
-
-
-def joined(turns: Iterable[Turn]) -> list[Turn]:
-    """The turns in time order, where those of one speaker that touch or overlap have become one."""
-    whole = []
-    for speaker, own in by_speaker(turns).items():
-        index = TurnIndex(own)
-        for start, end in merge_spans(turn[:2] for turn in own):
-            whole.append(Turn(start, end, speaker, _mean_confidence(index.during(start, end))))
-    return sorted(whole)
-
-
 def _inside(turn: Turn, others: Iterable[Turn]) -> Iterator[Turn]:
     """The parts of `turn` that lie within `others`, all of which share time with it."""
     for other in others:
         yield turn._replace(start=max(turn.start, other.start), end=min(turn.end, other.end))
-
-
-def _outside(turn: Turn, others: Iterable[Turn]) -> Iterator[Turn]:
-    """The parts of `turn` that `others`, which are in time order, leave free."""
-    start = turn.start
-    for other in others:
-        if other.start > start + TOUCHING:
-            yield turn._replace(start=start, end=other.start)
-        start = max(start, other.end)
-    if turn.end > start + TOUCHING:
-        yield turn._replace(start=start)
 
 
 def _common_shift(before: Sequence[Turn], after: Sequence[Turn]) -> float:
@@ -105,13 +76,13 @@ class Edit:
         self._before = TurnIndex(self._moved(before))
         self._after = TurnIndex(after)
         self._old_speaker: dict[Turn, str] = {}
-        seconds: dict[str, Counter[str]] = defaultdict(Counter)
+        seconds: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
         for turn in after:
             if origin := self._origin(turn):
                 self._old_speaker[turn] = origin.speaker
-                seconds[origin.speaker][turn.speaker] += shared_seconds(origin, *turn[:2])  # type: ignore[assignment]
+                seconds[origin.speaker][turn.speaker] += shared_seconds(origin, *turn[:2])
         self.successors = {
-            old: old if old in new else new.most_common(1)[0][0] for old, new in seconds.items()
+            old: old if old in new else max(new, key=new.__getitem__) for old, new in seconds.items()
         }
 
     def _moved(self, turns: Iterable[Turn]) -> list[Turn]:
@@ -157,13 +128,13 @@ class Edit:
             ]
             if whole.speaker in deleted or (own and not heirs):
                 continue
-            for part in _outside(whole, own):
+            for part in outside([whole], (turn[:2] for turn in own)):
                 if heirs:
                     speaker = TurnIndex(heirs).nearest(part.start, part.end).speaker
                 else:
                     speaker = self.successors.get(whole.speaker, whole.speaker)
                 kept += _inside(part._replace(speaker=speaker), self._after.during(part.start, part.end))
-        return joined([*self._after.turns, *kept]) if kept else self._after.turns
+        return joined_by_speaker([*self._after.turns, *kept]) if kept else self._after.turns
 
     def without_overlap(self, main_turns: Sequence[Turn]) -> list[Turn]:
         """The edited turns with one speaker at a time. Whoever had the floor in the old `main_turns` keeps it."""
@@ -175,6 +146,6 @@ class Edit:
         for turn in everyone:
             old_speaker = self._old_speaker.get(turn)
             held += _inside(turn, [old for old in floor.during(*turn[:2]) if old.speaker == old_speaker])
-        taken = TurnIndex(one_at_a_time(held))
-        rest = [part for turn in everyone for part in _outside(turn, taken.during(*turn[:2]))]
-        return joined([*taken.turns, *one_at_a_time(rest)])
+        taken = one_at_a_time(held)
+        rest = outside(everyone, (turn[:2] for turn in taken))
+        return joined_by_speaker([*taken, *one_at_a_time(rest)])

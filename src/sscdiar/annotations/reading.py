@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.edited_text import words_by_line, words_of_line
-from sscdiar.annotations.edits import Edit, joined
+from sscdiar.annotations.edits import Edit
 from sscdiar.annotations.formats import csv_file, info, json_file
 from sscdiar.annotations.formats.csv_file import Row
 from sscdiar.annotations.formats.utterances import clock, in_spoken_order
@@ -20,7 +20,7 @@ from sscdiar.annotations.rttm import read_channels, read_rttm
 from sscdiar.annotations.wording import join_words
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import id_for_file
-from sscdiar.core.timeline import Turn, Word
+from sscdiar.core.timeline import Turn, Word, joined_by_speaker
 from sscdiar.core.warnings import warn
 
 # In seconds. A time that is later than this after the recording's end cannot be meant.
@@ -74,7 +74,7 @@ def _with_turns(original: Diarization, turns: Sequence[Turn]) -> Diarization:
     names = Edit(original.all_turns, turns).successors
     confidence = {
         (round(turn.start, 3), round(turn.end, 3), names.get(turn.speaker)): turn.confidence
-        for turn in joined(original.all_turns)
+        for turn in joined_by_speaker(original.all_turns)
     }
     return replace(
         original, all_turns=tuple(turn._replace(confidence=confidence.get(turn)) for turn in turns)
@@ -102,7 +102,7 @@ def _from_rows(path: Path, rows: Iterable[Row], timed: Sequence[Word], known: Ma
     spelling = {"_".join(name.split()): name for name in original.speakers} if original else {}
     respelt = (row._replace(speaker=spelling.get(row.speaker, row.speaker)) for row in rows)
     rows = sorted(dict.fromkeys(respelt), key=lambda row: row[:3])
-    turns = joined(Turn(row.start, row.end, row.speaker) for row in rows)
+    turns = joined_by_speaker(Turn(row.start, row.end, row.speaker) for row in rows)
     result = _with_turns(original, turns) if original else _from_facts(recording, turns, known)
 
     last_end = max((turn.end for turn in turns), default=0.0)

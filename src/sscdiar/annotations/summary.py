@@ -4,9 +4,8 @@ from collections import Counter
 from typing import NamedTuple
 
 from sscdiar.annotations.diarization import Diarization, talk_seconds
-from sscdiar.annotations.edits import joined
 from sscdiar.annotations.formats.utterances import all_speakers
-from sscdiar.core.timeline import TOUCHING, Turn
+from sscdiar.core.timeline import TOUCHING, Turn, joined_by_speaker
 
 
 class SpeakerSummary(NamedTuple):
@@ -41,7 +40,7 @@ def _interruptions(turns: list[Turn]) -> Counter[str]:
 
 def summarise(result: Diarization) -> list[SpeakerSummary]:
     """A row for each speaker. A recording without any has one row of zeros, so that it is not overlooked."""
-    turns = joined(result.all_turns)
+    turns = joined_by_speaker(result.all_turns)
     seconds = talk_seconds(turns)
     total = sum(seconds.values()) or 1.0
     turn_counts = Counter(turn.speaker for turn in turns)

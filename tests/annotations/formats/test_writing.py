@@ -141,18 +141,18 @@ def test_every_format_is_written_for_silence(tmp_path):
 
 @pytest.mark.parametrize("name", sorted(set(FORMATS) - {"png"}))
 def test_no_file_has_an_absolute_path_or_a_voiceprint(talk, tmp_path, name):
-    private = tmp_path / "private" / "a" / "b"
+    hushed = tmp_path / "hushed" / "a" / "b"
     result = replace(
         talk(),
-        model=str(private / "m.onnx"),
-        segmentation="C:\\private\\s.onnx",
-        transcriber="../../private/whisper",
-        quantised=(str(private / "m.onnx"),),
-        warnings=(f"cannot read {private}/cache: 1/2 of it",),
+        model=str(hushed / "m.onnx"),
+        segmentation="C:\\hushed\\s.onnx",
+        transcriber="../../hushed/whisper",
+        quantised=(str(hushed / "m.onnx"),),
+        warnings=(f"cannot read {hushed}/cache: 1/2 of it",),
         voices={"2": Voice(1.5, (0.123456, 0.9))},
     )
-    source = Source(private / "call.wav", folder=tmp_path / "x" / "y" / "out")
-    assert not re.search(rb"private|0\.123456|" + re.escape(bytes(tmp_path)), render(name, result, source))
+    source = Source(hushed / "call.wav", folder=tmp_path / "x" / "y" / "out")
+    assert not re.search(rb"hushed|0\.123456|" + re.escape(bytes(tmp_path)), render(name, result, source))
 
 
 def test_a_recording_near_its_results_is_linked_to(tmp_path):

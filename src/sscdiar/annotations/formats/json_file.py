@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from sscdiar.annotations.diarization import Diarization, Voice
-from sscdiar.annotations.edits import Edit, joined
+from sscdiar.annotations.edits import Edit
 from sscdiar.annotations.formats.info import facts, result_members
 from sscdiar.annotations.formats.source import Source
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.text import MAX_SECONDS, read_text
-from sscdiar.core.timeline import Turn, Word, one_at_a_time
+from sscdiar.core.timeline import Turn, Word, joined_by_speaker, one_at_a_time
 
 # The first two releases wrote no version. Their keys are among those of version 1, and mean the same.
 FORMAT_VERSION = 1
@@ -110,7 +110,7 @@ def _result(stored: Mapping[str, Any]) -> Diarization:
     )
     result = Diarization(
         recording=str(stored["recording"]),
-        turns=tuple(stored_turns if joined(stored_turns) == joined(turns) else turns),
+        turns=tuple(stored_turns if joined_by_speaker(stored_turns) == joined_by_speaker(turns) else turns),
         all_turns=tuple(all_turns),
         duration=float(stored["duration"]),
         voices={name: _voice(entry) for name, entry in stored.get("voices", {}).items()},

@@ -7,7 +7,8 @@
 import { byId } from "./dom.mjs";
 import { Editor } from "./editor.mjs";
 
-const editor = new Editor(JSON.parse(byId("result").textContent));
+const pageData = JSON.parse(byId("result").textContent);
+const editor = new Editor(pageData);
 const transcriptBox = editor.transcript.box;
 const focusTranscript = () => transcriptBox.focus({ preventScroll: true });
 
@@ -102,7 +103,7 @@ for (const kind of ["wheel", "touchmove"]) {
   transcriptBox.addEventListener(kind, () => editor.stopFollowing(), { passive: true });
 }
 byId("search").addEventListener("input", () => editor.searchChanged());
-addEventListener("storage", () => editor.refresh());
+addEventListener("storage", ({ key }) => key?.endsWith(pageData.key) && editor.refresh());
 addEventListener("pagehide", focusTranscript);
 addEventListener("beforeunload", (event) => {
   focusTranscript();

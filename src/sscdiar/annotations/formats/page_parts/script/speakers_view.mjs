@@ -77,7 +77,10 @@ export class SpeakersView {
     const [box, others, , lane] = row.children;
     row.style.setProperty("--n", index);
     lane.setAttribute("viewBox", `0 0 ${this.#duration} 1`);
-    box.addEventListener("blur", () => this.#on.rename(index, oneLine(box.value)));
+    box.addEventListener("blur", () => {
+      // Half a name is not applied merely because another window has come to the front.
+      if (document.activeElement !== box) this.#on.rename(index, oneLine(box.value));
+    });
     others.addEventListener("change", () => this.#on.join(index, Number(others.value)));
     lane.addEventListener("click", (event) => {
       const { left, width } = lane.getBoundingClientRect();
