@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.analysis.channels import EACH, MIX, Party, sides_of
 from sscdiar.analysis.listening import listen
@@ -40,19 +38,20 @@ class Analyser:
             sides = tuple(self._side(one, speech) for one in sound)
             audible = [one for one in sound if not (isinstance(one, Party) and one.silent)]
             duration = max(one.duration(self.extractor.sample_rate) for one in audible or sound[:1])
-        return Analysis(
-            recording,
-            duration,
-            sides,
-            self.extractor.name,
-            self.segmenter.name if self.segmenter else None,
-            self.fallbacks,
-            self._quantised(),
+        return replace(
+            self.analysis_of(recording, duration, sides),
             missing_seconds=round(max(one.source.memo.get("missing", 0.0) for one in sound), 3),
             warnings=tuple(warnings),
             channel=EACH if len(sound) > 1 else sound[0].channel or MIX,
             track=sound[0].source.track,
             sound=tuple(sound),
+        )
+
+    def analysis_of(self, recording: str, duration: float, sides: tuple[Side, ...]) -> Analysis:
+        """An analysis of `sides` that these networks found."""
+        segmentation = self.segmenter.name if self.segmenter else None
+        return Analysis(
+            recording, duration, sides, self.extractor.name, segmentation, self.fallbacks, self._quantised()
         )
 
     def _quantised(self) -> tuple[str, ...]:
@@ -64,7 +63,7 @@ class Analyser:
         if not isinstance(sound, Party):
             return listen(sound, self.extractor, self.segmenter, self.options, speech)
         if sound.silent:
-            side = Side(np.zeros((0, 2)), np.zeros((0, 1), np.float32))
+            side = Side.empty()
         else:
             side = listen(sound, self.extractor, self.segmenter, self.options, speech)
             sound.release()  # So that memory does not grow with the number of channels.

@@ -11,7 +11,8 @@ from sscdiar.analysis.speech import find_speech
 from sscdiar.audio.recording import Recording
 from sscdiar.core.timeline import Span
 from sscdiar.embedding.extractor import Extractor
-from sscdiar.speech.segments import SEGMENT_WINDOWS
+from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segments import SEGMENT_WINDOWS, cut_at_changes
 
 
 def listen(
@@ -22,11 +23,32 @@ def listen(
     given: list[Span] | None = None,
 ) -> Side:
     """Run the networks over the recording. Its speech is detected unless it is `given`."""
-    rate = extractor.sample_rate
-    speech, segmentation = find_speech(recording, given, options.vad, rate, segmenter)
-    if not speech:
-        return Side(np.zeros((0, 2)), np.zeros((0, 1), np.float32))
-    windows = lay_windows(speech, SEGMENT_WINDOWS if segmentation else options)
+    segments, segmentation = find_speech(recording, given, options.vad, extractor.sample_rate, segmenter)
+    return _embedded(recording, segments, segmentation, extractor, options)
+
+
+def side_of(
+    recording: Recording,
+    speech: list[Span],
+    segmentation: Segmentation | None,
+    extractor: Extractor,
+    options: FrontOptions,
+) -> Side:
+    """The windows and embeddings of `speech` that was found already, and is not cut yet."""
+    segments = cut_at_changes(segmentation, speech) if segmentation and speech else speech
+    return _embedded(recording, segments, segmentation, extractor, options)
+
+
+def _embedded(
+    recording: Recording,
+    segments: list[Span],
+    segmentation: Segmentation | None,
+    extractor: Extractor,
+    options: FrontOptions,
+) -> Side:
+    if not segments:
+        return Side.empty()
+    windows = lay_windows(segments, SEGMENT_WINDOWS if segmentation else options)
     embeddings = np.concatenate(list(embed_windows(recording, windows, extractor)))
     times = np.concatenate(windows).round(3)
-    return Side(times, embeddings, segmentation, is_narrowband(recording, times, rate))
+    return Side(times, embeddings, segmentation, is_narrowband(recording, times, extractor.sample_rate))

@@ -1,7 +1,7 @@
 """What the networks found in one side of a recording: one of its channels, or their mix."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +31,26 @@ class Side:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    @classmethod
+    def empty(cls) -> "Side":
+        """A side without speech."""
+        return cls(np.zeros((0, 2)), np.zeros((0, 1), np.float32))
+
+    def take(self, rows: np.ndarray) -> "Side":
+        """The side with only the windows in `rows`."""
+        return replace(self, times=self.times[rows], embeddings=self.embeddings[rows])
+
+    @classmethod
+    def join(cls, sides: Sequence["Side"]) -> "Side":
+        """The windows of `sides`, which follow each other in time. The segmentation is left to the caller."""
+        spoken = [side for side in sides if len(side)]
+        if not spoken:
+            return cls.empty()
+        times = np.concatenate([side.times for side in spoken])
+        embeddings = np.concatenate([side.embeddings for side in spoken])
+        narrowband = 2 * sum(len(side) for side in spoken if side.narrowband) > len(times)
+        return cls(times, embeddings, narrowband=narrowband)
 
     def workspace(self, backend: Backend) -> Workspace:
         """The side as a system sees it. The last one is kept, so that deciding again reuses its graphs."""

@@ -39,6 +39,7 @@ from sscdiar.words.whisper import Whisper
 if TYPE_CHECKING:
     from sscdiar.decision.resegment import FrameModel
     from sscdiar.kaldi.model_dir import ModelDir
+    from sscdiar.live.stream import Stream
 
 
 def _frame_model(folder: PathLike | None, config: PathLike | None, model: "ModelDir | None") -> "FrameModel":
@@ -245,6 +246,35 @@ class Diarizer:
             analysis = with_sound(analysis, audio, sample_rate, self._progress)
         return self._decide(analysis, count, given_corrections(corrections, analysis.recording), passages)
 
+    def stream(
+        self,
+        sample_rate: int = 16000,
+        latency: float = 2.0,
+        *,
+        num_speakers: int | None = None,
+        min_speakers: int | None = None,
+        max_speakers: int | None = None,
+        recording: str = "live",
+    ) -> "Stream":
+        """Start to diarize audio as it arrives. A stream keeps no audio, so it has no words and no VB-HMM.
+
+        latency: the most seconds of later audio that a label waits for, from 0.5.
+        num_speakers, min_speakers, max_speakers: the upper limit holds throughout, the lower one at the close.
+        """
+        from sscdiar.live.stream import Stream
+
+        count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
+        analyser = self.analyser
+
+        def decider() -> Decider:
+            return replace(self._naming_decider(analyser.extractor.name), frame_model=None)
+
+        return Stream(analyser, decider, sample_rate, latency, count, recording, self._exclusive)
+
+    def _naming_decider(self, model: str) -> Decider:
+        known = self._known_voices(model)
+        return replace(self.decider, relabel=known.relabel, name=known.name) if known else self.decider
+
     @property
     def _needs_sound(self) -> bool:
         return self._whisper is not None or self.decider.frame_model is not None
@@ -265,8 +295,7 @@ class Diarizer:
         passages: Sequence[Passage] | None,
     ) -> Diarization:
         """Turns and names first, and then words."""
-        known = self._known_voices(analysis.model)
-        decider = replace(self.decider, relabel=known.relabel, name=known.name) if known else self.decider
+        decider = self._naming_decider(analysis.model)
         with limited_threads(self._threads), collected_warnings() as warnings:
             result = decider.decide(analysis, count, corrections)
             if passages is not None:

@@ -1,0 +1,159 @@
+"""`Diarizer.stream`: analyse each new stretch, decide again over what was heard, and keep the labels given."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sscdiar.analysis.analyser import Analyser
+from sscdiar.analysis.side import Side
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.audio.arrays import samples_of
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.threads import limited_threads
+from sscdiar.core.timeline import Turn, outside
+from sscdiar.decision.decider import Decider
+from sscdiar.live.labels import Labels
+from sscdiar.live.listener import Listener, Step
+from sscdiar.live.memory import Memory, moved
+
+LEAST_LATENCY = 0.5
+# Labels gain nothing from waiting longer, and what is due must lie well inside the latest chunk.
+_LONGEST_WAIT = 5.0
+_LONGEST_STEP = 1.0
+_RATES = range(4000, 384_001)
+
+
+class Stream:
+    """Live diarization of one recording. One thread at a time may use it.
+
+    The audio is heard in steps of half the latency, or of a second at most. Each step gives the speech whose
+    labels could not wait for the next one, so the pieces that are pushed may have any size.
+    """
+
+    def __init__(
+        self,
+        analyser: Analyser,
+        decider: Callable[[], Decider],
+        sample_rate: int,
+        latency: float,
+        count: SpeakerCount,
+        recording: str,
+        exclusive: bool = False,
+    ) -> None:
+        if sample_rate not in _RATES:
+            raise SscdiarError(
+                f"the sample rate must be in whole Hz, from {_RATES[0]} to {_RATES[-1]}, not {sample_rate!r}"
+            )
+        if not (isinstance(latency, Real) and LEAST_LATENCY <= latency < math.inf):
+            raise SscdiarError(f"the latency must be {LEAST_LATENCY} s or more, not {latency!r}")
+        self.sample_rate = int(sample_rate)
+        self.latency = float(latency)
+        self._analyser = analyser
+        self._decider = decider
+        self._count = count
+        self._recording = recording
+        self._exclusive = exclusive
+        self._step_samples = int(min(self.latency / 2, _LONGEST_STEP) * self.sample_rate)
+        self._look_ahead = min(self.latency, _LONGEST_WAIT) - self._step_samples / self.sample_rate
+        self._listener = Listener(analyser, self.sample_rate)
+        self._memory = Memory(self._listener.layout, self._listener.chunk_frames)
+        self._waiting: list[np.ndarray] = []
+        self._waiting_samples = 0
+        self._heard_samples = 0
+        self._labels = Labels()
+        self._last_step: Step | None = None
+        # The labels of all speech before this time have been given.
+        self.final_until = 0.0
+
+    @property
+    def duration(self) -> float:
+        """The seconds of audio that were pushed."""
+        return (self._heard_samples + self._waiting_samples) / self.sample_rate
+
+    def push(self, samples: ArrayLike) -> list[Turn]:
+        """Take more audio, and return the stretches that are now final, in time order.
+
+        `samples` is mono, as floats, int16 or int32. A turn that goes on comes as several
+        stretches that touch.
+        """
+        if self._last_step is not None:
+            raise SscdiarError("the stream has ended; start another with Diarizer.stream")
+        values = samples_of(samples, self.sample_rate).values
+        if np.ndim(samples) > 1 and 1 not in np.shape(samples):
+            raise SscdiarError("a stream takes one channel; mix the channels, or open a stream for each")
+        mono = values.ravel().copy()  # The caller may fill the same buffer again.
+        if not np.isfinite(mono).all():
+            raise SscdiarError("the samples hold a NaN or an infinity; leave that piece out, or mend it")
+        self._waiting.append(mono)
+        self._waiting_samples += len(mono)
+        turns: list[Turn] = []
+        while self._waiting_samples >= self._step_samples:
+            waiting = self._waiting[0] if len(self._waiting) == 1 else np.concatenate(self._waiting)
+            self._waiting = [waiting[self._step_samples :]]
+            self._waiting_samples -= self._step_samples
+            self._heard_samples += self._step_samples
+            due = round(self._heard_samples / self.sample_rate - self._look_ahead, 3)
+            turns += self._step(waiting[: self._step_samples], due)[1]
+        return turns
+
+    def flush(self) -> list[Turn]:
+        """End the stream, and return the stretches that were still waiting for later audio."""
+        if self._last_step is not None:
+            return []
+        self._last_step, turns = self._step(
+            np.concatenate([np.zeros(0, np.float32), *self._waiting]), math.inf
+        )
+        self.final_until = self.duration
+        return turns
+
+    def close(self) -> Diarization:
+        """End the stream, and decide once more over all of it. Speakers keep the labels that they had live."""
+        self.flush()
+        assert self._last_step is not None
+        side, given = self._memory.whole(self._last_step.chunk)
+        result = self._decide(side, self._count)
+        names = self._labels.match(result, given)
+        result = result.renamed(self._labels.completed(names, result.speakers))
+        return replace(result, all_turns=result.turns) if self._exclusive else result
+
+    def _decide(self, side: Side, count: SpeakerCount) -> Diarization:
+        if self._analyser.segmenter is None:  # Silero's one voice says nothing of who speaks.
+            side = replace(side, segmentation=None)
+        with limited_threads(1):
+            return self._decider().decide(
+                self._analyser.analysis_of(self._recording, self.duration, (side,)), count
+            )
+
+    def _step(self, samples: np.ndarray, due: float) -> tuple[Step, list[Turn]]:
+        """Hear the samples, and give the stretches up to the time `due`."""
+        with limited_threads(1):
+            step = self._listener.hear(samples, due)
+        times = np.concatenate([step.settled.times, step.open.times])
+        has_speech = ((times[:, 0] < due) & (times[:, 1] > self.final_until)).any()
+        turns = self._due_turns(step, due) if has_speech else []
+        self._memory.add(step)
+        self.final_until = max(self.final_until, due)
+        return step, turns
+
+    def _due_turns(self, step: Step, due: float) -> list[Turn]:
+        context = self._memory.context(step)
+        # Not everyone may have spoken yet, so only the upper limit holds.
+        result = self._decide(context.side, SpeakerCount(1, self._count.high))
+
+        def due_part(turns: Sequence[Turn]) -> list[Turn]:
+            recent = moved(
+                [turn for turn in turns if turn.end + context.shift > self.final_until], context.shift
+            )
+            return sorted(outside(recent, [(-math.inf, self.final_until), (due, math.inf)]))
+
+        main = due_part(result.turns)
+        everyone = main if self._exclusive else due_part(result.all_turns)
+        names = self._labels.match(result, context.given)
+        names = self._labels.completed(names, [turn.speaker for turn in (*main, *everyone)])
+        self._memory.note_given([turn._replace(speaker=names[turn.speaker]) for turn in main])
+        return [turn._replace(speaker=names[turn.speaker]) for turn in everyone if turn.end > turn.start]
