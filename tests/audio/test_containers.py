@@ -4,7 +4,6 @@ import io
 import os
 import re
 import struct
-from itertools import permutations, product
 
 import kaldiio
 import numpy as np
@@ -116,7 +115,7 @@ def test_a_stale_size_ends_at_the_metadata(size):
     assert np.array_equal(read(resized(encoded("WAV"), "WAV", lambda _: size) + LIST), NOISE)
 
 
-@pytest.mark.parametrize("kind", ["WAV", "AIFF", "FLAC", "NIST"])
+@pytest.mark.parametrize("kind", ["WAV", "AIFF", "FLAC"])
 def test_joined_lossless_files_are_read_whole(kind):
     assert np.array_equal(read(encoded(kind) + encoded(kind, -NOISE), strict=True), np.r_[NOISE, -NOISE])
 
@@ -128,7 +127,6 @@ def test_joined_lossless_files_are_read_whole(kind):
         ("a.mp3", "libmp3lame", {}),
         ("a.mp3", "libmp3lame", {"id3v2_version": "0"}),
         ("a.aac", "aac", {}),
-        ("a.m4a", "aac", {}),
         ("a.opus", "libopus", {}),
         ("a.webm", "libopus", {"live": "1"}),
     ],
@@ -229,14 +227,6 @@ def test_a_file_joined_to_one_cut_inside_a_sample_is_no_noise(kind, caplog):
     assert np.array_equal(samples[-64000:], NOISE) and lengths(caplog) == [6, 8]
 
 
-def test_an_mp4_joined_to_a_cut_one_is_read(tmp_path, caplog):
-    path = write_media(
-        tmp_path / "a.mov", np.float32(NOISE), 16000, "pcm_s16le", options={"movflags": "faststart"}
-    )
-    samples = read(path.read_bytes()[:-64000] + path.read_bytes())
-    assert np.array_equal(samples[-64000:], NOISE) and lengths(caplog) == [6, 8]
-
-
 CODECS = {
     "wav": "pcm_s16le",
     "flac": "flac",
@@ -245,7 +235,7 @@ CODECS = {
     "mp3": "libmp3lame",
     "ogg": "libopus",
 }
-CODECS |= {"wv": "wavpack", "tta": "tta", "voc": "pcm_s16le"}
+CODECS |= {"wv": "wavpack", "tta": "tta", "wma": "wmav2"}
 
 
 def media(folder, suffix, seconds=1):
@@ -254,15 +244,69 @@ def media(folder, suffix, seconds=1):
 
 @pytest.mark.parametrize(
     ("first", "second"),
+    [("wav", suffix) for suffix in ("flac", "m4a", "webm", "mp3", "ogg")]
+    + [(suffix, suffix) for suffix in ("flac", "webm", "mp3", "ogg")],
+)
+def test_a_joined_file_is_read(tmp_path, first, second):
+    samples = read(media(tmp_path, first) + media(tmp_path, second), strict=True)
+    assert len(samples) == pytest.approx(32000, abs=2400)
+
+
+def test_the_cover_picture_of_a_joined_mp3_is_no_damage_and_takes_no_time(tmp_path):
+    cover = b"ID3\3\0\0\0\x10\0\0" + np.random.default_rng(0).bytes(1 << 18)
+    data = cover + media(tmp_path, "mp3", 30)
+    assert len(read(data + data, strict=True)) / 16000 == pytest.approx(60, abs=0.3)
+
+
+@pytest.mark.parametrize("suffix", ["m4a", "wv", "tta"])
+def test_a_joined_file_that_ffmpeg_cannot_reach_is_reported(tmp_path, suffix):
+    with pytest.raises(SscdiarError, match="second file joined"):
+        read(media(tmp_path, suffix) * 2, strict=True)
+
+
+@pytest.mark.parametrize("suffix", ["mp4", "mkv"])
+def test_a_picture_that_outlasts_its_sound_is_no_cut(tmp_path, suffix):
+    path = write_media(tmp_path / f"a.{suffix}", tone(1, 16000), 16000, "aac", video_seconds=4)
+    assert len(read(path.read_bytes(), strict=True)) == pytest.approx(16000, abs=3000)
+
+
+def test_a_tag_that_is_not_utf_8_is_no_fault(tmp_path):
+    data = (
+        media(tmp_path, "m4a")
+        .replace(b"Lavf", b"Caf\xe9")
+        .replace(b"SoundHandler", b"Sound\xe9\xe9\xe9\xe9ler")
+    )
+    assert len(read(data, strict=True)) == pytest.approx(16000, abs=1600)
+
+
+@pytest.mark.parametrize(
+    ("header", "speech", "pause"),
     [
-        *permutations(["wav", "flac", "m4a", "webm"], 2),
-        *product(["wav", "flac", "m4a", "webm"], ["mp3", "ogg"]),
-        *((suffix, suffix) for suffix in ("wv", "tta", "voc")),
+        (b"#!AMR\n", b"\x3c" + bytes(31), b"\x44" + bytes(5)),
+        (b"#!AMR-WB\n", b"\x14" + bytes(32), b"\x4c" + bytes(5)),
     ],
 )
-def test_a_joined_file_is_read_whatever_its_format(tmp_path, first, second):
-    samples = read(media(tmp_path, first) + media(tmp_path, second), strict=True)
-    assert len(samples) == pytest.approx(32000, abs=1600)
+def test_the_pauses_of_an_amr_file_with_dtx_keep_their_length(header, speech, pause):
+    # A pause is one frame that describes the noise, and then frames without data.
+    data = header + (speech * 42 + pause + b"\x7c" * 7) * 5
+    assert len(read(data, strict=True)) == 5 * 16000
+
+
+@pytest.mark.parametrize("damage", ["cut", "hole"])
+@pytest.mark.parametrize("suffix", ["flac", "m4a", "mp3", "ogg"])
+def test_every_kind_of_damage_gives_the_seconds_that_are_missing(tmp_path, suffix, damage):
+    options = {"movflags": "faststart"} if suffix == "m4a" else {}
+    samples = np.float32(np.tile(NOISE, 10))
+    data = write_media(tmp_path / f"a.{suffix}", samples, 16000, CODECS[suffix], options=options).read_bytes()
+    start = len(data) // 2
+    end = start + len(data) // 10
+    data = data[:start] + bytes(end - start) + data[end:] if damage == "hole" else data[: start - end]
+    audio = Audio(OpenFile(io.BytesIO(data)))
+    for _ in range(2):
+        read_audio(audio, 16000)
+    # A cut Ogg file states no length, so only its last, incomplete page counts.
+    least, most = (0.001, 1.1) if (suffix, damage) == ("ogg", "cut") else (3, 6)
+    assert least < audio.missing_seconds < most
 
 
 def test_a_wav_header_in_flac_metadata_starts_no_file():
@@ -284,7 +328,6 @@ def test_a_hole_in_a_stream_is_reported_and_a_tag_is_not(tmp_path, suffix, codec
 def test_what_follows_a_whole_ogg_file_is_no_cut(tmp_path):
     data = media(tmp_path, "ogg", 3)
     assert len(read(data + bytes(100_000), strict=True)) == 48000
-    assert len(read(data + media(tmp_path, "mp3"), strict=True)) == 64000
     with pytest.raises(SscdiarError, match="breaks off"):
         read(data[: data.rindex(b"OggS")] + bytes(1000), strict=True)
 

@@ -90,6 +90,7 @@ def test_channels_are_mixed_with_a_notice_or_chosen(tmp_path, caplog):
 
 @pytest.mark.parametrize("size", [0, 0xFFFFFFFF, 0x7FFFF000, 500_000])
 def test_wav_from_a_pipe_may_have_wrong_sizes(wav, monkeypatch, caplog, size):
+    monkeypatch.setenv(FORBID_VARIABLE, "false")
     monkeypatch.chdir(wav.parent)
     data = bytearray(wav.read_bytes())
     data[4:8] = data[40:44] = struct.pack("<I", size)
@@ -109,6 +110,7 @@ def test_flac_that_was_written_as_a_stream(tmp_path):
 
 
 def test_pipes_that_fail_or_are_forbidden(monkeypatch):
+    monkeypatch.setenv(FORBID_VARIABLE, "false")
     with pytest.raises(SscdiarError, match=r"wav\.scp:3: its command failed"):
         read(Pipe("false", "wav.scp:3"))
     monkeypatch.setenv(FORBID_VARIABLE, "1")

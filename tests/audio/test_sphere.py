@@ -135,6 +135,7 @@ def test_false_claims_are_refused_on_opening(tmp_path, fields, message):
 
 
 def test_a_pipe_may_guess_its_count(tmp_path, monkeypatch):
+    monkeypatch.setenv("SSCDIAR_FORBID_PIPES", "false")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.sph").write_bytes(sphere_header(sample_rate=8000, sample_count=10**12) + bytes(1600))
     assert audio_info(Pipe("cat a.sph", "wav.scp:1")).duration == 0.1

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.text import decode_subtitles, decode_text
+from sscdiar.core.text import decode_any_text, decode_text
 from sscdiar.core.warnings import collected_warnings
 
 PATH = Path("a.srt")
@@ -15,7 +15,7 @@ def test_unicode_is_read_without_a_warning(encoding):
     text = CUE.format("Mañana, 你好")
     data = text.replace("\n", "\r\n").encode(encoding)
     with collected_warnings() as warnings:
-        assert decode_text(data, PATH) == decode_subtitles(data, PATH) == text
+        assert decode_text(data, PATH) == decode_any_text(data, PATH) == text
     assert not warnings
 
 
@@ -29,10 +29,10 @@ def test_unicode_is_read_without_a_warning(encoding):
         ("cp932", "こんにちは、お元気ですか。"),
     ],
 )
-def test_only_subtitles_may_be_in_a_windows_code_page(encoding, words):
+def test_a_windows_code_page_is_read_only_where_it_is_asked_for(encoding, words):
     data = CUE.format(words).encode(encoding)
     with collected_warnings() as warnings:
-        assert decode_subtitles(data, PATH) == CUE.format(words)
+        assert decode_any_text(data, PATH) == CUE.format(words)
     assert encoding in warnings[0]
     with pytest.raises(SscdiarError, match=r"a\.srt:3: not valid UTF-8"):
         decode_text(data, PATH)

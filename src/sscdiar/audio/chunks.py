@@ -9,15 +9,21 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from sscdiar.audio.starts import starts_sound
-from sscdiar.audio.tags import ID3, after_tags
 from sscdiar.audio.window import Order, Window
 
 # What FFmpeg, SoX, LAME and arecord write in place of a size when they cannot seek back.
 _UNKNOWN_SIZES = (0xFFFFFFFF, 0x7FFFFFFF, 0x80000000)
 _SOX_UNKNOWN_SIZES = (range(0x7FFFF000 - 1024, 0x7FFFF001), range(0x7F000000 - 1024, 0x7F000009))
-_MAX_CHUNKS, _MAX_TRAILER_BYTES = 1000, 1 << 20
+_MAX_CHUNKS = 1000
+_MAX_TRAILER_BYTES = 1 << 20
+# So few bytes after the stated end are a writer's padding, and no sign of a wrong size.
 _STRAY_BYTES = 256
+ID3 = rb"ID3[\x02-\x04]\x00.[\x00-\x7f]{4}"
+_FLAC_HEADER = rb"fLaC[\x00\x80]\x00\x00\x22"
+# How FLAC, Ogg, Matroska, MP4 and a tagged MP3 start. Their bytes must not be read as a WAV file's samples.
+_OTHER_FORMAT = re.compile(
+    rb"fLaC|OggS|\x1aE\xdf\xa3|.{4}ftyp|" + ID3 + rb"|\xff.{1,40}(Xing|Info)\0\0\0", re.DOTALL
+)
 _TRAILERS = rb"LIST|[iI][dD]3 |cue |bext|iXML|_PMX|JUNK|smpl|MARK|ANNO|APETAGEX|TAG|" + ID3
 
 
@@ -26,16 +32,16 @@ class Part(NamedTuple):
 
     claimed: the length that its header states, as a multiple of what is there.
     oversized: it has more bytes than its header can count.
-    has_holes: some bytes in the middle of it are not of its format.
     """
 
     file: Window
     claimed: float = 1.0
     oversized: bool = False
-    has_holes: bool = False
 
 
 class _Dialect(NamedTuple):
+    """How a format lays out its chunks. `counted_header` is the part of a chunk's header that its size counts."""
+
     order: Order
     first_chunk: int = 12
     id_bytes: int = 4
@@ -52,7 +58,25 @@ _DIALECTS = {
 }
 
 
+def after_tags(file: Window, position: int = 0) -> int:
+    """The first position from `position` that is neither in an ID3 or APE tag nor in padding."""
+    for _ in range(_MAX_CHUNKS):
+        position = next(file.find(rb"[^\x00\r\n]", position), file.size)
+        head = file.at(position, 16)
+        if re.match(ID3, head, re.DOTALL):
+            footer = 10 if head[5] & 0x10 else 0
+            position += 10 + sum(byte << 7 * (3 - place) for place, byte in enumerate(head[6:10])) + footer
+        elif head.startswith(b"APETAGEX"):
+            position += 32 + int.from_bytes(head[12:16], "little")
+        elif head.startswith(b"TAG"):
+            position += 128
+        else:
+            break
+    return position
+
+
 def is_unknown(size: int) -> bool:
+    """Whether a header's size is one of the values that stand for "not known yet"."""
     return size in _UNKNOWN_SIZES or size >= 2**63 - 1 or any(size in sizes for sizes in _SOX_UNKNOWN_SIZES)
 
 
@@ -81,7 +105,7 @@ def _after_metadata(file: Window, position: int, dialect: _Dialect) -> int | Non
     following = after_tags(file, position)
     if following >= file.size - 8 and following < file.size + 8:
         return file.size
-    is_joined = file.at(following, 4) in _DIALECTS or starts_sound(file, position, among_samples=True)
+    is_joined = file.at(following, 4) in _DIALECTS or _OTHER_FORMAT.match(file.at(position, 64))
     return position if is_joined else None
 
 
@@ -112,7 +136,7 @@ def _extent(file: Window, start: int, end: int | None, dialect: _Dialect) -> tup
     return file.size, file.size
 
 
-def chunked_part(file: Window, piped: bool) -> Part | None:
+def _chunked_part(file: Window, piped: bool) -> Part | None:
     """The first sound file in `file` with true sizes in its header, or None if it is of another kind.
 
     A size that was written into a pipe, as it was if `piped`, is only a guess.
@@ -122,20 +146,26 @@ def chunked_part(file: Window, piped: bool) -> Part | None:
     if dialect is None or (magic in (b"RIFF", b"FORM") and file.at(8, 3) not in (b"WAV", b"AIF")):
         return None
     if magic == b".snd":
-        start, field = file.number(4, 4), 8
+        start = file.number(4, 4)
+        field = 8
     else:
         chunks = _chunks(file, dialect.first_chunk, dialect)
         start = next((start for name, start, _ in chunks if name in (b"data", b"SSND")), file.size + 1)
         field = start - dialect.size_bytes
     if start > file.size:
         return Part(file)
-    width, outer = dialect.size_bytes, (4 if magic in (b"RIFF", b"RIFX", b"FORM") else None)
+    # The size of the samples stands at `field`, in `width` bytes, and that of the whole file at `outer`.
+    width = dialect.size_bytes
+    outer = 4 if magic in (b"RIFF", b"RIFX", b"FORM") else None
     if magic in (b"RF64", b"BW64"):
-        field, width, outer = 28, 8, 20
+        field = 28
+        width = 8
+        outer = 20
     stated = file.number(field, width, dialect.order)
     size = None if is_unknown(stated) else max(stated - dialect.counted_header, 0)
     end, last = _extent(file, start, start + size if size else None, dialect)
-    part, present = file.part(0, last), end - start
+    part = file.part(0, last)
+    present = end - start
     if magic == b"BW64":
         part = part.patched({0: b"RF64"})
     if present == size:
@@ -149,3 +179,22 @@ def chunked_part(file: Window, piped: bool) -> Part | None:
     guessed = size is None or 0 < size - present <= start + 8 or (piped and not 0 < size < present)
     claimed = 1.0 if guessed or size is None else size / max(present, 1)
     return Part(part.patched(patches), claimed, oversized=last - 8 >= 256**width)
+
+
+def repaired_parts(file: Window, piped: bool) -> Iterator[Part]:
+    """The lossless files that `file` is made of, with true sizes, and then any rest as it is. Usually there is one."""
+    position = 0
+    while position < file.size:
+        start = after_tags(file, position)
+        if position and start >= file.size:
+            return
+        part = _chunked_part(file.part(start), piped)
+        if (
+            file.at(start, 4) == b"fLaC"
+        ):  # libsndfile would stop at the first of joined files, and say nothing.
+            part = Part(file.part(start, next(file.find(_FLAC_HEADER, start + 1), None)))
+        if part is None:
+            yield Part(file.part(position))
+            return
+        yield part
+        position = start + part.file.size

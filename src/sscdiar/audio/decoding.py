@@ -1,6 +1,5 @@
 """From a source's bytes to one `Track`: choosing the decoder, joining files, and saying what is missing."""
 
-import math
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sscdiar.audio import lossless, sphere
-from sscdiar.audio.chunks import Part
-from sscdiar.audio.containers import parts
+from sscdiar.audio.chunks import Part, repaired_parts
 from sscdiar.audio.source import Audio, OpenFile, Samples
 from sscdiar.audio.track import (
     BLOCK_FRAMES,
@@ -49,11 +47,13 @@ def _resumed(track: Track, blocks: Iterator[np.ndarray], part: Part, audio: Audi
                 yield with_channels(block[done:], track.channels)
                 done = max(done - len(block), 0)
             track.missing = again.missing
-            if not track.missing:
+            track.breaks_off = again.breaks_off
+            if not (track.missing or again.lost):
                 audio.report_damage("is damaged: some of it does not decode")
 
 
 def _open_part(part: Part, audio: Audio, stack: ExitStack) -> Track:
+    """SPHERE is read by our own code, lossless formats by libsndfile, and all the rest by FFmpeg."""
     head = part.file.at(0, 8)
     if head.startswith(sphere.MAGIC):
         audio.check_track(1)
@@ -73,7 +73,8 @@ def _open_part(part: Part, audio: Audio, stack: ExitStack) -> Track:
 
 def _one_after_another(found: list[Part], audio: Audio) -> Track:
     """Joined files, at the highest rate and with the most channels among them."""
-    readable, errors = [], []
+    readable = []
+    errors = []
     for part in found:
         try:
             with ExitStack() as stack:
@@ -84,10 +85,13 @@ def _one_after_another(found: list[Part], audio: Audio) -> Track:
             errors.append(error)
     if not readable:
         raise errors[0]
-    if errors:
-        audio.report_damage(f"is damaged: {len(errors)} of the {len(found)} files joined in it do not decode")
     _, rates, channels, frames, widths = zip(*readable, strict=True)
     length = round(max(rates) * sum(count / rate for count, rate in zip(frames, rates, strict=True)))
+    if errors:
+        # The files that do not decode are taken to hold as many seconds in a byte as the others.
+        share = sum(part.file.size for part in found) / sum(part.file.size for part, *_ in readable) - 1
+        fault = f"is damaged: {len(errors)} of the {len(found)} files joined in it do not decode"
+        audio.report_damage(fault, share * length / max(rates))
     joined = Track(max(rates), max(channels), length, exact=False, widths=max(widths, key=sum))
     joined.widths = joined.widths if sum(joined.widths) == joined.channels else ()
 
@@ -98,6 +102,7 @@ def _one_after_another(found: list[Part], audio: Audio) -> Track:
                 for block in resampled(track.blocks, track.sample_rate, joined.sample_rate, track.channels):
                     yield with_channels(block, joined.channels)
                 joined.missing += track.missing
+                joined.breaks_off |= track.breaks_off
 
     joined.blocks = blocks()
     return joined
@@ -112,7 +117,7 @@ def _open_file(file: Window, audio: Audio, stack: ExitStack) -> Track:
         audio.check_track(1)
         track = lossless.open_lossless(file, stack, suffix) if suffix in lossless.HEADERLESS else None
         return track or _open_media(Part(file), audio, stack, _HEADERLESS_MEDIA.get(suffix))
-    found = list(parts(file, isinstance(audio.source, Pipe)))
+    found = list(repaired_parts(file, isinstance(audio.source, Pipe)))
     try:
         return _open_part(found[0], audio, stack) if len(found) == 1 else _one_after_another(found, audio)
     except SscdiarError:
@@ -123,17 +128,19 @@ def _open_file(file: Window, audio: Audio, stack: ExitStack) -> Track:
         raise
 
 
-def _report_length(audio: Audio, found: float, missing: float) -> None:
+def _report_length(audio: Audio, found: float, track: Track) -> None:
+    """Report a recording whose `found` seconds are not what its header claims."""
+    missing = track.missing
     slack = min(LENGTH_SLACK, found / 1000)
-    if missing > 0 and not found:
+    if (missing > 0 or track.breaks_off) and not found:
         raise damaged(audio, "it holds no sound")
-    audio.memo["missing"] = missing if missing > slack else 0.0
-    if missing == math.inf:
-        audio.report_damage(f"is truncated or damaged: it breaks off at {found:.2f} s, and states no length")
+    audio.memo["cut off"] = track.breaks_off or missing > slack
+    if track.breaks_off:
+        fault = f"it breaks off at {found:.2f} s, and states no length"
+        audio.report_damage(f"is truncated or damaged: {fault}", max(missing, 0.0))
     elif missing > slack:
-        audio.report_damage(
-            f"is truncated or damaged: it holds {found:.2f} s, and its header claims about {found + missing:.2f} s"
-        )
+        fault = f"it holds {found:.2f} s, and its header claims about {found + missing:.2f} s"
+        audio.report_damage(f"is truncated or damaged: {fault}", missing)
     elif missing < -slack:
         audio.report_damage(
             f"has a wrong header: it holds {found:.2f} s, and claims only {abs(found + missing):.2f} s"
@@ -141,12 +148,13 @@ def _report_length(audio: Audio, found: float, missing: float) -> None:
 
 
 def _checked(track: Track, blocks: Iterator[np.ndarray], audio: Audio) -> Iterator[np.ndarray]:
+    """The same blocks, kept within the limits, with the length checked once they have ended."""
     done = 0
     for block in blocks:
         done += len(block)
         check_limits(audio, track.sample_rate, track.channels, done)
         yield block
-    _report_length(audio, done / track.sample_rate, track.missing)
+    _report_length(audio, done / track.sample_rate, track)
 
 
 def decode(audio: Audio, data: Window | Samples, stack: ExitStack) -> Track:
@@ -160,6 +168,6 @@ def decode(audio: Audio, data: Window | Samples, stack: ExitStack) -> Track:
         track = _open_file(data, audio, stack)
     check_limits(audio, track.sample_rate, track.channels, track.frames if track.exact else 0)
     if track.exact:
-        _report_length(audio, track.frames / track.sample_rate, track.missing)
+        _report_length(audio, track.frames / track.sample_rate, track)
     track.blocks = _checked(track, track.blocks, audio)
     return track

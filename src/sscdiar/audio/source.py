@@ -79,6 +79,7 @@ class Audio:
     strict: bool = False
     quiet: bool = False
     _said: set[str] = field(default_factory=set, init=False, repr=False)
+    _lost: dict[str, float] = field(default_factory=dict, init=False, repr=False)
     # What a first pass over the whole recording found, which later passes need not repeat.
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -90,20 +91,30 @@ class Audio:
         return str(self.source)
 
     def warn(self, message: str) -> None:
+        """Give a warning about this recording, unless it has been given already."""
         if not self.quiet and message not in self._said:
             self._said.add(message)
             warn(self, message)
 
     @property
     def is_cut_off(self) -> bool:
-        """Whether reading it has shown that some of it is missing."""
-        return self.memo.get("missing", 0) > 0
+        """Whether reading it has shown that it ends before it should."""
+        return self.memo.get("cut off", False)
+
+    @property
+    def missing_seconds(self) -> float:
+        """How much sound reading has found to be cut off or undecodable. Without a stated length, it is the least."""
+        return sum(self._lost.values(), 0.0)
 
     def check_track(self, count: int) -> None:
+        """Refuse the chosen track if the file has only `count` sound tracks."""
         if self.track is not None and self.track > count:
             raise SscdiarError(f"{self}: has no sound track {self.track}; choose from 1 to {count}")
 
-    def report_damage(self, fault: str) -> None:
+    def report_damage(self, fault: str, lost_seconds: float = 0.0) -> None:
+        """Refuse the recording if `strict`, and otherwise warn. A fault counts once, however often it is met."""
+        self._lost[fault] = lost_seconds
+        self.memo["missing"] = self.missing_seconds
         if self.strict:
             raise SscdiarError(f"{self}: {fault}; copy it again, or leave out --strict to use what is there")
         self.warn(f"{fault}; using what is there")
@@ -122,6 +133,7 @@ def _archived(archive: Window, source: Archived) -> Window:
 
 @contextmanager
 def open_bytes(source: AudioSource | OpenFile) -> Iterator[Window]:
+    """The bytes of a source. A command's output goes to a temporary file, since decoders need to seek."""
     if isinstance(source, OpenFile):
         yield source.data.part()
         return

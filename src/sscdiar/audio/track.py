@@ -10,7 +10,8 @@ from sscdiar.core.errors import SscdiarError
 
 BLOCK_FRAMES = 1 << 16
 MAX_CHANNELS = 256
-MIN_RATE, MAX_RATE = 1_000, 768_000
+MIN_RATE = 1_000
+MAX_RATE = 768_000
 MAX_HOURS = 200
 # A header's length may be off by a thousandth, up to this many seconds, as writers round and miscount.
 LENGTH_SLACK = 0.05
@@ -22,7 +23,9 @@ class Track:
 
     frames: the length. Unless `exact`, it is an estimate, or 0 when there is none.
     missing: the seconds that the file claims and lacks, final once `blocks` has ended. It is negative
-        if the file holds more than it claims, and infinite if it breaks off and states no length.
+        if the file holds more than it claims.
+    breaks_off: it ends too early but states no length, so `missing` is only what its last bytes would have held.
+    lost: the seconds before its end that did not decode, also final once `blocks` has ended.
     widths: the channels of each sound track, if there are several side by side.
     """
 
@@ -33,9 +36,12 @@ class Track:
     blocks: Iterator[np.ndarray] = field(default_factory=lambda: iter(()))
     missing: float = 0.0
     widths: tuple[int, ...] = ()
+    breaks_off: bool = False
+    lost: float = 0.0
 
 
 def check_limits(name: object, sample_rate: int, channels: int, frames: int) -> None:
+    """Refuse sizes that no recording has, before a damaged header can make us allocate them."""
     if not MIN_RATE <= sample_rate <= MAX_RATE:
         fault = f"a sample rate of {sample_rate} Hz, outside {MIN_RATE} to {MAX_RATE}"
     elif not 1 <= channels <= MAX_CHANNELS:
@@ -48,18 +54,21 @@ def check_limits(name: object, sample_rate: int, channels: int, frames: int) -> 
 
 
 def damaged(name: object, fault: str) -> SscdiarError:
+    """The error for a file of which nothing can be used."""
     return SscdiarError(f"{name}: is truncated or damaged ({fault}); copy or convert it again")
 
 
 def regrouped(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
     """The same frames in blocks of `size`, and a last one that is shorter."""
-    waiting, count = [], 0
+    waiting = []
+    count = 0
     for block in blocks:
         waiting.append(block)
         count += len(block)
         if count >= size:
             joined = np.concatenate(waiting) if len(waiting) > 1 else block
-            whole, count = count - count % size, count % size
+            whole = count - count % size
+            count -= whole
             yield from (joined[start : start + size] for start in range(0, whole, size))
             waiting = [joined[whole:]] if count else []
     if count:
@@ -78,7 +87,7 @@ def resampled(blocks: Iterable[np.ndarray], old: int, new: int, channels: int) -
 
 
 def with_channels(block: np.ndarray, channels: int) -> np.ndarray:
-    """Broadcasts and joined files switch between mono, stereo and surround sound."""
+    """The block with that many channels. Broadcasts and joined files switch between mono, stereo and surround."""
     if block.shape[1] == channels:
         return block
     return np.repeat(block.mean(axis=1, keepdims=True), channels, axis=1)

@@ -56,8 +56,8 @@ def decode_text(data: bytes, path: Path) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def decode_subtitles(data: bytes, path: Path) -> str:
-    """As `decode_text`, but subtitle editors also save in a Windows code page, which no mark names."""
+def decode_any_text(data: bytes, path: Path) -> str:
+    """As `decode_text`, but also for the Windows code pages in which subtitle editors and Excel save."""
     try:
         data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
@@ -65,7 +65,7 @@ def decode_subtitles(data: bytes, path: Path) -> str:
             code_page = _likeliest_code_page(data)
             warn(
                 path,
-                f"read the subtitles as {code_page}; if letters are wrong, save them as UTF-8",
+                f"was read as {code_page}, not Unicode; if letters are wrong, save it as UTF-8",
             )
             data = data.decode(code_page, "replace").encode()
     return decode_text(data, path)
