@@ -3,29 +3,58 @@
 import argparse
 import logging
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sscdiar.analysis.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, FALLBACK_MODEL, NAMED_MODELS
 from sscdiar.analysis.segmenter import AUTO, NONE
+from sscdiar.annotations.formats.table import FORMATS, format_names
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
 from sscdiar.core.options import add_flags, given_flags
 from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
 
+# A command passes on those of these that it has a flag for.
+_KEYWORDS = (
+    *("model", "segmentation", "system", "backend", "vb", "vb_dir", "vb_config", "config", "exclusive"),
+    *("voices", "match_threshold", "transcribe", "language", "device", "threads", "progress"),
+)
+
 
 def add_decoding(add: Callable[..., object]) -> None:
+    """Add the flags that say how a file is decoded. `add` is a parser's `add_argument`."""
     add("--track", type=int, metavar="N", help="the sound track to use, from 1 (default: mix all)")
     add("--strict", action="store_true", help="refuse a damaged or cut-off file (default: use what is there)")
 
 
+def add_outputs(add: Callable[..., object]) -> None:
+    """Add the flags that say which files a result is written as. `add` is a parser's `add_argument`."""
+    listed = partial(add, dest="formats", default=[])
+    listed("--format", action="append", metavar="NAME,...", help=f"write <id>.NAME too: {', '.join(FORMATS)}")
+    listed("--json", action="append_const", const="json", help="the same as --format json")
+    listed("--plot", action="append_const", const="png", help="the same as --format png, the timeline")
+    add(
+        "--voiceprints",
+        action="store_true",
+        help="write the JSON with each voiceprint, for you alone to read",
+    )
+    add("--overwrite", action="store_true", help="write anew, also over files that are edited or not ours")
+
+
+def chosen_formats(arguments: argparse.Namespace) -> tuple[str, ...]:
+    """The checked formats that the flags of `add_outputs` ask for."""
+    return format_names([*arguments.formats, *(["json"] if arguments.voiceprints else [])])
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for the models, the machine and the system."""
     add = parser.add_argument_group("models and machine").add_argument
     add(
         "--model",
         metavar="NAME|PATH",
         help=f"{', '.join(NAMED_MODELS)}, an ONNX file or a Kaldi model folder "
-        f"(default: {DEFAULT_MODEL}, or {FALLBACK_MODEL} if that cannot be fetched)",
+        f"(default: that of --voices, or {DEFAULT_MODEL}, or {FALLBACK_MODEL} if that cannot be fetched)",
     )
     add(
         "--segmentation",
@@ -63,10 +92,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def diarizer_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords of the Diarizer that the flags describe."""
-    from sscdiar.pipeline.diarizer import Diarizer
-
     if arguments.quiet:
         logging.getLogger("sscdiar").setLevel(logging.WARNING)
     flags = vars(arguments) | {"progress": not arguments.quiet}
-    names = ("model", *(Diarizer.__init__.__kwdefaults__ or ()))
-    return {name: flags[name] for name in names if name in flags} | given_flags(arguments, DiarizeOptions())
+    return {name: flags[name] for name in _KEYWORDS if name in flags} | given_flags(
+        arguments, DiarizeOptions()
+    )

@@ -24,7 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("--name", help="the one person who speaks in AUDIO")
-    add("--rttm", type=Path, metavar="FILE", help="turns of AUDIO with names, or a folder of such files")
+    add(
+        "--rttm",
+        type=Path,
+        metavar="FILE",
+        help="AUDIO's turns with names: an RTTM, a result in another format, or a folder",
+    )
     add("--list", action="store_true", help="print each name and its seconds of speech")
     add("--remove", action="append", metavar="NAME", help="forget this person")
     add = parser.add_argument_group("input").add_argument
@@ -46,7 +51,6 @@ def run(arguments: argparse.Namespace) -> None:
         Voices(arguments.voices).remove(*arguments.remove)
     else:
         given = {name: getattr(arguments, name) for name in ("name", "rttm", "channel", "track", "strict")}
-        for name, seconds in enrol(
-            arguments.audio, **given, **diarizer_flags.diarizer_keywords(arguments)
-        ).items():
+        learned = enrol(arguments.audio, **given, **diarizer_flags.diarizer_keywords(arguments))
+        for name, seconds in learned.items():
             logger.info("%s: learned from %.1f s", name, seconds)

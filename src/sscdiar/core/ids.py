@@ -29,6 +29,11 @@ def id_for_file(path: Path | None) -> str:
     return _valid(path.stem if path else "")
 
 
+def _absolute(path: Path) -> Path:
+    """The path from the root, without any `..`. Links stay, since their names are the ones that the user chose."""
+    return Path(os.path.normpath(path.absolute()))
+
+
 def _short_checksum(text: str) -> str:
     return hashlib.sha256(os.fsencode(text)).hexdigest()[:8]
 
@@ -48,6 +53,11 @@ def _candidates(path: Path, has_namesake_beside: bool) -> Iterator[str]:
     yield f"{name}-{_short_checksum(str(path))}"
 
 
+def ids_from_path(path: Path) -> list[str]:
+    """The ids that a file may have got among others of its name, in other folders."""
+    return list(_candidates(_absolute(path), False))[1:]
+
+
 def ids_for_files(paths: Iterable[Path], settled: Mapping[Path, str] | None = None) -> dict[str, Path]:
     """An id for each file, in the order given. A file that is given twice counts once.
 
@@ -56,7 +66,7 @@ def ids_for_files(paths: Iterable[Path], settled: Mapping[Path, str] | None = No
     only in case count as shared, since they name the same output file on macOS. The files in `settled` keep the
     ids that it gives them.
     """
-    files = {Path(os.path.normpath(path.absolute())): path for path in paths}
+    files = {_absolute(path): path for path in paths}
     ids = {file: settled[path] for file, path in files.items() if settled and path in settled}
     taken = {name.casefold() for name in ids.values()}
 

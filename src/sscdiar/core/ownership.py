@@ -109,7 +109,7 @@ class Record:
             return None
         earlier = self.origin(path)
         if earlier is None:
-            if not self._entries and _has_our_info(path):
+            if not self._entries and has_our_info(path):
                 return "comes from an earlier release or another folder, so it may hold corrections"
             return "was not written by sscdiar"
         if not self.is_unedited(path):
@@ -187,7 +187,7 @@ def recorded_stems(folder: Path) -> list[str]:
     return sorted(path.stem for path in (folder / RECORDS).glob("*.json"))
 
 
-def _has_our_info(path: Path) -> bool:
+def has_our_info(path: Path) -> bool:
     """Whether an `<id>.info` of `sscdiar diarize` lies beside a file. Every release has written one."""
     info = path.with_suffix(".info")
     return info.is_file() and b"\nsscdiar " in info.read_bytes()
@@ -202,7 +202,7 @@ def is_own_output(path: Path) -> bool:
     record = Record(path.parent, path.stem)
     if record.origin(path) is not None:
         return record.is_unedited(path)
-    if not (path.suffix == ".rttm" and path.is_file() and _has_our_info(path)):
+    if not (path.suffix == ".rttm" and path.is_file() and has_our_info(path)):
         return False
     apart = abs(path.stat().st_mtime - path.with_suffix(".info").stat().st_mtime)
     speakers = (field for line in path.read_bytes().splitlines() for field in line.split()[7:8])

@@ -9,20 +9,26 @@ import numpy as np
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.errors import SscdiarError
 
-# An embedding of the first many seconds is half voice and half noise. Below the second, allowing for
-# more noise would only lift chance likenesses.
-_EVEN_SECONDS, _SHORTEST = 1.0, 2.0
+# The embedding of this many seconds of speech is half voice and half noise.
+_EVEN_SECONDS = 1.0
+# Shorter speech counts as this long, since allowing for more noise would only lift chance likenesses.
+_SHORTEST = 2.0
 # One recording's room and line count for no more than this much speech.
 MOST_SECONDS = 60.0
-# The least score for one person. A telephone's narrow band makes all voices more alike, and so do
-# embeddings that have no negative values, such as GE2E's. benchmarks/names.py measures them.
-THRESHOLD, TELEPHONE_THRESHOLD, UNCENTRED_THRESHOLD = 0.7, 0.8, 0.92
+# The least score at which two voiceprints are of one person. benchmarks/names.py measures these.
+THRESHOLD = 0.7
+# A telephone's narrow band makes all voices more alike.
+TELEPHONE_THRESHOLD = 0.8
+# So do embeddings that have no negative values, such as GE2E's.
+UNCENTRED_THRESHOLD = 0.92
 # How alike a line makes voices differs from line to line, and people who are known to differ show it. A
 # telephone match must be at most this share as far from a perfect score as the best of them.
 _RIVAL_SHARE = 0.45
 
 
 class Print(Protocol):
+    """One voiceprint: a speaker of a result, or an enrolled sample."""
+
     @property
     def embedding(self) -> Sequence[float]: ...
     @property
@@ -33,7 +39,10 @@ class Print(Protocol):
 
 @dataclass(frozen=True)
 class Prints:
-    """Unit vectors, each with the seconds of speech behind it, and whether that was telephone speech."""
+    """Unit vectors, each with the seconds of speech behind it, and whether that was telephone speech.
+
+    `vectors` is voiceprints x dimensions, and the others have one value for each voiceprint.
+    """
 
     vectors: np.ndarray
     seconds: np.ndarray
@@ -62,6 +71,7 @@ class Prints:
 
 
 def check_threshold(threshold: float | None) -> None:
+    """Refuse a threshold that no score could be compared with."""
     if threshold is not None and not (isinstance(threshold, int | float) and 0 <= threshold <= 1):
         raise SscdiarError(f"the match threshold must be from 0 to 1, not {threshold!r}")
 
@@ -74,20 +84,34 @@ def rivals(values: np.ndarray, axis: int) -> np.ndarray:
     return np.where(values == best, second, best)
 
 
+def _noise_correction(seconds: np.ndarray | float) -> np.ndarray:
+    """The factor by which the noise of so many seconds of speech lowers a cosine (Spearman's attenuation)."""
+    return np.sqrt(1 + _EVEN_SECONDS / np.maximum(seconds, _SHORTEST))
+
+
+def _is_uncentred(prints: Prints) -> bool:
+    return bool(prints.vectors.min() >= 0)
+
+
+def least_cosine(prints: Prints, threshold: float | None) -> float:
+    """A plain cosine under which `compare` takes no two of these voiceprints for one person."""
+    if _is_uncentred(prints):
+        return UNCENTRED_THRESHOLD if threshold is None else threshold
+    return (THRESHOLD if threshold is None else threshold) / float(_noise_correction(0.0)) ** 2
+
+
 def compare(
     first: Prints, second: Prints, threshold: float | None = None, distinct: Sequence[int] = ()
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The score of each pair, and by how much it passes the threshold for one person.
+    """The score of each pair, and its lead: by how much it passes the threshold. Both are first x second.
 
-    A score is the cosine that the two would have without the noise of short speech (Spearman's correction).
+    A score is the cosine that the two would have without the noise of short speech.
     `distinct` has 0 if the `first` are all different people, and 1 if the `second` are.
     """
     scores = first.vectors @ second.vectors.T
-    if first.vectors.min() >= 0:
+    if _is_uncentred(first):
         return scores, scores - (UNCENTRED_THRESHOLD if threshold is None else threshold)
-    scores *= np.outer(
-        *(np.sqrt(1 + _EVEN_SECONDS / np.maximum(side.seconds, _SHORTEST)) for side in (first, second))
-    )
+    scores *= np.outer(_noise_correction(first.seconds), _noise_correction(second.seconds))
     telephone = np.full(scores.shape, TELEPHONE_THRESHOLD)
     for axis in distinct:
         telephone = np.maximum(telephone, 1 - _RIVAL_SHARE * (1 - rivals(scores, axis)))

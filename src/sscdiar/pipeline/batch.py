@@ -1,25 +1,30 @@
-"""Many files into one folder of results. A file that fails does not stop the others."""
+"""Many files into one folder of results. Only what is new or changed is diarized, and a failure stops no other."""
 
 import logging
-import tempfile
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
-from sscdiar.annotations.formats.table import format_names, output_files, write_outputs
-from sscdiar.annotations.transcripts.files import TranscriptFiles
-from sscdiar.audio.files import recordings_below
+from sscdiar.audio.multitrack import mix_tracks
 from sscdiar.audio.reading import Audio, audio_info
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.ids import ids_for_files
+from sscdiar.core.ownership import Origin
+from sscdiar.core.signals import raise_if_stopped, stopping_afterwards
 from sscdiar.core.threads import stream_in_threads
-from sscdiar.names.linking import link
-from sscdiar.pipeline.given_speech import SpeechFiles
-from sscdiar.words.steps import transcript_names
+from sscdiar.pipeline.batch_given import GivenFiles
+from sscdiar.pipeline.batch_inputs import Input
+from sscdiar.pipeline.batch_links import FolderLinks
+from sscdiar.pipeline.fingerprint import checksum_of, settings_fingerprint
+from sscdiar.pipeline.result_files import ResultFiles, check_writable
+
+if TYPE_CHECKING:
+    from sscdiar.pipeline.diarizer import Diarizer
 
 logger = logging.getLogger(__name__)
 
@@ -27,132 +32,197 @@ logger = logging.getLogger(__name__)
 _SHORT_SECONDS = 180
 
 
-def audio_files(given: Iterable[Path]) -> dict[str, Path]:
-    """The files, and those below the folders, by their ids. A folder without audio stays, to fail in its turn."""
-    files = ids_for_files(
-        file for path in given for file in (path.is_dir() and recordings_below(path)) or [path]
-    )
-    if not any(path.exists() for path in files.values()):
-        raise SscdiarError(f"{some(map(str, files.values()))}: no such file; check the path")
-    return files
+@dataclass(frozen=True)
+class Request:
+    """What the user asked of a batch.
+
+    `models` are the keywords that make the Diarizer, and `call` those with which it is called for every file.
+    """
+
+    out_dir: Path
+    formats: tuple[str, ...] = ()
+    overwrite: bool = False
+    voiceprints: bool = False
+    link: bool = False
+    models: Mapping[str, Any] = field(default_factory=dict)
+    call: Mapping[str, Any] = field(default_factory=dict)
 
 
-def _is_short(audio: Path) -> bool:
+class _Job(NamedTuple):
+    """One recording, with the checksums that its result is recorded under."""
+
+    recording: str
+    input: Input
+    origin: Origin
+    fingerprint: str
+
+
+def _is_short(job: _Job) -> bool:
     with suppress(Exception):  # A bad file fails in its turn.
-        return (
-            audio.is_file()
-            and 0 < audio_info(Audio(audio, quiet=True), estimate=True).duration < _SHORT_SECONDS
-        )
+        return 0 < audio_info(Audio(job.input.path, quiet=True), estimate=True).duration < _SHORT_SECONDS
     return False
 
 
-def _check_writable(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise SscdiarError(f"cannot write into {folder}: {error.strerror}; choose another with -o") from None
-
-
-def _check_kept(given: list[Path], outputs: dict[str, Path], what: str) -> None:
-    for path in outputs.values():
-        if path.exists() and any(map(path.samefile, given)):
-            raise SscdiarError(
-                f"{path}: gives the {what}, and would be overwritten; choose another folder with -o"
-            )
+def _plural(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)
 
 
 class Batch:
-    """Checks what it can before any model is loaded, and then runs."""
+    """Checks every file before any model is loaded, and then diarizes those that need it."""
 
-    def __init__(
-        self,
-        files: dict[str, Path],
-        out_dir: Path,
-        formats: str | Iterable[str] = (),
-        speech: Path | None = None,
-        words: Path | None = None,
-    ) -> None:
-        self._files, self._out_dir, self._formats = files, out_dir, format_names(formats)
-        self._speech = SpeechFiles(speech, several=len(files) > 1) if speech else None
-        self._transcripts = TranscriptFiles(words, several=len(files) > 1) if words else None
+    def __init__(self, inputs: Mapping[str, Input], given: GivenFiles, request: Request) -> None:
+        self._inputs = inputs
+        self._given = given
+        self._request = request
         self._failed: list[str] = []
-        _check_writable(out_dir)
+        self._settings = checksum_of(
+            settings_fingerprint(request.models),
+            sorted(request.call.items()),
+            request.link,
+            request.voiceprints,
+        )
+        check_writable(request.out_dir)
 
-    def _given(self, recording: str) -> dict[str, Any]:
-        """What the user gave for one recording, as keywords of a Diarizer."""
-        audio, given = self._files[recording], dict[str, Any](recording=recording)
-        if audio.is_dir():
-            raise SscdiarError(f"{audio}: has no audio or video files; name the files themselves")
-        outputs = output_files(self._out_dir, recording, self._formats)
-        if self._speech:
-            _check_kept([self._speech.file_for(audio, recording)], outputs, "speech")
-            given["speech"] = self._speech.spans_for(audio, recording)
-        if self._transcripts:
-            names = transcript_names(recording, audio)
-            _check_kept(self._transcripts.files_for(names), outputs, "words")
-            given["words"] = self._transcripts.passages_for(names)
-        return given
+    @cached_property
+    def _diarizer(self) -> "Diarizer":
+        from sscdiar.pipeline.diarizer import Diarizer
+
+        diarizer = Diarizer(**self._request.models)
+        logger.info("%s", diarizer)
+        return diarizer
+
+    def _report(self, audio: Input, error: Exception) -> None:
+        cause = str(error) if isinstance(error, SscdiarError | OSError) else repr(error)
+        cause = cause.replace(str(audio.path), str(audio))
+        logger.error("%s", cause if str(audio) in cause else f"{audio}: {cause}")
+        self._failed.append(str(audio))
 
     @contextmanager
-    def _going_on(self, audio: Path) -> Iterator[None]:
+    def _going_on(self, audio: Input) -> Iterator[None]:
+        """Report a failure inside the block as that of one file."""
         try:
             yield
         except Exception as error:  # Whatever one file does to a decoder, the others still run.
-            cause = str(error) if isinstance(error, SscdiarError | OSError) else repr(error)
-            logger.error("%s", cause if str(audio) in cause else f"{audio}: {cause}")
-            self._failed.append(str(audio))
+            raise_if_stopped()
+            self._report(audio, error)
 
-    def _write(self, result: Diarization, keywords: Mapping[str, Any]) -> None:
-        audio, channel = self._files[result.recording], keywords.get("channel")
-        sound = Audio(audio, keywords.get("track"), quiet=True)
-        source = Source(audio, sound, None if isinstance(channel, str) else channel)
-        write_outputs(self._out_dir, result, self._formats, source)
+    def _files(self, recording: str) -> ResultFiles:
+        return ResultFiles(self._request.out_dir, recording, self._request.formats, self._request.overwrite)
 
-    def _outcomes(
-        self, diarizer: Callable[..., Diarization], side_by_side: bool, keywords: Mapping[str, Any]
-    ) -> Generator[Diarization | Exception, None, None]:
-        """Each file's result or failure, in order."""
+    def _job(self, recording: str, files: ResultFiles) -> _Job:
+        audio = self._inputs[recording]
+        origin = audio.origin(files.origin)
+        self._given.check_kept(recording, audio.path, files.paths.values())
+        given = self._given.keywords(recording, audio.path)
+        return _Job(
+            recording, audio, origin, checksum_of(self._settings, origin.content, sorted(given.items()))
+        )
 
-        def outcome(recording: str) -> Diarization | Exception:
+    def _is_up_to_date(self, job: _Job, files: ResultFiles) -> bool:
+        """Whether diarizing again would only give what we wrote before. Corrections to that are left alone."""
+        notes = files.record.notes
+        if self._request.overwrite or notes.get("fingerprint") != job.fingerprint or not files.are_complete():
+            return False
+        # A result that stand-in models made is made again once the default ones can be fetched.
+        fallbacks = set(notes.get("fallbacks", ()))
+        return not fallbacks or fallbacks <= set(self._diarizer.analyser.fallbacks)
+
+    def _plan(self) -> tuple[list[_Job], list[_Job]]:
+        """The jobs to do, and those that are up to date. Any other has failed."""
+        to_do = []
+        done = []
+        for recording, audio in self._inputs.items():
+            with self._going_on(audio):
+                files = self._files(recording)
+                job = self._job(recording, files)
+                if self._is_up_to_date(job, files):
+                    if job.origin != files.origin:
+                        files.record.follow(job.origin)
+                    done.append(job)
+                else:
+                    files.check(job.origin)
+                    to_do.append(job)
+        return to_do, done
+
+    def _write(self, job: _Job, result: Diarization) -> None:
+        files = self._files(job.recording)
+        audio = job.input
+        if audio.tracks:
+            # Only the page plays the sound, and mixing the tracks takes time.
+            source = Source(audio=Audio(mix_tracks(audio.tracks)) if "html" in files.paths else None)
+        else:
+            channel = self._request.call.get("channel")
+            source = Source(
+                None if audio.is_copy else audio.path,
+                Audio(audio.path, self._request.call.get("track"), quiet=True),
+                None if isinstance(channel, str) else channel,
+            )
+        notes = {"fingerprint": job.fingerprint, "fallbacks": result.fallbacks}
+        files.write(result, source._replace(voiceprints=self._request.voiceprints), job.origin, notes)
+
+    def _outcomes(self, jobs: Sequence[_Job]) -> Generator[Diarization | Exception, None, None]:
+        """Each job's result or failure, in order."""
+        diarizer = self._diarizer
+
+        def outcome(job: _Job) -> Diarization | Exception:
             try:
-                return diarizer(self._files[recording], **self._given(recording), **keywords)
+                keywords = {**self._request.call, **self._given.keywords(job.recording, job.input.path)}
+                return diarizer(job.input.tracks or job.input.path, recording=job.recording, **keywords)
             except Exception as error:
                 return error
 
-        for short, run in groupby(self._files, lambda name: side_by_side and _is_short(self._files[name])):
-            names = list(run)
-            yield from stream_in_threads(outcome, names) if short and len(names) > 1 else map(outcome, names)
+        # Whisper and a GPU take one file at a time.
+        models = self._request.models
+        side_by_side = len(jobs) > 1 and models.get("device", "cpu") == "cpu" and not models.get("transcribe")
+        for short, group in groupby(jobs, lambda job: side_by_side and _is_short(job)):
+            run = list(group)
+            yield from stream_in_threads(outcome, run) if short and len(run) > 1 else map(outcome, run)
 
-    def run(
-        self,
-        diarizer: Callable[..., Diarization],
-        linked: bool = False,
-        threshold: float | None = None,
-        side_by_side: bool = False,
-        **keywords: Any,
-    ) -> bool:
-        """Whether every file has its results. `linked` ones are written at the end, also after an interruption."""
-        waiting, outcomes = [], self._outcomes(diarizer, side_by_side and len(self._files) > 1, keywords)
-        try:
-            for number, (recording, audio) in enumerate(self._files.items(), start=1):
-                with self._going_on(audio):
-                    if isinstance(result := next(outcomes), Exception):
-                        raise result
-                    if linked:
-                        waiting.append(result)
-                    else:
-                        self._write(result, keywords)
-                    speakers = f"{len(result.speakers)} speaker{'s' * (len(result.speakers) != 1)}"
-                    place = f"[{number}/{len(self._files)}] {self._out_dir / recording}.rttm"
-                    logger.info("%s: %s in %.0f s", place, speakers, result.duration)
-        finally:
-            outcomes.close()
-            for result in (waiting := link(waiting, threshold)):
-                with self._going_on(self._files[result.recording]):
-                    self._write(result, keywords)
-        if linked:
-            logger.info("%d people in all", len({name for result in waiting for name in result.speakers}))
-        if self._failed and len(self._files) > 1:
-            logger.error("%d of %d files failed: %s", len(self._failed), len(self._files), some(self._failed))
+    def _diarize(self, jobs: Sequence[_Job], links: FolderLinks | None) -> None:
+        """Write each result as it comes. Linked ones are written at the end, also after an interruption."""
+        waiting: list[Diarization] = []
+        with closing(self._outcomes(jobs)) as outcomes:
+            try:
+                for number, (job, outcome) in enumerate(zip(jobs, outcomes, strict=True), start=1):
+                    with self._going_on(job.input):
+                        if isinstance(outcome, Exception):
+                            raise outcome
+                        if links:
+                            waiting.append(outcome)
+                        else:
+                            self._write(job, outcome)
+                        place = f"[{number}/{len(jobs)}] {self._request.out_dir / job.recording}.rttm"
+                        speakers = _plural(len(outcome.speakers), "speaker")
+                        logger.info("%s: %s in %.0f s", place, speakers, outcome.duration)
+            finally:
+                if links and waiting:
+                    self._write_linked({job.recording: job for job in jobs}, waiting, links)
+
+    def _write_linked(self, jobs: Mapping[str, _Job], results: list[Diarization], links: FolderLinks) -> None:
+        with stopping_afterwards(), links.numbering(results) as linked:
+            for result in linked:
+                job = jobs[result.recording]
+                try:
+                    self._write(job, result)
+                except Exception as error:
+                    self._report(job.input, error)
+        people = {speaker for result in linked for speaker in result.speakers}
+        logger.info("%d people in %s", len(people), _plural(len(linked), "file"))
+
+    def run(self) -> bool:
+        """Bring the folder up to date, and tell whether every file now has its results."""
+        to_do, done = self._plan()
+        if done:
+            logger.info("%s: up to date for %s", self._request.out_dir, _plural(len(done), "file"))
+        if to_do:
+            links = None
+            if self._request.link:
+                links = FolderLinks(self._request.out_dir, self._request.models.get("match_threshold"))
+                earlier = {job.recording: job.input.path for job in done}
+                links.recall(earlier, self._diarizer, self._request.call, self._request.voiceprints)
+            self._diarize(to_do, links)
+        if self._failed and len(self._inputs) > 1:
+            logger.error(
+                "%d of %d files failed: %s", len(self._failed), len(self._inputs), some(self._failed)
+            )
         return not self._failed

@@ -1,119 +1,145 @@
 """`sscdiar.enrol`: learning voices from recordings of one person, or from labelled turns."""
 
+import hashlib
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from itertools import count, pairwise, takewhile
+from collections.abc import Iterable, Iterator, Sequence, Set
+from itertools import count, takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from sscdiar.analysis.bandwidth import is_narrowband
-from sscdiar.analysis.channels import parse_channel
-from sscdiar.analysis.embeddings import embed_windows
+from sscdiar.analysis.channels import MIX, parse_channel
 from sscdiar.annotations.diarization import Voice
-from sscdiar.annotations.rttm import read_rttms
 from sscdiar.audio.reading import Audio
 from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import id_for_file
+from sscdiar.core.ownership import file_checksum
 from sscdiar.core.threads import limited_threads
-from sscdiar.core.timeline import Turn, merge_spans
-from sscdiar.decision.voiceprints import describe_voices, solo_spans
+from sscdiar.core.timeline import Turn
 from sscdiar.names.folder import Sample, Voices, clean_name, model_id
-from sscdiar.pipeline.batch import audio_files
+from sscdiar.pipeline.batch_inputs import audio_files
 from sscdiar.pipeline.diarizer import Diarizer
 from sscdiar.pipeline.given_speech import names_of
 from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source
+from sscdiar.pipeline.labelled_turns import LabelledFiles, is_cleared
+from sscdiar.pipeline.labelled_voices import LEAST_SECONDS, labelled_voices
 
 logger = logging.getLogger(__name__)
 
-# In seconds. Less speech than the first teaches nothing, and less than the second is often not recognised.
-_LEAST, _LITTLE = 0.5, 5.0
-_SHORTEST_WINDOW, _LONGEST_WINDOW = 0.2, 2.0
+# Someone with fewer seconds of enrolled speech is often not recognised.
+_LITTLE_SECONDS = 5.0
+# A recording is of one person if they have this share of its speech. In a call, neither party has.
+_DOMINANT_SHARE = 0.9
 
 
-def _main_voice(diarizer: Diarizer, recording: Recording, name: str) -> dict[str, Voice]:
+class _Labels(NamedTuple):
+    """A recording's labelled turns, and those of its speakers who have a name."""
+
+    turns: list[Turn]
+    named: set[str]
+
+
+def _dominant_voice(diarizer: Diarizer, recording: Recording, name: str) -> dict[str, Voice]:
+    """The voice of a recording of one person. If it is not clear which voice is meant, that is an error."""
     result = diarizer.decider.decide(diarizer.analyser.analyse(recording), SpeakerCount())
-    voices = sorted(result.voices.values(), key=lambda voice: voice.seconds)
-    if len(voices) > 1:
-        logger.warning(
-            "%s: has %d speakers; the one with %.0f of the %.0f s is taken for %s",
-            *(recording, len(voices), voices[-1].seconds, sum(voice.seconds for voice in voices), name),
+    if not result.voices:
+        return {}
+    main = max(result.voices.values(), key=lambda voice: voice.seconds)
+    total = sum(voice.seconds for voice in result.voices.values())
+    if main.seconds < _DOMINANT_SHARE * total:
+        raise SscdiarError(
+            f"{recording}: has {len(result.voices)} people in it, of whom one speaks {main.seconds:.0f} of "
+            f"{total:.0f} s, so it is not clear who is {name}; give a recording of {name} alone, "
+            "their side of a call with --channel, or named turns with --rttm"
         )
-    return {name: voices[-1]} if voices else {}
+    return {name: main}
 
 
-def _labelled_voices(diarizer: Diarizer, recording: Recording, turns: Sequence[Turn]) -> dict[str, Voice]:
-    """From where each person speaks alone. One who never does is learned from under the others' voices."""
-    if not turns:
-        logger.warning("%s: has no labelled turns to learn from", recording)
-        return {}
-    rate, spans = diarizer.analyser.extractor.sample_rate, []
-    recording.check_within((turn[:2] for turn in turns), rate)
-    duration = recording.duration(rate)
-    for speaker, solo in solo_spans(turns).items():
-        solo = [(start, end) for start, end in solo if end - start >= _SHORTEST_WINDOW]
-        enough = sum(end - start for start, end in solo) >= _LEAST
-        spans += solo if enough else merge_spans(turn[:2] for turn in turns if turn.speaker == speaker)
-    cuts = (
-        np.linspace(start, end, int(np.ceil((end - start) / _LONGEST_WINDOW)) + 1)
-        for start, end in ((start, min(end, duration)) for start, end in spans)
-        if end - start >= _SHORTEST_WINDOW
-    )
-    times = np.array(sorted(window for edges in cuts for window in pairwise(edges))).reshape(-1, 2)
-    if len(times) == 0:
-        return {}
-    embeddings = np.concatenate(
-        list(embed_windows(recording, list(times[:, None]), diarizer.analyser.extractor))
-    )
-    workspace = Workspace(
-        embeddings, times, diarizer.decider.backend, narrowband=is_narrowband(recording, times, rate)
-    )
-    return describe_voices(workspace, turns)
-
-
-def _turns_of(labelled: Mapping[str, list[Turn]], names: list[str], only: bool, rttm: Path) -> list[Turn]:
-    for name in [*names, *(labelled if only and len(labelled) == 1 else ())]:
-        if name in labelled:
-            return labelled[name]
-    if (own := rttm / f"{names[0]}.rttm").is_file() and not read_rttms([own]):
-        return []  # What `diarize` writes for a recording without speech.
-    raise SscdiarError(
-        f"{rttm}: has lines for {some(labelled) or 'nothing'} but none for {names[0]}; "
-        "give the audio file and its lines the same name"
-    )
-
-
-def _counted(labelled: Mapping[str, list[Turn]]) -> set[str]:
+def _counted(labelled: LabelledFiles) -> set[str]:
     """The labels that count up from 1 over all recordings, as those of `--link` do."""
-    labels = {turn.speaker for turns in labelled.values() for turn in turns}
+    labels = {
+        turn.speaker for files in labelled.recordings.values() for own in files.values() for turn in own
+    }
     return set(takewhile(labels.__contains__, map(str, count(1))))
 
 
-def _is_our_output(rttm: Path, recording: str) -> bool:
-    return ((rttm if rttm.is_dir() else rttm.parent) / f"{recording}.info").is_file()
-
-
-def _named(
-    voices: dict[str, Voice], turns: Sequence[Turn], recording: Recording, rttm: Path, counted: set[str]
-) -> dict[str, Voice]:
-    """Without the speakers who still have the numbers that `diarize` gave: those are no names.
+def _named_speakers(turns: Sequence[Turn], file: Path, recording: str, counted: set[str]) -> set[str]:
+    """The speakers without those whose name was cleared, or who still have the number that `diarize` gave.
 
     Corpora such as LibriSpeech do name everyone by a number, but not beside names, and not counting from 1.
     """
     speakers = {turn.speaker for turn in turns}
     numbered = set(filter(str.isdecimal, speakers))
-    if numbered == speakers and not _is_our_output(rttm, recording.id):
+    is_ours = file.suffix.lower() not in (".rttm", "") or file.with_name(f"{recording}.info").is_file()
+    if numbered == speakers and not is_ours:
         numbered &= counted | {str(number + 1) for number in range(len(speakers))}
-    if numbered:
+    if nameless := numbered | set(filter(is_cleared, speakers)):
         logger.warning(
-            "%s: passing over speaker %s; give them names to enrol them", recording, some(numbered)
+            "%s: passing over speaker %s; give them names to enrol them", recording, some(nameless)
         )
-    return {speaker: voices.get(speaker, Voice(0.0, ())) for speaker in sorted(speakers - numbered)}
+    return speakers - nameless
+
+
+def _read_labels(path: Path, files: dict[str, Path | None]) -> dict[str, _Labels]:
+    """The labels of each recording in `files`, which has None for audio that is not in a file."""
+    labelled = LabelledFiles(path, several=len(files) > 1)
+    counted = _counted(labelled)
+    labels = {}
+    for recording, audio in files.items():
+        file, turns = labelled.read(names_of(audio, recording) if audio else [recording], audio)
+        if not turns:
+            logger.warning("%s: has no labelled turns to learn from", audio or recording)
+        labels[recording] = _Labels(turns, _named_speakers(turns, file, recording, counted))
+    return labels
+
+
+def _sources(audio: Any, sample_rate: int | None, labels: Path | None) -> dict[str, tuple[Any, Path | None]]:
+    """Each recording by its id, as its source and its file's path. Ids are as in the folder of the `labels`."""
+    given = [audio] if isinstance(audio, str | os.PathLike) else audio
+    if isinstance(given, Iterator | Set) and not hasattr(given, "read"):
+        given = list(given)
+    if not (isinstance(given, list | tuple) and all(isinstance(item, str | os.PathLike) for item in given)):
+        source, path = audio_source(given, sample_rate)
+        return {id_for_file(path): (source, path)}
+    if not given:
+        raise SscdiarError("no audio was given; name the recordings to learn from")
+    results = labels if labels is None or labels.is_dir() else labels.parent
+    files = audio_files(list(map(Path, given)), results)
+    return {recording: audio_source(path, sample_rate) for recording, path in files.items()}
+
+
+def _audio_checksum(recording: Recording, path: Path | None, rate: int) -> str:
+    """What a recording is known by when it is enrolled again: its file's bytes, or else its samples."""
+    if path is not None and path.is_file():
+        return file_checksum(path)
+    checksum = hashlib.sha256()
+    for block in recording.blocks(rate):
+        checksum.update(block.tobytes())
+    return checksum.hexdigest()
+
+
+def _samples(
+    recording: Recording, checksum: str, found: dict[str, Voice], wanted: set[str]
+) -> dict[str, Sample]:
+    """The sample of each of the `wanted` people who says enough."""
+    samples = {}
+    for person in sorted(wanted):
+        voice = found.get(person)
+        if voice is None or voice.seconds < LEAST_SECONDS:
+            logger.warning("%s: has too little speech of %s to learn from", recording, person)
+            continue
+        samples[person] = Sample(
+            recording.id,
+            voice.clean_seconds,
+            voice.narrowband,
+            voice.embedding,
+            checksum,
+            recording.channel,
+            recording.source.track,
+        )
+    return samples
 
 
 def enrol(
@@ -130,60 +156,53 @@ def enrol(
 ) -> dict[str, float]:
     """Add to the folder `voices` the person `name`, or everyone in `rttm`. Returns the seconds learned of each.
 
-    `audio` is one recording as for `diarize`, a folder, or a list of files and folders. Other keywords are
-    those of `Diarizer`. If any recording fails, nothing is added.
+    `audio` is one recording as for `diarize`, a folder, or a list of files and folders. `rttm` is an RTTM, any
+    other result that `load` reads, or a folder of those. Other keywords are those of `Diarizer`, and the model
+    is by default the folder's own. What a recording teaches replaces what it taught before. If any recording
+    fails, nothing is added.
     """
     if (name is None) == (rttm is None):
         raise SscdiarError("give either --name, for recordings of one person, or --rttm, for labelled turns")
-    if isinstance(one := parse_channel(channel), str):
+    chosen = parse_channel(channel)
+    if isinstance(chosen, str) and chosen != MIX:
         raise SscdiarError("voices are learned from one channel or from their mix; give a number or none")
-    name, labelled = name if name is None else clean_name(name), read_rttms([Path(rttm)]) if rttm else {}
-    given: Any = [audio] if isinstance(audio, str | os.PathLike) else audio
-    if isinstance(given, Iterator | Set) and not hasattr(given, "read"):
-        given = list(given)
-    if isinstance(given, list | tuple) and all(isinstance(item, str | os.PathLike) for item in given):
-        if not given:
-            raise SscdiarError("no audio was given; name the recordings to learn from")
-        files = audio_files(list(map(Path, given)))
-        sources = {key: audio_source(path, sample_rate) for key, path in files.items()}
-    else:
-        source, path = audio_source(given, sample_rate)
-        sources = {id_for_file(path): (source, path)}
-    turns = {
-        key: _turns_of(labelled, names_of(path, key) if path else [key], path is None, Path(rttm))
-        for key, (_, path) in sources.items()
-        if rttm
-    }
-    folder, diarizer = Voices(voices), Diarizer(**keywords)
-    folder.read(
-        model := model_id(diarizer.analyser.extractor.name, diarizer.decider.backend)
-    )  # Before the long work.
+    number = None if isinstance(chosen, str) else chosen
+    name = None if name is None else clean_name(name)
+    labels_path = None if rttm is None else Path(rttm)
+    sources = _sources(audio, sample_rate, labels_path)
+    labels = (
+        _read_labels(labels_path, {key: path for key, (_, path) in sources.items()}) if labels_path else {}
+    )
+
+    folder = Voices(voices)
+    diarizer = Diarizer(**keywords | {"model": keywords.get("model") or folder.own_model()})
+    extractor = diarizer.analyser.extractor
+    model = model_id(extractor.name, diarizer.decider.backend)
+    folder.read(model)  # Another model's folder is refused before the long work.
+
     samples: dict[str, list[Sample]] = {}
-    counted = _counted(labelled)
     with limited_threads(keywords.get("threads")):
-        for key, (source, _) in sources.items():
-            recording = Recording(Audio(source, track, strict), key, one, keywords.get("progress", False))
-            if rttm is None:
-                found = _main_voice(diarizer, recording, str(name))
+        for key, (source, path) in sources.items():
+            recording = Recording(Audio(source, track, strict), key, number, keywords.get("progress", False))
+            if name is None:
+                wanted = labels[key].named
+                found = labelled_voices(diarizer, recording, labels[key].turns, wanted)
             else:
-                found = _labelled_voices(diarizer, recording, turns[key])
-                found = _named(found, turns[key], recording, Path(rttm), counted)
-            for person, voice in found.items():
-                if voice.seconds < _LEAST:
-                    logger.warning("%s: has too little speech of %s to learn from", recording, person)
-                else:
-                    sample = Sample(key, voice.clean_seconds, voice.narrowband, voice.embedding)
-                    samples.setdefault(person, []).append(sample)
+                wanted = {name}
+                found = _dominant_voice(diarizer, recording, name)
+            checksum = _audio_checksum(recording, path, extractor.sample_rate)
+            for person, sample in _samples(recording, checksum, found, wanted).items():
+                samples.setdefault(person, []).append(sample)
     if not samples:
         raise SscdiarError(
             f"{some(sources)}: no named speaker says enough to learn from; nothing was enrolled"
         )
+
     names = folder.add(model, samples)
-    if brief := {
-        person for person, seconds in folder.seconds().items() if person in names and seconds < _LITTLE
-    }:
+    enrolled = folder.seconds()
+    if brief := {person for person in names if enrolled.get(person, 0) < _LITTLE_SECONDS}:
         logger.warning(
-            "under %g s of %s are enrolled; add more to have them recognised", _LITTLE, some(brief)
+            "under %g s of %s are enrolled; add more to have them recognised", _LITTLE_SECONDS, some(brief)
         )
     learned = (round(sum(row.clean_seconds for row in rows), 3) for rows in samples.values())
     return dict(zip(names, learned, strict=True))
