@@ -60,7 +60,7 @@ def test_a_batch_goes_on_after_bad_files_and_says_so(capsys):
     Path("cut.wav").write_bytes(Path("a.wav").read_bytes()[:9000])
     soundfile.write("quiet.wav", np.zeros(RATE), RATE)
     assert diarize("--plot", "--strict", "cut.wav", "gone.mp3", "speech", "quiet.wav") == 1
-    assert sorted(path.name for path in Path("out").iterdir()) == ["quiet.info", "quiet.png", "quiet.rttm"]
+    assert sorted(path.name for path in Path("out").glob("[!.]*")) == ["quiet.info", "quiet.png", "quiet.rttm"]
     assert Path("out/quiet.rttm").read_text() == ""
     said = capsys.readouterr().err
     assert "error: cut.wav: is truncated" in said and "warning: quiet: has no speech" in said
@@ -106,7 +106,7 @@ def test_short_files_side_by_side_give_the_same_results_in_order(capsys):
     Path("bad.wav").write_text("no audio")
     files, found = ["a.wav", "b c.flac", "bad.wav"], []
     for threads in "13":
-        assert diarize("--threads", threads, "--speech", "speech", *files) == 1
+        assert diarize("--overwrite", "--threads", threads, "--speech", "speech", *files) == 1
         lines = [line for line in capsys.readouterr().err.splitlines() if line.startswith(("[", "error"))]
         found.append((lines, [path.read_text() for path in sorted(Path("out").glob("*.rttm"))]))
     assert found[0] == found[1] and len(found[0][1]) == 2

@@ -1,6 +1,8 @@
 import json
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
 from support.tiny_onnx import RATE, conversation, write_model
@@ -31,12 +33,16 @@ def speakers(recording):
     return [turn.speaker for turn in read_rttm(Path(f"out/{recording}.rttm"))[recording]]
 
 
+def named(audio):
+    return sscdiar.diarize(audio, voices="voices", segmentation=None, vad_onset=0).speakers
+
+
 def test_enrol_list_name_and_remove(capsys):
     assert enrol("--rttm", "renamed.rttm", "first.wav") == 0
     assert "passing over speaker 2" in capsys.readouterr().err
     assert enrol("--name", "The caller", "--vad-onset", "0", "alone.wav") == enrol("--list") == 0
     assert capsys.readouterr().out == "The caller\t6.0\n担当者\t6.0\n"
-    words = ["--voices", "voices", "--speech", "speech", "--num-speakers", "3", "--json", "-o", "out"]
+    words = ["--voices", "voices", "--speech", "speech", "--num-speakers", "3", "--voiceprints", "-o", "out"]
     assert main(["diarize", *MODELS, *words, "second.wav"]) == 0
     assert speakers("second") == ["The_caller", "1", "担当者"]
     voices = json.loads(Path("out/second.json").read_text())["voices"]
@@ -133,3 +139,53 @@ def test_an_rttm_has_no_space_in_a_name():
 def test_a_match_threshold_with_nothing_to_match_is_refused(capsys):
     assert main(["diarize", *MODELS, "--match-threshold", "0.5", "-o", "out", "first.wav"]) != 0
     assert "is for --voices or --link" in capsys.readouterr().err
+
+
+def test_a_name_is_refused_for_two_people_unless_a_channel_has_one(capsys):
+    assert enrol("--name", "Agent", "--vad-onset", "0", "first.wav") == 1
+    assert "has 2 people in it" in capsys.readouterr().err and not Path("voices").exists()
+    soundfile.write("call.wav", np.stack([conversation([0]), conversation([1])], axis=1), RATE)
+    for channel, name in (("1", "Agent"), ("2", "Caller")):
+        assert enrol("--name", name, "--channel", channel, "--vad-onset", "0", "call.wav") == 0
+    assert named("first.wav") == ("Agent", "Caller")
+
+
+def test_corrected_labels_replace_what_their_recording_taught_and_no_other():
+    Path("other").mkdir()
+    soundfile.write("other/first.wav", conversation([2]), RATE)
+    assert enrol("--name", "Cy", "--vad-onset", "0", "other/first.wav") == 0
+    for one, two in (("Bo", "Anne"), ("Ann", "Bo")):
+        write_rttm(Path("labels.rttm"), {"first": [Turn(0, 6, one), Turn(6, 12, two)]})
+        assert enrol("--rttm", "labels.rttm", "first.wav") == 0
+    assert sscdiar.Voices("voices").seconds() == {"Ann": 6, "Bo": 6, "Cy": 6}
+    assert named("second.wav") == ("Cy", "Bo", "Ann")
+
+
+def test_a_diarizer_has_the_folders_own_model_and_stops_naming_a_removed_voice(monkeypatch, tmp_path):
+    assert enrol("--rttm", "renamed.rttm", "first.wav") == 0
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    keywords = {"voices": tmp_path / "voices", "segmentation": None, "vad_onset": 0}
+    sscdiar.enrol(tmp_path / "alone.wav", name="Cy", **keywords)
+    diarizer = sscdiar.Diarizer(**keywords)
+    assert diarizer(tmp_path / "alone.wav").speakers == ("Cy",)
+    sscdiar.Voices(tmp_path / "voices").remove("Cy")
+    assert diarizer(tmp_path / "alone.wav").speakers == ("1",)
+
+
+@pytest.mark.parametrize("suffix", ["json", "csv", "textgrid", "eaf"])
+def test_any_result_teaches_and_a_cleared_name_does_not(suffix):
+    turns = (Turn(0, 6, "Ann Lee"), Turn(6, 12, "?"), Turn(12, 18, "7"))
+    sscdiar.save(sscdiar.Diarization("second", turns, 18, "m", "s"), f"corrected.{suffix}")
+    assert enrol("--rttm", f"corrected.{suffix}", "second.wav") == 0
+    assert list(sscdiar.Voices("voices")) == ["Ann Lee"]
+
+
+def test_a_voices_folder_of_an_earlier_release_opens_and_can_be_corrected(root):
+    """Release 218625b made it with this file's model, from `first.wav` with the names Ann_Lee and Bo."""
+    shutil.copytree(root / "tests/names/voices_218625b", "voices")
+    assert sscdiar.Voices("voices").seconds() == {"Ann_Lee": 6, "Bo": 6}
+    assert named("second.wav") == ("1", "Bo", "Ann_Lee")
+    write_rttm(Path("labels.rttm"), {"first": [Turn(0, 6, "Bo"), Turn(6, 12, "Ann_Lee")]})
+    assert enrol("--rttm", "labels.rttm", "first.wav") == 0
+    assert named("second.wav") == ("1", "Ann_Lee", "Bo")

@@ -1,7 +1,7 @@
 """Which files in a folder we wrote, from which input, and whether anybody has changed them since.
 
 We replace a file only if we wrote it, for the same input, and it is still as we wrote it. To know that, each
-output folder has a hidden folder with a small record for each stem: `.sscdiar/call.json` has the checksums of
+output folder has a hidden folder with a small record for each stem. Its `call.json` has the checksums of
 `call.rttm`, `call.txt` and so on. A record holds no path and no voiceprint, so it may be shared with the results.
 """
 
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from sscdiar.core.atomic import atomic_file, write_text
 from sscdiar.core.errors import SscdiarError
 
-RECORDS = ".sscdiar"
+RECORDS = ".sscdiar-outputs"
 # An RTTM is written straight after its `.info`. Some file systems round times to this many seconds.
 _WRITTEN_TOGETHER = 2.0
 
