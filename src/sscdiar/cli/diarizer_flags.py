@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from sscdiar.analysis.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, FALLBACK_MODEL, NAMED_MODELS
+from sscdiar.analysis.options import FrontOptions
 from sscdiar.analysis.segmenter import AUTO, NONE
 from sscdiar.annotations.formats.table import FORMATS, format_names
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
+from sscdiar.cli import system_flags
 from sscdiar.core.options import add_flags, given_flags
-from sscdiar.pipeline.options import DiarizeOptions, FrontOptions
 
 # A command passes on those of these that it has a flag for.
 _KEYWORDS = (
@@ -67,15 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int, metavar="N", help="cores to use (default: all, or OMP_NUM_THREADS)")
     add("--quiet", action="store_true", help="print only warnings and errors")
 
-    add = parser.add_argument_group(
-        "other systems", "`sscdiar cluster --help` has their options"
-    ).add_argument
-    add(
-        "--system",
-        default=DEFAULT_SYSTEM,
-        metavar="NAME",
-        help=f"{', '.join(SYSTEMS)} (default: %(default)s)",
-    )
+    system_flags.add_arguments(parser, in_full=False)
+    add = parser.add_argument_group("back end and resegmentation").add_argument
     add(
         "--backend",
         type=Path,
@@ -87,7 +79,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--vb-config", type=Path, metavar="FILE", help="its settings, as in the recipe")
     add("--config", type=Path, metavar="FILE", help="settings, as lines of --name=value; flags override it")
     add_flags(parser, FrontOptions(), "windows and speech detection")
-    add_flags(parser, ClusterOptions(), None)
 
 
 def diarizer_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -95,6 +86,5 @@ def diarizer_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.quiet:
         logging.getLogger("sscdiar").setLevel(logging.WARNING)
     flags = vars(arguments) | {"progress": not arguments.quiet}
-    return {name: flags[name] for name in _KEYWORDS if name in flags} | given_flags(
-        arguments, DiarizeOptions()
-    )
+    options = given_flags(arguments, FrontOptions()) | system_flags.given_options(arguments)
+    return {name: flags[name] for name in _KEYWORDS if name in flags} | options

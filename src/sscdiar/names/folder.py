@@ -64,7 +64,8 @@ class Sample(NamedTuple):
     """What one recording taught of one person.
 
     `audio` is a checksum of the recording, since its id is not unique, and is empty in older folders. `channel`
-    and `track` are the ones that were heard, or None for the mix.
+    and `track` are the ones that were heard, or None for the mix. `telephone_embedding` is that of the same speech in
+    a telephone's band. It is empty if the speech was in that band already, and in older folders.
     """
 
     recording: str
@@ -74,6 +75,13 @@ class Sample(NamedTuple):
     audio: str = ""
     channel: int | None = None
     track: int | None = None
+    telephone_embedding: tuple[float, ...] = ()
+
+    def by_telephone(self) -> "Sample":
+        """This sample as a telephone would have heard it, as far as that is known."""
+        if not self.telephone_embedding:
+            return self
+        return self._replace(embedding=self.telephone_embedding, narrowband=True)
 
     def replaces(self, earlier: "Sample") -> bool:
         """Whether `earlier` was learned from the same sound, under whatever name."""
@@ -115,14 +123,16 @@ def _parse(stored: Any) -> tuple[ModelId, People]:
                 str(row.get("audio", "")),
                 row.get("channel"),
                 row.get("track"),
+                tuple(map(float, row.get("telephone_embedding", ()))),
             )
             for row in rows
         ]
         for name, rows in stored["voices"].items()
     }
-    table = np.array(
-        [(row.clean_seconds, *row.embedding) for rows in people.values() for row in rows], ndmin=2
-    )
+    samples = [row for rows in people.values() for row in rows]
+    samples += [row.by_telephone() for row in samples]
+    # Embeddings of unequal lengths make no table, which raises too.
+    table = np.array([(row.clean_seconds, *row.embedding) for row in samples], ndmin=2)
     if people and not (
         all(people.values())
         and np.isfinite(table).all()

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from itertools import count as numbers
 
 import numpy as np
 
@@ -11,14 +10,16 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
+from sscdiar.decision.naming import with_names
 from sscdiar.decision.voiceprints import window_seconds
 from sscdiar.names.folder import FILE, ModelId, People, Voices
 from sscdiar.names.prints import Prints, compare, pair_off, rivals
 
 logger = logging.getLogger(__name__)
 
-# Less speech than this gives or gets no name, and neither does a speaker whom a second person matches within this.
+# Less speech than this gives or gets no name.
 _LEAST_SECONDS = 0.8
+# Nor does a speaker get one if a second person's score is within this of the best.
 _CLEAR_LEAD = 0.03
 # A cluster is nearly a person when it is up to this many times as far from a perfect score as a match may be.
 _NEARLY = 1.6
@@ -26,33 +27,48 @@ _NEARLY = 1.6
 
 @dataclass(frozen=True)
 class KnownVoices:
+    """The enrolled people, with one row of `prints` for each of `names`.
+
+    A telephone line changes a voiceprint so much that it no longer matches one from a microphone. So each person
+    may have a second one in `telephone_prints`, from their enrolled speech in the telephone's band.
+    """
+
     names: tuple[str, ...]
     prints: Prints
     threshold: float | None = None
-
-    @classmethod
-    def read(cls, folder: Voices, model: ModelId, threshold: float | None = None) -> "KnownVoices | None":
-        if not (people := folder.read(model)):
-            logger.warning("%s: has no voices, so nobody gets a name", folder.folder)
-            return None
-        return cls.of(people, threshold)
+    telephone_prints: Prints | None = None
 
     @classmethod
     def of(cls, people: People, threshold: float | None = None) -> "KnownVoices":
+        """Pool each person's samples into one voiceprint."""
+        samples = [row for rows in people.values() for row in rows]
         owners = np.repeat(np.arange(len(people)), [len(rows) for rows in people.values()])
-        samples = Prints.of(row for rows in people.values() for row in rows)
-        return cls(tuple(people), samples.pooled(owners), threshold)
+        telephone_prints = None
+        if any(row.telephone_embedding for row in samples):
+            telephone_prints = Prints.of(row.by_telephone() for row in samples).pooled(owners)
+        return cls(tuple(people), Prints.of(samples).pooled(owners), threshold, telephone_prints)
+
+    def _compare(self, prints: Prints, distinct: tuple[int, ...] = ()) -> tuple[np.ndarray, np.ndarray]:
+        """As `compare`, with whichever of a person's two voiceprints passes its threshold by more."""
+        scores, leads = compare(prints, self.prints, self.threshold, distinct)
+        if self.telephone_prints is None:
+            return scores, leads
+        # One party of a wide-band recording may be on the telephone, so every speaker is tried as if they were.
+        narrow = replace(prints, narrowband=np.ones(len(prints), bool))
+        telephone_scores, telephone_leads = compare(narrow, self.telephone_prints, self.threshold, distinct)
+        is_better = telephone_leads > leads
+        return np.where(is_better, telephone_scores, scores), np.where(is_better, telephone_leads, leads)
 
     def _leads(self, prints: Prints, distinct: tuple[int, ...] = (1,)) -> tuple[np.ndarray, np.ndarray]:
-        """As `compare`, but a print passes with one person at most: the one who matches it clearly best."""
-        scores, leads = compare(prints, self.prints, self.threshold, distinct)
+        """As `_compare`, but a print passes with one person at most: the one who matches it clearly best."""
+        scores, leads = self._compare(prints, distinct)
         enough = np.minimum.outer(prints.seconds, self.prints.seconds) >= _LEAST_SECONDS
         clear = (scores >= rivals(scores, 1) + _CLEAR_LEAD) & enough
         return scores, np.where(clear, leads, -np.inf)
 
     def _people(self, prints: Prints) -> np.ndarray:
         """Each print's person, or -1."""
-        leads = self._leads(prints)[1]
+        _, leads = self._leads(prints)
         return np.where(leads.max(axis=1) >= 0, leads.argmax(axis=1), -1)
 
     def relabel(self, workspace: Workspace, labels: np.ndarray, count: SpeakerCount) -> np.ndarray:
@@ -68,37 +84,41 @@ class KnownVoices:
         the rest of its own cluster, goes to them: that finds someone who says too little to form a cluster.
         A cluster that is nearly that person keeps the window, or its clearest speech would be split from it.
         """
+        # Known people are labelled by their index, and the other clusters after them.
         clusters = windows.pooled(labels)
         owners = self._people(clusters)
         joined = np.where(owners >= 0, owners, len(self.names) + np.arange(len(clusters)))[labels]
 
+        # Each window's cosine with the rest of its cluster, and with the person whom it matches.
         weighted = windows.seconds[:, None] * windows.vectors
         sums = np.zeros(clusters.vectors.shape)
         np.add.at(sums, labels, weighted)
-        at_home = np.einsum("ij,ij->i", windows.vectors, unit_vectors(sums[labels] - weighted))
+        to_cluster = np.einsum("ij,ij->i", windows.vectors, unit_vectors(sums[labels] - weighted))
         people = self._people(windows)
-        away = np.einsum("ij,ij->i", windows.vectors, self.prints.vectors[people])
-        scores, leads = compare(clusters, self.prints, self.threshold)
-        nearly = (1 - scores < _NEARLY * (1 - scores + leads)) & (owners < 0)[:, None]
-        moved = np.where((people >= 0) & (away > at_home) & ~nearly[labels, people], people, joined)
-        for better in (moved, joined):
-            if count.clamp(speakers := len(np.unique(better))) == speakers:
+        to_person = np.einsum("ij,ij->i", windows.vectors, self.prints.vectors[people])
+
+        scores, leads = self._compare(clusters)  # clusters x people
+        thresholds = scores - leads
+        nearly = (1 - scores < _NEARLY * (1 - thresholds)) & (owners < 0)[:, None]
+        moves = (people >= 0) & (to_person > to_cluster) & ~nearly[labels, people]
+        for better in (np.where(moves, people, joined), joined):
+            speakers = len(np.unique(better))
+            if count.clamp(speakers) == speakers:
                 return by_first_appearance(better)
         return labels
 
     def name(self, result: Diarization) -> Diarization:
-        """`result` with the known speakers' names and scores. The others are numbered from 1 again."""
+        """`result` with the known speakers' names and scores. The other numbers count from 1 again."""
         if not result.voices:
             return result
-        speakers, voices = list(result.voices), dict(result.voices)
+        speakers = list(result.voices)
+        voices = dict(result.voices)
         scores, leads = self._leads(Prints.of(voices.values()), (0, 1))
         names = {}
         for row, person in pair_off(leads).items():
             names[speakers[row]] = self.names[person]
             voices[speakers[row]] = voices[speakers[row]]._replace(score=round(float(scores[row, person]), 3))
-        free = (str(number) for number in numbers(1) if str(number) not in self.names)
-        names |= {speaker: next(free) for speaker in result.speakers if speaker not in names}
-        return replace(result, voices=voices).renamed(names)
+        return with_names(replace(result, voices=voices), names, self.names)
 
 
 class Enrolled:
@@ -120,5 +140,8 @@ class Enrolled:
         except FileNotFoundError:
             stamp = "removed"
         if stamp != self._latest[0]:
-            self._latest = (stamp, KnownVoices.read(self._folder, self._model, self._threshold))
+            people = self._folder.read(self._model)
+            if not people:
+                logger.warning("%s: has no voices, so nobody gets a name", self._folder.folder)
+            self._latest = (stamp, KnownVoices.of(people, self._threshold) if people else None)
         return self._latest[1]

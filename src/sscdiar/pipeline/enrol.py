@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sscdiar.analysis.channels import MIX, parse_channel
-from sscdiar.annotations.diarization import Voice
 from sscdiar.audio.reading import Audio
 from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
@@ -19,6 +18,8 @@ from sscdiar.core.ownership import file_checksum
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Turn
 from sscdiar.names.folder import Sample, Voices, clean_name, model_id
+from sscdiar.names.prints import MOST_SECONDS
+from sscdiar.names.telephone import ByTelephone
 from sscdiar.pipeline.batch_inputs import audio_files
 from sscdiar.pipeline.diarizer import Diarizer
 from sscdiar.pipeline.given_speech import names_of
@@ -41,20 +42,21 @@ class _Labels(NamedTuple):
     named: set[str]
 
 
-def _dominant_voice(diarizer: Diarizer, recording: Recording, name: str) -> dict[str, Voice]:
-    """The voice of a recording of one person. If it is not clear which voice is meant, that is an error."""
+def _dominant_speaker(diarizer: Diarizer, recording: Recording, name: str) -> _Labels:
+    """The turns of a recording of one person, under their `name`. If it is not clear who is meant, it is an error."""
     result = diarizer.decider.decide(diarizer.analyser.analyse(recording), SpeakerCount())
-    if not result.voices:
-        return {}
-    main = max(result.voices.values(), key=lambda voice: voice.seconds)
-    total = sum(voice.seconds for voice in result.voices.values())
-    if main.seconds < _DOMINANT_SHARE * total:
+    seconds = {speaker: voice.seconds for speaker, voice in result.voices.items()}
+    main = max(seconds, key=seconds.__getitem__, default=None)
+    total = sum(seconds.values())
+    if main is not None and seconds[main] < _DOMINANT_SHARE * total:
         raise SscdiarError(
-            f"{recording}: has {len(result.voices)} people in it, of whom one speaks {main.seconds:.0f} of "
+            f"{recording}: has {len(seconds)} people in it, of whom one speaks {seconds[main]:.0f} of "
             f"{total:.0f} s, so it is not clear who is {name}; give a recording of {name} alone, "
             "their side of a call with --channel, or named turns with --rttm"
         )
-    return {name: main}
+    # The others get a label that no name can be.
+    turns = [Turn(start, end, name if speaker == main else "") for start, end, speaker in result.all_turns]
+    return _Labels(turns, {name})
 
 
 def _counted(labelled: LabelledFiles) -> set[str]:
@@ -121,12 +123,16 @@ def _audio_checksum(recording: Recording, path: Path | None, rate: int) -> str:
 
 
 def _samples(
-    recording: Recording, checksum: str, found: dict[str, Voice], wanted: set[str]
+    diarizer: Diarizer, recording: Recording, path: Path | None, labels: _Labels
 ) -> dict[str, Sample]:
-    """The sample of each of the `wanted` people who says enough."""
+    """The sample of each named person who says enough."""
+    voices = labelled_voices(diarizer, recording, labels.turns, labels.named)
+    wideband = {person for person, voice in voices.items() if not voice.narrowband}
+    by_telephone = labelled_voices(diarizer, ByTelephone(recording), labels.turns, wideband, MOST_SECONDS)
+    checksum = _audio_checksum(recording, path, diarizer.analyser.extractor.sample_rate)
     samples = {}
-    for person in sorted(wanted):
-        voice = found.get(person)
+    for person in sorted(labels.named):
+        voice = voices.get(person)
         if voice is None or voice.seconds < LEAST_SECONDS:
             logger.warning("%s: has too little speech of %s to learn from", recording, person)
             continue
@@ -138,6 +144,7 @@ def _samples(
             checksum,
             recording.channel,
             recording.source.track,
+            by_telephone[person].embedding if person in by_telephone else (),
         )
     return samples
 
@@ -184,14 +191,8 @@ def enrol(
     with limited_threads(keywords.get("threads")):
         for key, (source, path) in sources.items():
             recording = Recording(Audio(source, track, strict), key, number, keywords.get("progress", False))
-            if name is None:
-                wanted = labels[key].named
-                found = labelled_voices(diarizer, recording, labels[key].turns, wanted)
-            else:
-                wanted = {name}
-                found = _dominant_voice(diarizer, recording, name)
-            checksum = _audio_checksum(recording, path, extractor.sample_rate)
-            for person, sample in _samples(recording, checksum, found, wanted).items():
+            own = labels[key] if name is None else _dominant_speaker(diarizer, recording, name)
+            for person, sample in _samples(diarizer, recording, path, own).items():
                 samples.setdefault(person, []).append(sample)
     if not samples:
         raise SscdiarError(

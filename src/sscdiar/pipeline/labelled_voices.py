@@ -56,6 +56,8 @@ def labelled_voices(
 
     Someone who never does is learned from under the others' voices.
     """
+    if not speakers:
+        return {}
     extractor = diarizer.analyser.extractor
     recording.check_within((turn[:2] for turn in turns), extractor.sample_rate)
     duration = recording.duration(extractor.sample_rate)
