@@ -7,6 +7,7 @@ recording, beside 200 other voices, and looked for in the others, which are diar
 """
 
 import argparse
+import io
 import logging
 from collections import Counter
 from dataclasses import replace
@@ -14,58 +15,66 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from sscdiar.pipeline.steps import Pipeline
+import soundfile
+import soxr
+from scipy.signal import butter, sosfilt
 
 import sscdiar
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.rttm import read_rttm, read_rttms, write_rttm
-from sscdiar.audio.reading import Audio, audio_info
-from sscdiar.audio.recording import Recording
+from sscdiar.audio.reading import audio_info
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.timeline import Turn
 from sscdiar.names.folder import People, Voices
 from sscdiar.names.known import KnownVoices
 
 Turns = dict[str, list[Turn]]
-OTHERS, OTHER_SECONDS = 200, 8.0
+OTHERS = 200
+OTHER_SECONDS = 8.0
+# In the telephone trials, only people with this much speech are enrolled.
+ENOUGH_SECONDS = 5.0
 
 
 def enrolled(files: dict[str, Path], turns: Turns, **models: str) -> People:
+    """The samples that enrolling `files` with these turns gives."""
     with TemporaryDirectory() as folder:
         write_rttm(Path(folder, "rttm"), turns)
         sscdiar.enrol(list(files.values()), voices=folder, rttm=Path(folder, "rttm"), **models)
         return Voices(folder).read()
 
 
-class Remembering(Pipeline):
-    """Runs the networks once for each recording, whoever is enrolled."""
-
-    def listen(self, recording, given, fewest, heard={}):  # noqa: B006
-        if recording.id not in heard:
-            heard[recording.id] = super().listen(recording, given, fewest)
-        return heard[recording.id]
+def through_a_line(path: Path, codec: str) -> io.BytesIO:
+    """The recording after a simulated telephone line: 8 kHz, a band of 300 to 3400 Hz, and one of its codecs."""
+    samples, rate = soundfile.read(path)
+    band = butter(4, [300, 3400], "bandpass", fs=8000, output="sos")
+    limited = sosfilt(band, soxr.resample(samples, rate, 8000)).clip(-1, 1)
+    file = io.BytesIO()
+    soundfile.write(file, limited, 8000, codec, format="WAV")
+    file.seek(0)
+    return file
 
 
 def activity(turns: list[Turn] | tuple[Turn, ...], frames: int) -> dict[str, np.ndarray]:
+    """For each speaker, whether they speak in each frame of 10 ms."""
     active = {turn.speaker: np.zeros(frames, bool) for turn in turns}
     for start, end, speaker in turns:
         active[speaker][round(100 * start) : round(100 * end)] = True
     return active
 
 
-def tally(reference: list[Turn], result: Diarization, names: set[str]) -> Counter[str]:
+def tally(reference: list[Turn], result: Diarization, names: set[str], since: float = 0.0) -> Counter[str]:
     """Frames of each person's speech: all, and those in which the result has anyone, their name or a wrong one."""
-    frames, counts = round(100 * result.duration) + 100, Counter[str]()
-    truth, found, nothing = (
-        activity(reference, frames),
-        activity(result.all_turns, frames),
-        np.zeros(frames, bool),
-    )
+    frames = round(100 * result.duration) + 100
+    counts = Counter[str]()
+    truth = activity(reference, frames)
+    found = activity(result.all_turns, frames)
+    nothing = np.zeros(frames, bool)
     wrong = np.any(
         [nothing, *(found[name] & ~truth.get(name, nothing) for name in names & set(found))], axis=0
     )
     absent = np.any([nothing, *(found[name] for name in names & set(found) - set(truth))], axis=0)
     for person, speaks in truth.items():
+        speaks[: round(100 * since)] = False
         kind = "known" if person in names else "stranger"
         counts[kind] += speaks.sum()
         counts[f"{kind} named"] += (speaks & (found.get(person, nothing) if person in names else wrong)).sum()
@@ -124,9 +133,15 @@ def main() -> None:
         if "ami" not in name and "phone" not in name:
             references[name] = [turn._replace(speaker=f"{name}.{turn.speaker}") for turn in references[name]]
 
-    crowd, people = (enrolled(files, references, **models) for files in (others, real | calls))
-    pipeline = Remembering(**vars(sscdiar.Diarizer(**models).pipeline))
-    recordings = {name: Recording(Audio(path), name) for name, path in (real | calls).items()}
+    crowd = enrolled(others, references, **models)
+    people = enrolled(real | calls, references, **models)
+    diarizer = sscdiar.Diarizer(**models)
+    analyses = {name: diarizer.analyse(path) for name, path in (real | calls).items()}
+
+    def decide(analysis: sscdiar.Analysis, enrolled_people: People) -> Diarization:
+        known = KnownVoices.of(enrolled_people)
+        decider = replace(diarizer.decider, relabel=known.relabel, name=known.name)
+        return decider.decide(analysis, SpeakerCount())
 
     def trials(pairs: list[tuple[set[str], str]]) -> Counter[str]:
         counts = Counter[str]()
@@ -136,9 +151,7 @@ def main() -> None:
                 for name, rows in people.items()
                 if (own := [r for r in rows if r.recording in sources])
             }
-            result = replace(pipeline, known=KnownVoices.of(known | crowd)).run(
-                recordings[target], SpeakerCount()
-            )
+            result = decide(analyses[target], known | crowd)
             counts += tally(references[target], result, {*known, *crowd})
         return counts
 
@@ -153,7 +166,33 @@ def main() -> None:
     names = list(calls)
     pairs = [({names[index - step]}, name) for index, name in enumerate(names) for step in range(1, 11)]
     report(f"{len(calls)} simulated calls, each with the people of ten others in turn", trials(pairs))
-    report_links(references, [pipeline.run(recording, SpeakerCount()) for recording in recordings.values()])
+
+    # People are enrolled from the first half of a wide-band recording, and looked for in its second half.
+    wide = {name: path for name, path in real.items() if "phone" not in name and name != meetings[1]}
+    halves = {name: analyses[name].duration / 2 for name in wide}
+    first = {
+        name: [Turn(t.start, min(t.end, half), t.speaker) for t in references[name] if t.start < half]
+        for name, half in halves.items()
+    }
+    early = enrolled(wide, first, **models)
+    early = {
+        name: rows for name, rows in early.items() if sum(row.clean_seconds for row in rows) >= ENOUGH_SECONDS
+    }
+    plain = {
+        name: [row._replace(telephone_embedding=()) for row in rows] for name, rows in (early | crowd).items()
+    }
+    for codec in (None, "ULAW", "GSM610"):
+        heard = {
+            name: diarizer.analyse(through_a_line(path, codec)) if codec else analyses[name]
+            for name, path in wide.items()
+        }
+        for kind, known in (("", early | crowd), (", without telephone voiceprints", plain)):
+            counts = Counter[str]()
+            for name, analysis in heard.items():
+                counts += tally(references[name], decide(analysis, known), set(known), halves[name])
+            report(f"second halves of {len(wide)} real ones, by {codec or 'microphone'}{kind}", counts)
+
+    report_links(references, [diarizer.decide(analysis) for analysis in analyses.values()])
 
 
 if __name__ == "__main__":

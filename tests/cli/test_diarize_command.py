@@ -60,7 +60,11 @@ def test_a_batch_goes_on_after_bad_files_and_says_so(capsys):
     Path("cut.wav").write_bytes(Path("a.wav").read_bytes()[:9000])
     soundfile.write("quiet.wav", np.zeros(RATE), RATE)
     assert diarize("--plot", "--strict", "cut.wav", "gone.mp3", "speech", "quiet.wav") == 1
-    assert sorted(path.name for path in Path("out").glob("[!.]*")) == ["quiet.info", "quiet.png", "quiet.rttm"]
+    assert sorted(path.name for path in Path("out").glob("[!.]*")) == [
+        "quiet.info",
+        "quiet.png",
+        "quiet.rttm",
+    ]
     assert Path("out/quiet.rttm").read_text() == ""
     said = capsys.readouterr().err
     assert "error: cut.wav: is truncated" in said and "warning: quiet: has no speech" in said

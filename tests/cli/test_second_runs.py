@@ -212,12 +212,8 @@ def test_corrections_come_from_a_file_or_a_folder_and_redo_only_their_recording(
 
 
 def test_multitrack_is_one_recording_named_after_its_folder(heard):
-    Path("show").mkdir()
-    both = conversation([0, 1])
-    for name, half in (("Ann", slice(0, 6 * RATE)), ("Bo", slice(6 * RATE, None))):
-        own = both * 0
-        own[half] = both[half]
-        soundfile.write(f"show/{name}.wav", own, RATE)
+    record("show/Ann.wav", [0])
+    record("show/Bo.wav", [1])
     for given in (["show"], ["show/Ann.wav", "show/Bo.wav"]):
         assert diarize("--multitrack", "--format", "html", *given) == 0
     assert heard == ["show"] and set(speakers("show")) == {"Ann", "Bo"}

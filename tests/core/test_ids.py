@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 from hypothesis import given
@@ -37,7 +38,7 @@ def test_an_id_does_not_depend_on_a_files_position_and_a_settled_one_stays():
     )
 )
 def test_ids_are_unique_file_names_that_survive_a_table(tmp_path_factory, names):
-    paths = sorted({Path(f"/in/{name}.wav").resolve() for name in names})
+    paths = sorted({Path(os.path.normpath(f"/in/{name}.wav")) for name in names})
     ids = ids_for_files(paths)
     assert list(ids.values()) == paths and ids == ids_for_files(paths[::-1])
     assert len({name.casefold() for name in ids}) == len(paths)

@@ -68,7 +68,8 @@ def ids_for_files(paths: Iterable[Path], settled: Mapping[Path, str] | None = No
     """
     files = {_absolute(path): path for path in paths}
     ids = {file: settled[path] for file, path in files.items() if settled and path in settled}
-    taken = {name.casefold() for name in ids.values()}
+    # A file shares its plain id with a settled one just as it would with any other.
+    taken = {name.casefold() for name in [*ids.values(), *map(id_for_file, ids)]}
 
     places = {file: (file.parent, id_for_file(file).casefold()) for file in files}
     namesakes = Counter(places.values())
