@@ -213,7 +213,8 @@ def test_corrections_come_from_a_file_or_a_folder_and_redo_only_their_recording(
 
 def test_multitrack_is_one_recording_named_after_its_folder(heard):
     record("show/Ann.wav", [0])
-    record("show/Bo.wav", [1])
+    # Bo speaks between the pulses of Ann, so neither is taken for a leak of the other.
+    soundfile.write("show/Bo.wav", conversation([1])[RATE // 8 :], RATE)
     for given in (["show"], ["show/Ann.wav", "show/Bo.wav"]):
         assert diarize("--multitrack", "--format", "html", *given) == 0
     assert heard == ["show"] and set(speakers("show")) == {"Ann", "Bo"}
