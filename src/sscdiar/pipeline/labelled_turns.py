@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from sscdiar.annotations.reading import READABLE, read_results, result_files
+from sscdiar.annotations.reading import read_results
+from sscdiar.annotations.result_files import READABLE, result_files
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import id_for_file, ids_from_path
