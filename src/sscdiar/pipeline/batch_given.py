@@ -6,8 +6,8 @@ from typing import Any
 
 from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.core.errors import SscdiarError, some
+from sscdiar.names.labelled_turns import LabelledFiles, is_cleared
 from sscdiar.pipeline.given_speech import SpeechFiles, names_of
-from sscdiar.pipeline.labelled_turns import LabelledFiles, is_cleared
 from sscdiar.words.steps import transcript_names
 
 

@@ -9,6 +9,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,8 +54,9 @@ class FolderLinks:
         self, files: Mapping[str, Path], diarizer: "Diarizer", call: Mapping[str, Any], voiceprints: bool
     ) -> None:
         """Learn the numbered people of `files`, whose results are up to date. `call` is how they were diarized."""
-        from sscdiar.pipeline.labelled_voices import labelled_voices
+        from sscdiar.names.labelled_voices import labelled_voices
 
+        learn = partial(labelled_voices, diarizer.analyser.extractor, diarizer.decider.backend)
         seconds: Counter[str] = Counter()
         channel = None if isinstance(call.get("channel"), str) else call.get("channel")
         for recording, audio in files.items():
@@ -69,7 +71,7 @@ class FolderLinks:
                 voices = {}
                 sound = Recording(Audio(audio, call.get("track"), quiet=True), recording, channel)
                 try:
-                    voices = labelled_voices(diarizer, sound, turns, wanted, _RECALLED_SECONDS)
+                    voices = learn(sound, turns, wanted, _RECALLED_SECONDS)
                 except SscdiarError as error:
                     logger.warning("%s; nobody is linked to %s", error, rttm)
             for number in wanted.intersection(voices):

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence, Set
+from functools import partial
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,14 +19,14 @@ from sscdiar.core.ownership import file_checksum
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Turn
 from sscdiar.names.folder import Sample, Voices, clean_name, model_id
+from sscdiar.names.labelled_turns import LabelledFiles, is_cleared
+from sscdiar.names.labelled_voices import LEAST_SECONDS, labelled_voices
 from sscdiar.names.prints import MOST_SECONDS
 from sscdiar.names.telephone import ByTelephone
 from sscdiar.pipeline.batch_inputs import audio_files
 from sscdiar.pipeline.diarizer import Diarizer
 from sscdiar.pipeline.given_speech import names_of
 from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source
-from sscdiar.pipeline.labelled_turns import LabelledFiles, is_cleared
-from sscdiar.pipeline.labelled_voices import LEAST_SECONDS, labelled_voices
 
 logger = logging.getLogger(__name__)
 
@@ -126,9 +127,10 @@ def _samples(
     diarizer: Diarizer, recording: Recording, path: Path | None, labels: _Labels
 ) -> dict[str, Sample]:
     """The sample of each named person who says enough."""
-    voices = labelled_voices(diarizer, recording, labels.turns, labels.named)
+    learn = partial(labelled_voices, diarizer.analyser.extractor, diarizer.decider.backend)
+    voices = learn(recording, labels.turns, labels.named)
     wideband = {person for person, voice in voices.items() if not voice.narrowband}
-    by_telephone = labelled_voices(diarizer, ByTelephone(recording), labels.turns, wideband, MOST_SECONDS)
+    by_telephone = learn(ByTelephone(recording), labels.turns, wideband, MOST_SECONDS)
     checksum = _audio_checksum(recording, path, diarizer.analyser.extractor.sample_rate)
     samples = {}
     for person in sorted(labels.named):

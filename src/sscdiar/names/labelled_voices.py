@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from itertools import pairwise
 from math import ceil, inf
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from sscdiar.analysis.bandwidth import is_narrowband
 from sscdiar.analysis.embeddings import embed_windows
 from sscdiar.annotations.diarization import Voice
 from sscdiar.audio.recording import Recording
+from sscdiar.backend.model import Backend
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans
 from sscdiar.decision.voiceprints import describe_voices, solo_spans
-
-if TYPE_CHECKING:
-    from sscdiar.pipeline.diarizer import Diarizer
+from sscdiar.embedding.extractor import Extractor
 
 # All in seconds. Less speech than the first teaches nothing.
 LEAST_SECONDS = 0.5
@@ -46,7 +44,8 @@ def _longest(windows: Sequence[Span], seconds: float) -> list[Span]:
 
 
 def labelled_voices(
-    diarizer: "Diarizer",
+    extractor: Extractor,
+    backend: Backend,
     recording: Recording,
     turns: Sequence[Turn],
     speakers: set[str],
@@ -58,7 +57,6 @@ def labelled_voices(
     """
     if not speakers:
         return {}
-    extractor = diarizer.analyser.extractor
     recording.check_within((turn[:2] for turn in turns), extractor.sample_rate)
     duration = recording.duration(extractor.sample_rate)
     windows = []
@@ -73,5 +71,5 @@ def labelled_voices(
     times = np.array(sorted(windows))  # windows x 2
     embeddings = np.concatenate(list(embed_windows(recording, list(times[:, None]), extractor)))
     narrowband = is_narrowband(recording, times, extractor.sample_rate)
-    workspace = Workspace(embeddings, times, diarizer.decider.backend, narrowband=narrowband)
+    workspace = Workspace(embeddings, times, backend, narrowband=narrowband)
     return {name: voice for name, voice in describe_voices(workspace, turns).items() if name in speakers}
