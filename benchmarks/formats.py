@@ -8,6 +8,7 @@ from the second column to the third. --sound also times the page with its sound,
 
 import argparse
 import contextlib
+import gc
 import io
 import random
 import tempfile
@@ -93,6 +94,9 @@ def measure(minutes: int, with_sound: bool) -> dict[str, float]:
         for name, work in jobs(minutes, Path(folder), with_sound):
             runs: list[float] = []
             while len(runs) < 3 and sum(runs) < 3:
+                # Otherwise a job pays for Python's collecting what the jobs before it have left.
+                gc.collect()
+                gc.freeze()
                 started = time.process_time()
                 work()
                 runs.append(time.process_time() - started)

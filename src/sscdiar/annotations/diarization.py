@@ -1,6 +1,7 @@
 """The result of diarization: who spoke when, and what they said."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
@@ -140,8 +141,8 @@ class Diarization:
 
     def renamed(self, names: Mapping[str, str]) -> "Diarization":
         """A copy in which the speakers that `names` has get their new names. Those of one name become one."""
-        new_names = [names.get(speaker, speaker) for speaker in everyone_in(self)]
-        shared = {name for name in new_names if new_names.count(name) > 1}
+        uses = Counter(names.get(speaker, speaker) for speaker in everyone_in(self))
+        shared = {name for name, count in uses.items() if count > 1}
 
         def relabelled(turns: Iterable[Turn]) -> tuple[Turn, ...]:
             named = [turn._replace(speaker=names.get(turn.speaker, turn.speaker)) for turn in turns]

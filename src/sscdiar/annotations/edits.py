@@ -7,31 +7,47 @@ list, the functions here work out what became of each old turn, and make the sam
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
+from operator import attrgetter
 
 from sscdiar.core.timeline import TOUCHING, Turn, joined_by_speaker, one_at_a_time, outside
 
+_START = attrgetter("start")
+_END = attrgetter("end")
+
 
 class TurnIndex:
-    """Finds the turns at a given time by bisection. The turns may overlap."""
+    """Finds the turns at a given time by bisection.
+
+    The turns may overlap, so they are dealt into layers in which none do. Each layer is in order of both its
+    starts and its ends.
+    """
 
     def __init__(self, turns: Iterable[Turn]) -> None:
         self.turns = sorted(turns)
-        self._starts = [turn.start for turn in self.turns]
-        self._latest_ends = list(accumulate((turn.end for turn in self.turns), max))
+        self._layers: list[list[Turn]] = []
+        for turn in self.turns:
+            layer = next((layer for layer in self._layers if layer[-1].end <= turn.start), None)
+            if layer is None:
+                self._layers.append([turn])
+            else:
+                layer.append(turn)
+
+    def _around(self, start: float, end: float, margin: int) -> list[Turn]:
+        """The turns that reach into a stretch, and `margin` more on each side in each layer."""
+        found = []
+        for layer in self._layers:
+            first = bisect_right(layer, start + TOUCHING, key=_END)
+            last = bisect_left(layer, end - TOUCHING, key=_START)
+            found += layer[max(first - margin, 0) : last + margin]
+        return sorted(found)
 
     def during(self, start: float, end: float) -> list[Turn]:
         """The turns that share some time with this stretch, in time order."""
-        first = bisect_right(self._latest_ends, start + TOUCHING)
-        last = bisect_left(self._starts, end - TOUCHING)
-        return [turn for turn in self.turns[first:last] if turn.end > start + TOUCHING]
+        return self._around(start, end, 0)
 
     def nearest(self, start: float, end: float) -> Turn:
         """The turn that shares most time with this stretch, or else the closest one. There must be a turn."""
-        first = bisect_left(self._latest_ends, start)
-        last = bisect_right(self._starts, end)
-        candidates = self.turns[max(first - 1, 0) : last + 1]
-        return max(candidates, key=lambda turn: shared_seconds(turn, start, end))
+        return max(self._around(start, end, 1), key=lambda turn: shared_seconds(turn, start, end))
 
 
 def shared_seconds(turn: Turn, start: float, end: float) -> float:
@@ -128,9 +144,10 @@ class Edit:
             ]
             if whole.speaker in deleted or (own and not heirs):
                 continue
+            own_heirs = TurnIndex(heirs)
             for part in outside([whole], (turn[:2] for turn in own)):
                 if heirs:
-                    speaker = TurnIndex(heirs).nearest(part.start, part.end).speaker
+                    speaker = own_heirs.nearest(part.start, part.end).speaker
                 else:
                     speaker = self.successors.get(whole.speaker, whole.speaker)
                 kept += _inside(part._replace(speaker=speaker), self._after.during(part.start, part.end))

@@ -1,6 +1,8 @@
 """ELAN's annotation format, linked to the recording."""
 
+import io
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -51,25 +53,42 @@ def render(result: Diarization, source: Source) -> str:
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + Elan.to_string(document)
 
 
-def _tiers(root: ElementTree.Element) -> list[Tier]:
-    times = {slot.get("TIME_SLOT_ID"): slot.get("TIME_VALUE") for slot in root.iter("TIME_SLOT")}
+def _parse(data: bytes) -> tuple[list[Tier], dict[str, Any]]:
+    """Each element is dropped once it is read, since a tree of three hours' words is slow to hold."""
+    known = {}
+    times: dict[str | None, str | None] = {}
+    annotations = []
     found = []
-    for tier in root.iter("TIER"):
-        # A dependent tier has translations, glosses or the like of speech that its parent has already.
-        if tier.get("PARENT_REF"):
-            continue
-        name = tier.get("TIER_ID", "")
-        intervals = []
-        for annotation in tier.iter("ALIGNABLE_ANNOTATION"):
-            start = times.get(annotation.get("TIME_SLOT_REF1"))
-            end = times.get(annotation.get("TIME_SLOT_REF2"))
-            if start is None or end is None:
-                raise ValueError(f"annotation {annotation.get('ANNOTATION_ID')} of tier {name!r} has no time")
-            intervals.append(
-                (int(start) / 1000, int(end) / 1000, annotation.findtext("ANNOTATION_VALUE") or "")
-            )
-        found.append(Tier(name, tier.get("PARTICIPANT", ""), intervals))
-    return found
+    for _, element in ElementTree.iterparse(io.BytesIO(data)):
+        if element.tag == "PROPERTY" and element.get("NAME") == _PROPERTY:
+            known = dict(json.loads(element.text))
+        elif element.tag == "TIME_SLOT":
+            times[element.get("TIME_SLOT_ID")] = element.get("TIME_VALUE")
+        elif element.tag == "ALIGNABLE_ANNOTATION":
+            start = times.get(element.get("TIME_SLOT_REF1"))
+            end = times.get(element.get("TIME_SLOT_REF2"))
+            annotations.append((start, end, element.findtext("ANNOTATION_VALUE") or ""))
+        elif element.tag == "TIER":
+            # A dependent tier has translations, glosses or the like of speech that its parent has already.
+            if not element.get("PARENT_REF"):
+                found.append(_tier(element, annotations))
+            annotations = []
+        if element.tag != "ANNOTATION_VALUE":
+            element.clear()
+    if element.tag != "ANNOTATION_DOCUMENT":
+        raise ValueError(f"it holds <{element.tag}>")
+    return found, known
+
+
+def _tier(element: ElementTree.Element, annotations: Iterable[tuple[str | None, str | None, str]]) -> Tier:
+    """ELAN's times are in milliseconds."""
+    name = element.get("TIER_ID", "")
+    intervals = []
+    for start, end, label in annotations:
+        if start is None or end is None:
+            raise ValueError(f"the annotation {label!r} of the tier {name!r} has no time")
+        intervals.append((int(start) / 1000, int(end) / 1000, label))
+    return Tier(name, element.get("PARTICIPANT", ""), intervals)
 
 
 def read_tiers(path: Path) -> tuple[list[Tier], dict[str, Any]]:
@@ -79,10 +98,6 @@ def read_tiers(path: Path) -> tuple[list[Tier], dict[str, Any]]:
     """
     data = read_bytes(path, MAX_TEXT_BYTES)
     try:
-        root = ElementTree.fromstring(data.lstrip())
-        if root.tag != "ANNOTATION_DOCUMENT":
-            raise ValueError(f"it holds <{root.tag}>")
-        known = json.loads(root.findtext(f"HEADER/PROPERTY[@NAME='{_PROPERTY}']") or "{}")
-        return _tiers(root), dict(known)
+        return _parse(data.lstrip())
     except (ElementTree.ParseError, LookupError, TypeError, ValueError) as error:
         raise SscdiarError(f"{path}: is not a whole ELAN file ({error}); save it again from ELAN") from None
