@@ -13,7 +13,7 @@ from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.utterances import lines
 from sscdiar.annotations.wording import one_line
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.text import MAX_TEXT_BYTES, Line, canonical_id, decode_subtitles, read_bytes
+from sscdiar.core.text import MAX_TEXT_BYTES, Line, canonical_id, decode_any_text, read_bytes
 
 _STARTS_FORMULA = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 _NEEDED = ("start", "end", "speaker")
@@ -61,7 +61,7 @@ def render(result: Diarization, source: Source) -> str:
 def _records(path: Path) -> Iterator[tuple[Line, dict[str, str]]]:
     """Each row that is not empty, by the names of its columns. Title rows may stand above the header."""
     # Excel saves "CSV" in the Windows code page of its language.
-    text = decode_subtitles(read_bytes(path, MAX_TEXT_BYTES), path)
+    text = decode_any_text(read_bytes(path, MAX_TEXT_BYTES), path)
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
         names = ([one_line(cell).lower() for cell in cells] for cells in reader)

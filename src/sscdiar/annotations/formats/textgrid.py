@@ -11,7 +11,7 @@ from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.tiers import Tier, tiers
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.text import MAX_TEXT_BYTES, decode_subtitles, read_bytes
+from sscdiar.core.text import MAX_TEXT_BYTES, decode_any_text, read_bytes
 
 # Praat's manual defines its long and short text files alike, as a row of free-standing numbers and quoted texts;
 # all else is comment. praatio's reader looks for the comments instead, and misreads labels that resemble them.
@@ -42,7 +42,7 @@ def read_tiers(path: Path) -> tuple[list[Tier], float]:
     if data.startswith(b"ooBinaryFile"):
         raise SscdiarError(f"{path}: is in Praat's binary format; save it with 'Save as text file'")
     # Praat saves ASCII, UTF-16, UTF-8 or Latin-1, by the text and by its preferences.
-    values = _values(decode_subtitles(data, path))
+    values = _values(decode_any_text(data, path))
     found = []
     try:
         if not next(values).startswith("ooTextFile") or next(values) != "TextGrid":
