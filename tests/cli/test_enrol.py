@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+import soxr
+from scipy.signal import butter, sosfilt
 from support.tiny_onnx import RATE, conversation, write_model
 
 import sscdiar
@@ -189,3 +191,14 @@ def test_a_voices_folder_of_an_earlier_release_opens_and_can_be_corrected(root):
     write_rttm(Path("labels.rttm"), {"first": [Turn(0, 6, "Bo"), Turn(6, 12, "Ann_Lee")]})
     assert enrol("--rttm", "labels.rttm", "first.wav") == 0
     assert named("second.wav") == ("1", "Ann_Lee", "Bo")
+
+
+def test_someone_enrolled_by_microphone_is_named_by_telephone(shared):
+    models = {"model": shared / "models/campplus.onnx", "segmentation": shared / "models/segmentation.onnx"}
+    readers = [soundfile.read(path) for path in sorted((shared / "libritrain").iterdir())[:2]]
+    samples, rate = readers[0]
+    sscdiar.enrol(samples[: 7 * rate], sample_rate=rate, voices="voices", name="Ann", **models)
+    diarizer = sscdiar.Diarizer(voices="voices", **models)
+    band = butter(4, [300, 3400], "bandpass", fs=8000, output="sos")
+    calls = [sosfilt(band, soxr.resample(samples[-7 * rate :], rate, 8000)) for samples, rate in readers]
+    assert [diarizer(call, sample_rate=8000).speakers for call in calls] == [("Ann",), ("1",)]

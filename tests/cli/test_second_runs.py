@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 import soundfile
-from support.tiny_onnx import RATE, conversation, write_model
+from support.band_segmenter import write_band_segmenter
+from support.tiny_onnx import RATE, conversation, two_channels, write_model
 
 import sscdiar
 from sscdiar.annotations.rttm import read_rttm, write_rttm
@@ -212,12 +213,13 @@ def test_corrections_come_from_a_file_or_a_folder_and_redo_only_their_recording(
 
 
 def test_multitrack_is_one_recording_named_after_its_folder(heard):
-    record("show/Ann.wav", [0])
-    # Bo speaks between the pulses of Ann, so neither is taken for a leak of the other.
-    soundfile.write("show/Bo.wav", conversation([1])[RATE // 8 :], RATE)
+    Path("show").mkdir()
+    for name, samples in zip(("Ann", "Bo"), two_channels(0).T, strict=True):
+        soundfile.write(f"show/{name}.wav", samples, RATE, "FLOAT")
+    models = ["--model", "m.onnx", "--segmentation", str(write_band_segmenter(Path("s.onnx")))]
     for given in (["show"], ["show/Ann.wav", "show/Bo.wav"]):
-        assert diarize("--multitrack", "--format", "html", *given) == 0
-    assert heard == ["show"] and set(speakers("show")) == {"Ann", "Bo"}
+        assert main(["diarize", *models, "--multitrack", "--format", "html", "-o", "o", *given]) == 0
+    assert heard == ["show"] and speakers("show") == ["Ann", "Bo"]
 
 
 def test_editing_your_own_system_redoes_its_results():

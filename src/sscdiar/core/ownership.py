@@ -98,6 +98,13 @@ class Record:
         """The input that we made a file from, or None if we did not write it."""
         return self._entries[path.name].origin if path.name in self._entries else None
 
+    def audio_origin(self) -> Origin | None:
+        """The audio that was diarized under this stem, if any.
+
+        The `.info` tells, since the other formats may have been converted from a corrected file since.
+        """
+        return self.origin(self._folder / f"{self._path.stem}.info")
+
     def is_unedited(self, path: Path) -> bool:
         """Whether a file is there, and is as we wrote it."""
         entry = self._entries.get(path.name)

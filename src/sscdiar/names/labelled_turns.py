@@ -31,8 +31,8 @@ def _read(path: Path) -> dict[str, list[Turn]]:
 def _check_is_of(labels: Path, audio: Path) -> None:
     """Refuse a result of `diarize` that was made from other audio, though of the same name."""
     record = Record(labels.parent, labels.stem)
-    origin = record.origin(labels)
-    is_from_audio = origin is not None and "fingerprint" in record.notes and audio.is_file()
+    origin = record.audio_origin()
+    is_from_audio = "fingerprint" in record.notes and audio.is_file()
     if origin and is_from_audio and Origin.of(audio, origin).content != origin.content:
         raise SscdiarError(
             f"{labels}: is the result of other audio than {audio}; give that audio, "

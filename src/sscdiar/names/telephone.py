@@ -29,7 +29,7 @@ class ByTelephone(Recording):
         super().__init__(whole.source, whole.id, whole.channel, whole.reporter)
         self._whole = whole
 
-    def _stream(self, rate: int) -> Iterator[np.ndarray]:
+    def stream(self, rate: int) -> Iterator[np.ndarray]:
         taps = _band_pass(rate)
         before = np.zeros(len(taps) - 1, np.float32)
         for block in filter(len, self._whole.blocks(rate)):

@@ -55,7 +55,7 @@ def _earlier_ids(files: Sequence[Path], results: Path) -> dict[Path, str]:
         # A longer id is the plain one, a hyphen, and more.
         beginnings = [stem[:index] for index, letter in enumerate(stem + "-") if letter == "-"]
         if plain_ids.intersection(beginnings):
-            origin = Record(results, stem).origin(results / f"{stem}.rttm")
+            origin = Record(results, stem).audio_origin()
             if origin is not None:
                 by_place[origin.place] = stem
     return {file: by_place.pop(place) for file in files if (place := place_of(file)) in by_place}

@@ -43,8 +43,8 @@ class ResultFiles:
 
     @property
     def origin(self) -> Origin | None:
-        """The input that the files were made from, if we wrote them."""
-        return self.record.origin(self.paths["rttm"])
+        """The audio that the files were made from, if we wrote them."""
+        return self.record.audio_origin()
 
     def are_complete(self) -> bool:
         """Whether we wrote each of them, and it is still there. It may have been corrected since."""

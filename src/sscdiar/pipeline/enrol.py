@@ -9,7 +9,7 @@ from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sscdiar.analysis.channels import MIX, parse_channel
+from sscdiar.analysis.channels import MIX, parse_channel, sides_of
 from sscdiar.audio.reading import Audio
 from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
@@ -43,9 +43,17 @@ class _Labels(NamedTuple):
     named: set[str]
 
 
+def _without_leak(recording: Recording) -> Recording:
+    """One channel of a call, muted where the other party leaks into it, who would count as a second voice."""
+    if recording.channel is None:
+        return recording
+    sides = sides_of(Recording(recording.source, recording.id, None, recording.reporter), None)
+    return next((side for side in sides if side.channel == recording.channel), recording)
+
+
 def _dominant_speaker(diarizer: Diarizer, recording: Recording, name: str) -> _Labels:
     """The turns of a recording of one person, under their `name`. If it is not clear who is meant, it is an error."""
-    result = diarizer.decider.decide(diarizer.analyser.analyse(recording), SpeakerCount())
+    result = diarizer.decider.decide(diarizer.analyser.analyse(_without_leak(recording), each=False), SpeakerCount())
     seconds = {speaker: voice.seconds for speaker, voice in result.voices.items()}
     main = max(seconds, key=seconds.__getitem__, default=None)
     total = sum(seconds.values())
