@@ -53,7 +53,9 @@ def _without_leak(recording: Recording) -> Recording:
 
 def _dominant_speaker(diarizer: Diarizer, recording: Recording, name: str) -> _Labels:
     """The turns of a recording of one person, under their `name`. If it is not clear who is meant, it is an error."""
-    result = diarizer.decider.decide(diarizer.analyser.analyse(_without_leak(recording), each=False), SpeakerCount())
+    result = diarizer.decider.decide(
+        diarizer.analyser.analyse(_without_leak(recording), each=False), SpeakerCount()
+    )
     seconds = {speaker: voice.seconds for speaker, voice in result.voices.items()}
     main = max(seconds, key=seconds.__getitem__, default=None)
     total = sum(seconds.values())
