@@ -10,7 +10,8 @@ from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import render
 from sscdiar.annotations.reading import load
 from sscdiar.cli.main import run_command
-from sscdiar.core.ownership import Origin, Record
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.ownership import Origin, Record, check_replaceable
 
 
 def run(command, *words):
@@ -39,6 +40,16 @@ def test_corrections_in_a_table_reach_the_other_files_of_the_folder(talk, tmp_pa
     subtitles = (out / "call.srt").read_text("utf-8")
     assert "Ann Lee: Howdy," in subtitles and "Bo: 你好。" in subtitles
     assert [word[:2] for word in load(out / "call.json").words] == [word[:2] for word in talk().words]
+
+
+def test_diarize_may_renew_what_was_converted_unless_that_holds_corrections(talk, tmp_path):
+    out = diarized(tmp_path / "out", talk())
+    assert run("convert", "--format", "txt", "-o", out, out) == 0
+    check_replaceable(out / "call.txt", Origin("place"))
+    edit(out / "call.csv", "Hello", "Howdy")
+    assert run("convert", "--format", "txt", "-o", out, out) == 0
+    with pytest.raises(SscdiarError, match="--overwrite"):
+        check_replaceable(out / "call.txt", Origin("place"))
 
 
 def test_an_edited_rttm_does_not_cost_the_json_its_words(talk, tmp_path):

@@ -95,12 +95,16 @@ class Converter:
             logger.info("%s: its voiceprints are left out; --voiceprints keeps them", path)
 
         record = Record(self.out_dir, stem)
+        is_sibling = path.parent.resolve() == self.out_dir.resolve() and record.origin(path) is not None
+        # What follows from an unedited file of ours has the same input as that, and `diarize` may renew it.
+        origin = record.origin(path) if is_sibling and record.is_unedited(path) else Origin.of(path)
         overwrite = self.overwrite
-        if not overwrite and self._continues_diarize(path, stem, stored):
-            # The files there have the audio as their input, and not this file, but are of the same recording.
-            record.check(
-                [file for file, data in contents.items() if file.exists() and file.read_bytes() != data], None
-            )
+        if not overwrite and (is_sibling or self._continues_diarize(path, stem, stored)):
+            # Our files there have the audio as their input, and not this file, but are of the same recording.
+            changing = [
+                file for file, data in contents.items() if file.is_file() and file.read_bytes() != data
+            ]
+            record.check(changing, None)
             overwrite = True
-        record.write(contents, Origin.of(path), overwrite, private=[json_path] if self.voiceprints else [])
+        record.write(contents, origin, overwrite, private=[json_path] if self.voiceprints else [])
         logger.info("%s: wrote %s", path, ", ".join(map(str, contents)))

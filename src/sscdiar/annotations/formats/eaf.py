@@ -48,7 +48,10 @@ def render(result: Diarization, source: Source) -> str:
         # ELAN does not percent-decode these. It looks beside the document for a file of this name too.
         link = one_line(source.link if source.link.startswith("../") else f"./{source.link}")
         document.add_linked_file(link, link, _media_type(source.file))
-    known = {**info.parse(info.render(result, source)), "participants": [row.participant for row in rows]}
+    known = {
+        **info.parse(info.render(result, source)),
+        "participants": sorted({row.participant for row in rows}),
+    }
     document.add_property(_PROPERTY, json.dumps(known))
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + Elan.to_string(document)
 

@@ -69,7 +69,7 @@ def parse(text: str) -> dict[str, Any]:
         elif key == "languages":
             codes, _, speaker = value.partition(" ")
             found[key][speaker] = codes.split(",")
-        else:
+        elif key != "channel":  # Each format has its own place for the channels.
             found[key] = value
     return found if "sscdiar" in found else {}
 

@@ -1,10 +1,10 @@
 """The whole result as JSON, for programs. It is the one format from which a result comes back as it was."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.annotations.edits import Edit
@@ -16,6 +16,8 @@ from sscdiar.core.timeline import Turn, Word, joined_by_speaker, one_at_a_time
 
 # The first two releases wrote no version. Their keys are among those of version 1, and mean the same.
 FORMAT_VERSION = 1
+
+Entry = TypeVar("Entry")
 
 
 def _turn_entry(turn: Turn) -> dict[str, Any]:
@@ -76,6 +78,8 @@ def _turn(entry: Mapping[str, Any]) -> Turn:
 
 def _word(entry: Mapping[str, Any]) -> Word:
     start, end, speaker = _stretch(entry)
+    if not isinstance(entry["word"], str | int):
+        raise ValueError('its "word" is not text')
     return Word(start, end, str(entry["word"]), speaker)
 
 
@@ -86,7 +90,7 @@ def _voice(entry: Mapping[str, Any]) -> Voice:
     return Voice(seconds, embedding, entry.get("score"), clean_seconds, bool(entry.get("narrowband")))
 
 
-def _entries(stored: Mapping[str, Any], key: str, convert: Any) -> tuple[Any, ...]:
+def _entries(stored: Mapping[str, Any], key: str, convert: Callable[[Any], Entry]) -> tuple[Entry, ...]:
     """The converted entries of a list. A fault says which entry has it."""
     converted = []
     for number, entry in enumerate(stored.get(key) or (), start=1):
@@ -101,6 +105,13 @@ def _cause(error: Exception) -> str:
     return f"{error} is missing" if isinstance(error, KeyError) else str(error)
 
 
+def _duration(stored: Mapping[str, Any]) -> float:
+    duration = stored["duration"]
+    if not isinstance(duration, int | float) or not 0 <= duration <= MAX_SECONDS:
+        raise ValueError('"duration" is not a number of seconds')
+    return duration
+
+
 def _result(stored: Mapping[str, Any]) -> Diarization:
     all_turns = sorted(_entries(stored, "turns", _turn))
     stored_turns = sorted(_entries(stored, "exclusive_turns", _turn))
@@ -112,7 +123,7 @@ def _result(stored: Mapping[str, Any]) -> Diarization:
         recording=str(stored["recording"]),
         turns=tuple(stored_turns if joined_by_speaker(stored_turns) == joined_by_speaker(turns) else turns),
         all_turns=tuple(all_turns),
-        duration=float(stored["duration"]),
+        duration=_duration(stored),
         voices={name: _voice(entry) for name, entry in stored.get("voices", {}).items()},
         channels={name: int(channel) for name, channel in stored.get("channels", {}).items()},
         languages={name: tuple(codes) for name, codes in stored.get("languages", {}).items()},
@@ -138,7 +149,7 @@ def read(path: Path) -> tuple[Diarization, str | None]:
             f"{path}: is not a result of sscdiar; give the JSON that `diarize --format json` wrote"
         )
     version = stored.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise SscdiarError(f"{path}: has format version {version}, from a later sscdiar; upgrade to read it")
     try:
         if "turns" not in stored:
