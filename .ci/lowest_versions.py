@@ -4,7 +4,8 @@ import re
 import tomllib
 from pathlib import Path
 
-for requirement in tomllib.loads(Path("pyproject.toml").read_text())["project"]["dependencies"]:
+project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
+for requirement in sum(project["optional-dependencies"].values(), project["dependencies"]):
     name, version = re.match(r"([\w.-]+)>=([\d.]+)", requirement).groups()
     # On PyPI an older torch comes only with several GB of CUDA libraries.
     if name != "torch":

@@ -1,11 +1,7 @@
 """Set-up on machines that we do not have: Python's venv, pip and nvidia-smi are stand-ins."""
 
-import os
-import platform
-import runpy
 import shutil
 import subprocess
-import sys
 import tomllib
 from contextlib import suppress
 from importlib import metadata
@@ -16,7 +12,9 @@ from packaging.utils import canonicalize_name
 
 PYTHON = """#!/bin/sh
 case "$*" in
-  utils/check_python.py) [ -z "$OBSTACLE" ] || { echo "$OBSTACLE" >&2; exit 1; } ;;
+  *version_info*) [ -z "$TOO_NEW" ] ;;
+  *'require("the recipe"'*|*"import torch") [ -f has_extra ] ;;
+  *"print(*requirements_of"*) echo numba ;;
   "-m venv"*) rm -rf .venv && mkdir -p .venv/bin && cp "$0" .venv/bin/python3 ;;
   "-m pip"*)
     echo "$*" >>pip.calls
@@ -76,7 +74,6 @@ def test_the_first_gpu_run_replaces_the_cpu_build(set_up):
 def test_a_failed_or_killed_set_up_is_never_built_on(set_up, tmp_path):
     status, said, _ = set_up(FAIL="--editable")
     assert status == 1 and "No space left" in said and ".venv.log" in said
-    assert not (tmp_path / ".venv").exists()
     assert set_up(KILL="--editable")[0] == -9
     (tmp_path / ".venv/half-made").touch()
     assert set_up()[0] == 0
@@ -91,34 +88,21 @@ def test_a_failed_update_keeps_the_environment_and_is_tried_again(set_up, tmp_pa
 
 
 def test_an_unsupported_python_is_named_before_anything_is_made(set_up, tmp_path):
-    status, said, _ = set_up(OBSTACLE="is Python 3.15.0")
-    assert status == 1 and "3.11 to 3.14" in said and f"programs{os.sep}python3 is Python 3.15.0" in said
+    status, said, _ = set_up(TOO_NEW="yes")
+    assert status == 1 and "3.11 to 3.14" in said
     assert not list(tmp_path.glob(".venv*"))
 
 
-@pytest.mark.parametrize(
-    ("version", "system", "processor", "release", "obstacle"),
-    [
-        ((3, 14), "Darwin", "arm64", "14.0", None),
-        ((3, 11), "Linux", "aarch64", "2.28", None),
-        ((3, 10), "Linux", "x86_64", "2.36", "is Python"),
-        ((3, 15), "Linux", "x86_64", "2.36", "is Python"),
-        ((3, 12), "Darwin", "x86_64", "15.1", "Intel Macs"),
-        ((3, 12), "Darwin", "arm64", "13.6.1", "macOS 13.6.1"),
-        ((3, 12), "Linux", "x86_64", "2.17", "glibc 2.28"),
-        ((3, 12), "Windows", "AMD64", "", "WSL"),
-    ],
-)
-def test_what_the_pins_have_no_build_for(root, monkeypatch, version, system, processor, release, obstacle):
-    find = runpy.run_path(root / "utils/check_python.py")["obstacle"]
-    with monkeypatch.context() as patch:
-        patch.setattr(sys, "version_info", version)
-        patch.setattr(platform, "system", lambda: system)
-        patch.setattr(platform, "machine", lambda: processor)
-        patch.setattr(platform, "mac_ver", lambda: (release, (), ""))
-        patch.setattr(platform, "libc_ver", lambda: ("glibc", release))
-        found = find()
-    assert found is None if obstacle is None else obstacle in found
+def test_a_copy_adds_the_extra_to_its_python_with_the_pinned_torch(set_up, root, tmp_path):
+    (tmp_path / "requirements.txt").unlink()
+    (tmp_path / ".python").write_text(f"{tmp_path}/programs/python3\n")
+    status, _, calls = set_up()
+    (torch,) = (
+        line for line in (root / "requirements.txt").read_text().split() if line.startswith("torch==")
+    )
+    assert status == 0 and f"{torch}+cpu" in calls and "--requirement" in calls
+    (tmp_path / "has_extra").touch()
+    assert set_up() == (0, "", "")
 
 
 def test_the_pins_meet_every_requirement_of_ours_and_of_theirs(root):

@@ -182,17 +182,19 @@ def _chunked_part(file: Window, piped: bool) -> Part | None:
 
 
 def repaired_parts(file: Window, piped: bool) -> Iterator[Part]:
-    """The lossless files that `file` is made of, with true sizes, and then any rest as it is. Usually there is one."""
+    """The files that `file` is made of, with true sizes. FFmpeg reads through other joins. Usually there is one."""
     position = 0
     while position < file.size:
         start = after_tags(file, position)
         if position and start >= file.size:
             return
         part = _chunked_part(file.part(start), piped)
-        if (
-            file.at(start, 4) == b"fLaC"
-        ):  # libsndfile would stop at the first of joined files, and say nothing.
+        # libsndfile stops after the first of joined FLAC files, and FFmpeg where a chain of Ogg files changes rate.
+        if file.at(start, 4) == b"fLaC":
             part = Part(file.part(start, next(file.find(_FLAC_HEADER, start + 1), None)))
+        elif file.at(start, 4) == b"OggS":
+            after_first_pages = next(file.find(rb"OggS\x00[^\x02]", start), file.size)
+            part = Part(file.part(start, next(file.find(rb"OggS\x00\x02", after_first_pages), None)))
         if part is None:
             yield Part(file.part(position))
             return

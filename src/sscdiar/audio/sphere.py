@@ -9,6 +9,7 @@ from sscdiar.audio.g711 import a_law_table, mu_law_table
 from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, damaged
 from sscdiar.audio.window import Window
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.extras import require
 
 MAGIC = b"NIST_1A"
 _MAX_HEADER_BYTES = 1 << 20
@@ -58,6 +59,7 @@ def open_sphere(file: Window, name: object, piped: bool) -> Track:
     frames = _whole_number(fields, "sample_count", name, "" if compression else "0")
     check_limits(name, rate, channels, 0 if piped and not compression else frames)
     if compression:
+        require(f"{name}: decoding shorten", "numba")
         from sscdiar.audio.shorten import decode_shorten  # Loads numba.
 
         track = Track(rate, channels, frames, exact=True)

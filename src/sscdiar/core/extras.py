@@ -18,7 +18,17 @@ from sscdiar.core.errors import SscdiarError
 
 # The modules that each extra in pyproject.toml adds, by the names under which they are imported.
 EXTRAS = {
-    "recipe": ("espeakng_loader", "matplotlib", "numba", "pooch", "scipy", "sklearn", "torch"),
+    "recipe": (
+        "espeakng_loader",
+        "h5py",
+        "matplotlib",
+        "numba",
+        "pooch",
+        "scipy",
+        "sklearn",
+        "torch",
+        "yaml",
+    ),
     "transcribe": ("ctranslate2", "faster_whisper"),
     "serve": ("python_multipart", "starlette", "uvicorn", "websockets"),
 }
@@ -27,6 +37,14 @@ _EXTRA_OF = {module: extra for extra, modules in EXTRAS.items() for module in mo
 
 class MissingExtraError(SscdiarError):
     """Something was asked for whose extra is not installed. The message ends with the install command."""
+
+
+def requirements_of(extra: str) -> list[str]:
+    """The packages that `extra` adds, with their versions, as pip takes them."""
+    from importlib.metadata import requires
+
+    lines = (line.partition(";") for line in requires("sscdiar") or ())
+    return [name.strip() for name, _, marker in lines if f"'{extra}'" in marker.replace('"', "'")]
 
 
 def _what_to_install(extra: str) -> list[str]:
@@ -46,8 +64,7 @@ def _what_to_install(extra: str) -> list[str]:
     if url.scheme == "file" and "vcs_info" not in origin and place.exists():
         is_editable = origin.get("dir_info", {}).get("editable", False)
         return ["--editable", f"{place}[{extra}]"] if is_editable else [f"{place}[{extra}]"]
-    requirements = (line.partition(";") for line in package.requires or ())
-    return [name.strip() for name, _, marker in requirements if f"'{extra}'" in marker.replace('"', "'")]
+    return requirements_of(extra)
 
 
 def install_command(extra: str) -> str:
