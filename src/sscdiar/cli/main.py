@@ -11,6 +11,9 @@ from sscdiar.core.version import __version__
 COMMANDS = {
     "diarize": "find who spoke when in audio or video files",
     "enrol": "learn voices, so that diarize can name them",
+    "live": "find who is speaking in live audio",
+    "convert": "write results, and corrections of them, in other formats",
+    "summary": "print one table of talk time over many results",
     "cluster": "cluster a folder of x-vectors into an RTTM",
     "score": "score RTTMs against references",
     "tune": "choose a system's settings on labelled x-vectors",

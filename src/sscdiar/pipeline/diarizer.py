@@ -182,7 +182,7 @@ class Diarizer:
         progress = self._progress if progress is None else progress
         opened = open_audio(audio, sample_rate, channel, track, multitrack, strict, recording, progress)
         passages = None if words is None else given_words(words, opened.id, opened.path)
-        corrected = given_corrections(corrections, opened.id)
+        corrected = given_corrections(corrections, opened.id, opened.path)
         return self._decide(self._analyse(opened, speech, recording), count, corrected, passages)
 
     def analyse(
