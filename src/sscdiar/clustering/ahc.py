@@ -91,8 +91,25 @@ def _chain_merges(left: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> t
     return merges, scores
 
 
+def _matrix_linkage(matrix: np.ndarray) -> Linkage:
+    """The merges under a whole N x N matrix of scores, whose factors are too wide for `_chain_merges`."""
+    from scipy.cluster.hierarchy import linkage
+    from scipy.spatial.distance import squareform
+
+    highest = float(matrix.max())
+    steps = linkage(highest - squareform(matrix, checks=False).astype(float), "average")
+    # SciPy numbers the cluster that step i makes N + i. A dendrogram names it by one of its windows.
+    members = list(range(len(matrix)))
+    pairs = steps[:, :2].astype(np.int64)
+    for first, _ in pairs:
+        members.append(members[first])
+    return Linkage(Dendrogram(np.array(members)[pairs]), highest - steps[:, 2])
+
+
 def average_linkage(scores: Scores, labels: np.ndarray | None = None) -> Linkage:
     """The merges of single windows, or of the clusters in `labels`, down to one cluster."""
+    if scores.is_matrix and labels is None:
+        return _matrix_linkage(scores.left)
     labels = np.arange(len(scores.left)) if labels is None else labels
     _, members, sizes = np.unique(labels, return_index=True, return_counts=True)
     left = cluster_means(scores.left, labels).astype(np.float32, order="C")

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from sscdiar.clustering.count import SpeakerCount
-
 
 def by_first_appearance(labels: np.ndarray) -> np.ndarray:
     """The same partition, numbered from 0 in the order in which the clusters first appear."""
@@ -18,24 +16,27 @@ def cluster_means(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return sums / sizes[:, None]
 
 
-def force_count(labels: np.ndarray, vectors: np.ndarray, count: SpeakerCount) -> np.ndarray:
-    """`labels` with an allowed number of clusters: the last resort for a system that missed it.
-
-    The smallest cluster joins the nearest, or the largest is halved along its widest direction.
-    """
+def merge_down_to(labels: np.ndarray, vectors: np.ndarray, most: int) -> np.ndarray:
+    """`labels` with no more than `most` clusters: again and again, the smallest joins the nearest."""
     while True:
         labels = np.unique(labels, return_inverse=True)[1]
         sizes = np.bincount(labels)
-        if count.clamp(len(sizes)) == len(sizes):
+        if len(sizes) <= most:
             return labels
-        if len(sizes) > count.low:
-            means, smallest = cluster_means(vectors, labels), sizes.argmin()
-            scores = means @ means[smallest]
-            scores[smallest] = -np.inf
-            labels[labels == smallest] = scores.argmax()
-        else:
-            members = np.flatnonzero(labels == sizes.argmax())
-            centred = vectors[members] - vectors[members].mean(axis=0)
-            position = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
-            moved = np.clip(np.count_nonzero(position < 0), 1, len(members) - 1)
-            labels[members[np.argsort(position, kind="stable")[:moved]]] = len(sizes)
+        means = cluster_means(vectors, labels)
+        smallest = sizes.argmin()
+        scores = means @ means[smallest]
+        scores[smallest] = -np.inf
+        labels[labels == smallest] = scores.argmax()
+
+
+def split_up_to(labels: np.ndarray, vectors: np.ndarray, fewest: int) -> np.ndarray:
+    """`labels` with at least `fewest` clusters: again and again, the largest is halved along its widest direction."""
+    labels = np.unique(labels, return_inverse=True)[1]
+    for label in range(labels.max() + 1, fewest):
+        members = np.flatnonzero(labels == np.bincount(labels).argmax())
+        centred = vectors[members] - vectors[members].mean(axis=0)
+        position = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
+        moved = np.clip(np.count_nonzero(position < 0), 1, len(members) - 1)
+        labels[members[np.argsort(position, kind="stable")[:moved]]] = label
+    return labels

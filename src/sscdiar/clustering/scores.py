@@ -10,6 +10,12 @@ class Scores(NamedTuple):
 
     left: np.ndarray
     right: np.ndarray
+    # True for a user's own matrix, which is then `left`, with the identity as `right`.
+    is_matrix: bool = False
+
+    def rows(self, rows: slice) -> np.ndarray:
+        """A new array with some rows of S."""
+        return self.left[rows].copy() if self.is_matrix else self.left[rows] @ self.right.T
 
 
 def unit_vectors(vectors: np.ndarray) -> np.ndarray:
@@ -19,8 +25,14 @@ def unit_vectors(vectors: np.ndarray) -> np.ndarray:
 
 
 def cosine_scores(vectors: np.ndarray) -> Scores:
+    """The cosine of every pair of rows."""
     units = unit_vectors(vectors)
     return Scores(units, units)
+
+
+def matrix_scores(matrix: np.ndarray) -> Scores:
+    """The scores in a symmetric N x N matrix."""
+    return Scores(np.ascontiguousarray(matrix, dtype=np.float32), np.eye(len(matrix), dtype=np.float32), True)
 
 
 def plda_scores(factors: np.ndarray, bias: np.ndarray) -> Scores:

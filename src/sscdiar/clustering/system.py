@@ -39,7 +39,7 @@ class System:
     function: gives each window's label. It may find fewer speakers than the count asks for.
     defaults: a frozen dataclass of `core.options.option` fields. The function is given a copy with the user's values.
     reads: patterns of the options that the function reads, for systems that share one dataclass.
-    conditions: for an option that acts only while another has a certain value, that other option and the value.
+    conditions: for an option that acts only while another has certain values, that other option and the values.
     grids: the values that tuning tries, with the count "known" and with it "unknown".
     version: changes whenever the results may, so that the recipe computes them again.
     needs_plda, needs_modules: what the function cannot run without. The `recipe` extra installs the modules.
@@ -53,7 +53,7 @@ class System:
     function: Labeller
     defaults: Any
     reads: tuple[str, ...] = ("*",)
-    conditions: Mapping[str, tuple[str, Any]] = field(default_factory=dict)
+    conditions: Mapping[str, tuple[str, tuple[Any, ...]]] = field(default_factory=dict)
     grids: Mapping[str, Grid] = field(default_factory=dict)
     version: str = "1"
     needs_plda: bool = False
@@ -78,7 +78,7 @@ class System:
             if key not in self.conditions:
                 return True
             other, needed = self.conditions[key]
-            return values[other] == needed
+            return values[other] in needed
 
         return {key: values[key] for key in self.keys if acts(key)}
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.paper.definitions import PAPER_SYSTEMS
+from sscdiar.clustering.paper.definitions import PAPER_SYSTEMS, WITH_OUR_COUNT
 from sscdiar.clustering.pic_hmm.definition import DEFAULT
 from sscdiar.clustering.plain_function import PlainFunction, import_function, plain_system
 from sscdiar.clustering.system import System
@@ -30,6 +30,7 @@ ENTRY_POINT = "sscdiar.systems"
 # Our own systems, in the order of the results table.
 SYSTEMS = {system.name: system for system in (*PAPER_SYSTEMS, VBX, DEFAULT)}
 DEFAULT_SYSTEM = DEFAULT.name
+_TWINS = {twin.name: twin for twin in WITH_OUR_COUNT.values()}
 
 SystemLike = str | System | PlainFunction
 
@@ -64,7 +65,13 @@ def find_system(system: SystemLike) -> System:
     if callable(system):
         return plain_system(system)
     name = str(system)
-    return SYSTEMS.get(RENAMED_SYSTEMS.get(name, name)) or _outside_system(name)
+    return SYSTEMS.get(RENAMED_SYSTEMS.get(name, name)) or _TWINS.get(name) or _outside_system(name)
+
+
+def companions(system: System, options: Any) -> list[System]:
+    """The systems to report beside this one: for PIC under another count rule, the same with ours."""
+    twin = WITH_OUR_COUNT.get(system.name)
+    return [twin] if twin and options.pic.count_rule != twin.defaults.pic.count_rule else []
 
 
 def check_system(name: SystemLike, backend: "Backend") -> System:
@@ -85,7 +92,7 @@ def run_system(
 
     There are fewer speakers than `count` asks for where the system finds no evidence for more.
     """
-    from sscdiar.clustering.labels import by_first_appearance, force_count
+    from sscdiar.clustering.labels import by_first_appearance, merge_down_to
 
     system = check_system(name, workspace.backend)
     windows = len(workspace)
@@ -99,7 +106,7 @@ def run_system(
     if count.low == windows and system.from_paper:
         return np.arange(windows)
     labels = system.function(workspace, options, count)
-    return by_first_appearance(force_count(labels, workspace.prepared, SpeakerCount(1, count.high)))
+    return by_first_appearance(merge_down_to(labels, workspace.prepared, count.high) if count.high else labels)
 
 
 def decided_spans(name: SystemLike, workspace: "Workspace", labels: np.ndarray) -> np.ndarray:

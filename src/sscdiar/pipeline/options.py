@@ -145,7 +145,7 @@ def choose_settings(
     options = override(file.options(chosen), own)
     for key in own.keys() - chosen.settings(options).keys():
         other, needed = chosen.conditions[key]
-        raise SscdiarError(f"--{key} acts only with --{other} {show(needed)}; give that too, or leave it out")
+        raise SscdiarError(f"--{key} acts only with --{other} {show(needed[0])}; give that too, or leave it out")
     return Settings(chosen, options, override(file.front(), front))
 
 

@@ -5,6 +5,12 @@ from dataclasses import dataclass, field
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import option
 
+SIMILARITY = "similarity"
+PAPER = "paper"
+AUTHORS_AMI = "authors-ami"
+COUNT_RULES = (SIMILARITY, PAPER, "authors-callhome", AUTHORS_AMI)
+MOST_COUNTED = 100
+
 
 @dataclass(frozen=True)
 class PcaOptions:
@@ -37,15 +43,24 @@ class SpectralOptions:
 
 @dataclass(frozen=True)
 class PicOptions:
-    """Path integral clustering (section III-C) and its speaker count (Algorithm 2)."""
+    """Path integral clustering (section III-C) and its speaker count."""
 
     neighbours: int = option(30, "K, the edges that leave each window", low=1, high=1000)
     path_weight: float = option(0.1, "sigma, the weight of each step of a path", low=1e-3, high=0.9)
-    explained_variance: float = option(
-        0.7, "phi for the final count; more of it leaves more speakers", low=0, high=1
+    count_rule: str = option(
+        SIMILARITY,
+        "how speakers are counted: by our rule, by the paper's Algorithm 2, or as the authors' code does",
+        choices=COUNT_RULES,
     )
-    count_from: int = option(10, "the clusters whose affinities are used to count speakers", low=2, high=100)
-    count_windows: int = option(15, "use fewer of them if their mean size would be under this", low=1)
+    similarity: float = option(
+        0.75, "our rule merges clusters that are this similar; more of it leaves more speakers", low=0, high=2
+    )
+    size_weight: float = option(2.0, "how much more readily our rule merges small clusters", low=0, high=100)
+    explained_variance: float = option(
+        0.7, "phi for the other rules' final count; more of it leaves more speakers", low=0, high=1
+    )
+    count_from: int = option(10, "the last clusters of PIC, in which speakers are counted", low=2, high=MOST_COUNTED)
+    count_windows: int = option(15, "Algorithm 2 uses fewer of them if their mean size would be under this", low=1)
 
 
 @dataclass(frozen=True)
@@ -74,6 +89,7 @@ class SscOptions:
         self.phis()
 
     def phis(self) -> list[float]:
+        """The values of `explained_variance`, checked."""
         try:
             phis = [float(word) for word in self.explained_variance.split(",")]
         except ValueError:

@@ -1,4 +1,4 @@
-"""One recording under one projection, and the clusterings of it. Each is computed once in a workspace."""
+"""One recording under one projection. What is computed from it is kept in the recording's workspace."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -7,102 +7,61 @@ from typing import TypeVar
 import numpy as np
 
 from sscdiar.clustering.ahc import Linkage, average_linkage
-from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.dendrogram import Dendrogram
-from sscdiar.clustering.paper.options import PcaOptions, PicOptions, TemporalOptions
-from sscdiar.clustering.paper.pic.graph import Graph, neighbour_graph
-from sscdiar.clustering.paper.pic.merging import (
-    affinity_matrix,
-    explained_count,
-    first_count,
-    path_integral_merges,
-)
-from sscdiar.clustering.paper.pic.temporal import with_continuity
+from sscdiar.clustering.paper.options import PcaOptions
 from sscdiar.clustering.paper.projection import Projection, centred_inputs, cosine_projection, plda_projection
-from sscdiar.clustering.scores import Scores
+from sscdiar.clustering.scores import Scores, cosine_scores, matrix_scores
 from sscdiar.clustering.workspace import Workspace
 
 T = TypeVar("T")
 
-_FEWEST_COUNTED = 3
-
 
 @dataclass(frozen=True)
 class Space:
-    """`key` names `projection` in the workspace."""
+    """The windows as `projection` embeds and scores them. `key` names the projection in the workspace.
+
+    With no projection, the workspace holds a user's own N x N scores in place of embeddings.
+    """
 
     workspace: Workspace
     key: Hashable
-    projection: Projection
+    projection: Projection | None
 
     @classmethod
     def cosine(cls, workspace: Workspace, options: PcaOptions) -> "Space":
+        """The whitening and the recording's PCA, scored by cosines."""
         key = "cosine", options.whitening, options.dimension
         return cls(workspace, key, workspace.memo(key, lambda: cosine_projection(workspace, options)))
 
     @classmethod
     def plda(cls, workspace: Workspace, options: PcaOptions) -> "Space":
+        """The whitening and the recording's PCA, scored by the back end's PLDA."""
         key = "plda", options.plda_dimension, options.plda_energy
         return cls(workspace, key, workspace.memo(key, lambda: plda_projection(workspace, options)))
 
     def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """The result of `compute`, which this space and `key` must determine."""
         return self.workspace.memo((self.key, key), compute)
 
     def scores(self) -> Scores:
-        return self.memo("scores", lambda: self.projection.scores(centred_inputs(self.workspace)))
+        """S, the score of every pair of windows."""
+        projection = self.projection
+        if projection is None:
+            return self.memo("scores", lambda: matrix_scores(self.workspace.embeddings))
+        return self.memo("scores", lambda: projection.scores(centred_inputs(self.workspace)))
+
+    def original_scores(self) -> Scores:
+        """The cosines before the recording's PCA and any training, both of which pull even one voice apart."""
+        if self.projection is None:
+            return self.scores()
+        return self.workspace.memo("original scores", lambda: cosine_scores(self.workspace.prepared))
+
+    def embeddings(self) -> np.ndarray:
+        """Y, N x d. Under cosine scores each row has length 1."""
+        assert self.projection is not None
+        if self.projection.plda is None:
+            return self.scores().left
+        return self.projection.embed(centred_inputs(self.workspace))
 
     def linkage(self) -> Linkage:
+        """The merges of average-linkage AHC."""
         return self.memo("linkage", lambda: average_linkage(self.scores()))
-
-
-@dataclass(frozen=True)
-class Ahc:
-    """Average linkage as a way to count and label speakers in any space."""
-
-    threshold: float
-
-    def count(self, space: Space) -> int:
-        return space.linkage().count_at(self.threshold)
-
-    def labels(self, space: Space, speakers: int) -> np.ndarray:
-        return space.linkage().dendrogram.cut(speakers)
-
-
-@dataclass(frozen=True)
-class Pic:
-    """Path integral clustering as a way to count and label speakers in any space."""
-
-    options: PicOptions
-    temporal: TemporalOptions | None = None
-
-    def graph(self, space: Space) -> Graph:
-        neighbours, temporal = self.options.neighbours, self.temporal
-        graph = space.memo(("graph", neighbours), lambda: neighbour_graph(space.scores(), neighbours))
-        if temporal is None:
-            return graph
-        key = "graph", neighbours, temporal
-        return space.memo(key, lambda: with_continuity(graph, space.scores(), temporal))
-
-    def _history(self, space: Space) -> Dendrogram:
-        sigma = self.options.path_weight
-        key = "history", self.options.neighbours, self.temporal, sigma
-        return space.memo(key, lambda: path_integral_merges(self.graph(space), space.scores(), sigma))
-
-    def count(self, space: Space) -> int:
-        sigma, most = self.options.path_weight, len(space.workspace) // self.options.count_windows
-        # An affinity grows as 1 / size^2, so tiny clusters would drown the others' eigenvalues.
-        clusters = min(self.options.count_from, max(most, _FEWEST_COUNTED))
-
-        def affinities() -> np.ndarray:
-            graph = self.graph(space)
-            return affinity_matrix(graph, self.labels(space, min(clusters, first_count(graph))), sigma)
-
-        key = "affinities", self.options.neighbours, self.temporal, sigma, clusters
-        return explained_count(space.memo(key, affinities), self.options.explained_variance)
-
-    def labels(self, space: Space, speakers: int) -> np.ndarray:
-        return self._history(space).cut(speakers)
-
-
-def cluster(space: Space, method: Ahc | Pic, count: SpeakerCount) -> np.ndarray:
-    return method.labels(space, count.exact or count.clamp(method.count(space)))

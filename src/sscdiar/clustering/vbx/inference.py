@@ -4,7 +4,7 @@ import numpy as np
 
 from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.labels import force_count
+from sscdiar.clustering.labels import split_up_to
 from sscdiar.clustering.scores import Scores, cosine_scores
 from sscdiar.clustering.vbx.definition import VbxOptions, VbxSystemOptions
 from sscdiar.clustering.workspace import Workspace
@@ -100,6 +100,6 @@ def cluster(workspace: Workspace, options: VbxSystemOptions, count: SpeakerCount
         largest = np.argsort(-responsibilities.sum(axis=0), kind="stable")[: count.high]
         responsibilities = infer(latent, plda.psi, responsibilities[:, largest], options.vbx)
     elif found < count.low:
-        first = force_count(responsibilities.argmax(axis=1), scores.left, count)
+        first = split_up_to(responsibilities.argmax(axis=1), scores.left, count.low)
         responsibilities = infer(latent, plda.psi, _softened(first), options.vbx)
     return responsibilities.argmax(axis=1)

@@ -105,7 +105,7 @@ def neighbour_graph(scores: Scores, neighbours: int) -> Graph:
 
     def fill(first: int) -> None:
         rows = slice(first, first + _BLOCK_ROWS)
-        _keep_best(scores.left[rows] @ scores.right.T, first, graph.neighbours[rows], graph.scores[rows])
+        _keep_best(scores.rows(rows), first, graph.neighbours[rows], graph.scores[rows])
 
     map_in_threads(fill, range(0, windows, _BLOCK_ROWS))
     return graph

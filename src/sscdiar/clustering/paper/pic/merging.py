@@ -171,12 +171,3 @@ def affinity_matrix(graph: Graph, labels: np.ndarray, path_weight: float) -> np.
             if a != b:
                 halves[row, column] = gain(walk, clusters, a, b, 1000, scratch)[0] / clusters.size[a] ** 2
     return path_weight**2 * (halves + halves.T)
-
-
-def explained_count(affinities: np.ndarray, explained_variance: float) -> int:
-    """Algorithm 2: the most eigenvalues that explain no more than phi of their sum, and at least two."""
-    if not affinities.any():
-        return len(affinities)
-    eigenvalues = np.linalg.eigvalsh(affinities / affinities.max() + np.eye(len(affinities)))[::-1]
-    passed = np.cumsum(eigenvalues) > (explained_variance + 1e-9) * eigenvalues.sum()
-    return max(2, int(passed.argmax())) if passed.any() else len(affinities)

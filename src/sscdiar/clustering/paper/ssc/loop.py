@@ -12,9 +12,10 @@ from itertools import chain, repeat
 import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.paper.options import PaperOptions
+from sscdiar.clustering.paper.options import SIMILARITY, PaperOptions
 from sscdiar.clustering.paper.projection import centred_inputs
-from sscdiar.clustering.paper.space import Ahc, Pic, Space, cluster
+from sscdiar.clustering.paper.space import Space
+from sscdiar.clustering.paper.agglomerative import Ahc, Pic
 from sscdiar.clustering.paper.ssc.network import train
 from sscdiar.clustering.workspace import Workspace
 
@@ -22,14 +23,13 @@ from sscdiar.clustering.workspace import Workspace
 def _trained(space: Space, labels: np.ndarray, options: PaperOptions) -> Space:
     """The space after training on `labels`. Settings that lead to the same labels share one network."""
     workspace = space.workspace
+    start = space.projection
+    assert start is not None
     key = space.key, hashlib.sha256(labels.tobytes()).digest(), options.train, options.seed
     projection = workspace.memo(
-        key,
-        lambda: train(
-            space.projection, centred_inputs(workspace), space.scores(), labels, options.train, options.seed
-        ),
+        key, lambda: train(start, centred_inputs(workspace), space.scores(), labels, options.train, options.seed)
     )
-    return space if projection is space.projection else Space(workspace, key, projection)
+    return space if projection is start else Space(workspace, key, projection)
 
 
 def _pic_rounds(options: PaperOptions) -> Iterator[Ahc | Pic]:
@@ -41,31 +41,29 @@ def _pic_rounds(options: PaperOptions) -> Iterator[Ahc | Pic]:
         yield Pic(replace(options.pic, explained_variance=phi))
 
 
-def _ahc_rounds(options: PaperOptions) -> Iterator[Ahc | Pic]:
-    return repeat(Ahc(options.ssc.start_threshold))
-
-
 def _alternate(
     space: Space, rounds: Iterator[Ahc | Pic], options: PaperOptions, count: SpeakerCount
-) -> Space:
-    """The space of Y*."""
+) -> list[Space]:
+    """The space after each training. The number of clusters, N^q, never grows from one round to the next."""
     method = next(rounds)
     speakers = count.exact if isinstance(method, Pic) and count.exact else max(count.low, method.count(space))
-    space = _trained(space, method.labels(space, speakers), options)
+    spaces = [_trained(space, method.history(space).cut(speakers), options)]
     for iteration in range(1, options.ssc.iterations + 1):
-        method, last = next(rounds), iteration == options.ssc.iterations
-        if last and count.exact:
+        space = spaces[-1]
+        method = next(rounds)
+        is_last = iteration == options.ssc.iterations
+        if is_last and count.exact:
             speakers = count.exact
         else:
             speakers = max(count.low, min(speakers, method.count(space)))
-            speakers = count.clamp(speakers) if last else speakers
-        space = _trained(space, method.labels(space, speakers), options)
+            speakers = count.clamp(speakers) if is_last else speakers
+        spaces.append(_trained(space, method.history(space).cut(speakers), options))
         if speakers == count.low:
             break
-    return space
+    return spaces
 
 
-def _sample(space: Space, size: int) -> tuple[Space, np.ndarray]:
+def sample_space(space: Space, size: int) -> tuple[Space, np.ndarray]:
     """The space of `size` windows that are evenly spread, and which they are."""
     whole = space.workspace
     kept = np.arange(size) * len(whole) // size
@@ -75,53 +73,27 @@ def _sample(space: Space, size: int) -> tuple[Space, np.ndarray]:
     return replace(space, workspace=sample), kept
 
 
-def _learn(space: Space, rounds: Iterator[Ahc | Pic], options: PaperOptions, count: SpeakerCount) -> Space:
-    """The space of Y*. A long recording trains on a sample."""
+def learn(first: Space, with_pic: bool, options: PaperOptions, count: SpeakerCount) -> list[Space]:
+    """`first`, and then the space after each training. The last is that of Y*.
+
+    The labels come from PIC, or else from AHC. A long recording trains on a sample of its windows.
+    """
+    rounds = _pic_rounds(options) if with_pic else repeat(Ahc(options.ssc.start_threshold))
+    if with_pic and options.pic.count_rule == SIMILARITY:
+        # Labels with too many clusters are purer, and so teach more than those of the true count.
+        count = SpeakerCount()
     most = options.ssc.most_windows
-    if len(space.workspace) <= most:
-        return _alternate(space, rounds, options, count)
-    learnt = _alternate(_sample(space, most)[0], rounds, options, count)
-    return Space(space.workspace, (learnt.key, most), learnt.projection)
-
-
-def ssc_ahc(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
-    space = _learn(Space.cosine(workspace, options.pca), _ahc_rounds(options), options, count)
-    return cluster(space, Ahc(options.ahc.cosine_threshold), count)
-
-
-def ssc_plda_ahc(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
-    space = _learn(Space.plda(workspace, options.pca), _ahc_rounds(options), options, count)
-    return cluster(space, Ahc(options.ahc.plda_threshold), count)
-
-
-def _pic_space(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> Space:
-    return _learn(Space.cosine(workspace, options.pca), _pic_rounds(options), options, count)
-
-
-def _last_pic(space: Space, method: Pic, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
-    """Merging costs more than linear time, so of a very long recording it too sees a sample."""
-    most = 2 * options.ssc.most_windows
-    if len(space.workspace) <= most:
-        return cluster(space, method, count)
-    sample, kept = _sample(space, most)
-    return method.graph(space).spread(kept, cluster(sample, method, count))
-
-
-def ssc_pic(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
-    return _last_pic(_pic_space(workspace, options, count), Pic(options.pic), options, count)
-
-
-def ssc_pic_temporal(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
-    return _last_pic(
-        _pic_space(workspace, options, count), Pic(options.pic, options.temporal), options, count
-    )
+    if len(first.workspace) <= most:
+        return [first, *_alternate(first, rounds, options, count)]
+    learnt = _alternate(sample_space(first, most)[0], rounds, options, count)
+    return [first, *(Space(first.workspace, (space.key, most), space.projection) for space in learnt)]
 
 
 def learnt_embeddings(
     workspace: Workspace, options: PaperOptions, count: SpeakerCount
 ) -> tuple[np.ndarray, np.ndarray]:
     """Y before and after the training of ssc-pic, each N x d with rows of length 1."""
-    before = after = Space.cosine(workspace, options.pca)
+    spaces = [Space.cosine(workspace, options.pca)]
     if len(workspace) > 1:
-        after = _pic_space(workspace, options, count.at_most(len(workspace)))
-    return before.scores().left, after.scores().left
+        spaces = learn(spaces[0], True, options, count.at_most(len(workspace)))
+    return spaces[0].embeddings(), spaces[-1].embeddings()
