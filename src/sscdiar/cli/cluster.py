@@ -8,9 +8,9 @@ import argparse
 import logging
 from pathlib import Path
 
+from sscdiar.annotations.rttm import format_rttm
 from sscdiar.cli import xvector_input
-from sscdiar.core.errors import SscdiarError
-from sscdiar.kaldi.labels import write_clustering
+from sscdiar.core.ownership import Origin, check_replaceable, write_own
 
 log = logging.getLogger(__name__)
 
@@ -22,24 +22,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    out = arguments.out_dir
-    if (
-        out.resolve() == arguments.xvector_dir.resolve()
-        and (out / "rttm").exists()
-        and not (out / "labels").exists()
-    ):
-        raise SscdiarError(f"{out / 'rttm'}: may be a reference, and would be replaced; give another OUT_DIR")
     given = xvector_input.XvectorInput(arguments)
+    rttm = arguments.out_dir / "rttm"
+    labels_file = arguments.out_dir / "labels"
+    origin = Origin.of(arguments.xvector_dir)
+    if not arguments.overwrite:
+        check_replaceable(rttm, origin)
+        check_replaceable(labels_file, origin)
     if not given.xvectors:
         log.warning("%s has no windows, so the RTTM is empty", arguments.xvector_dir)
-    decider = given.decider
-    labelled = {}
+
+    speakers = {}
+    turns = {}
     for windows, analysis in given.analyses():
-        recording = analysis.recording
-        count = given.counts[recording]
-        try:
-            labels = decider.label(analysis, count)
-        except SscdiarError as error:
-            raise SscdiarError(f"{recording}: {error}") from None
-        labelled[recording] = windows.ids, labels[0], decider.result(analysis, labels, count).turns
-    write_clustering(out, labelled)
+        count = given.counts[analysis.recording]
+        labels = given.decider.label(analysis, count)
+        result = given.decider.result(analysis, labels, count)
+        if len(result.speakers) < count.low:
+            log.warning(
+                "%s: only %d of the %d speakers asked for could be told apart",
+                *(analysis.recording, len(result.speakers), count.low),
+            )
+        speakers |= dict(zip(windows.ids, labels[0] + 1, strict=True))
+        turns[analysis.recording] = result.turns
+    # Kaldi wants its tables sorted. The RTTM comes last, and so marks a whole result.
+    table = "".join(f"{window} {speakers[window]}\n" for window in sorted(speakers))
+    write_own(labels_file, table, origin, arguments.overwrite)
+    write_own(rttm, format_rttm(turns), origin, arguments.overwrite)

@@ -13,11 +13,12 @@ from sscdiar.annotations.rttm import read_key, read_uem
 from sscdiar.cli import system_flags, xvector_input
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override, show
+from sscdiar.core.ownership import Origin, check_replaceable, write_own
 from sscdiar.evaluation.der import PROTOCOLS, make_scorers
 from sscdiar.evaluation.grid import grid_for, read_grids
 from sscdiar.evaluation.tuning import choose, errors_at, grid_options
 from sscdiar.kaldi.data_dir import check_ids
-from sscdiar.pipeline.options import write_tuned
+from sscdiar.pipeline.options import format_tuned
 from sscdiar.recipe.experiment import add_protocol
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     given = xvector_input.XvectorInput(arguments)
+    origin = Origin.of(arguments.xvector_dir)
+    if not arguments.overwrite:
+        check_replaceable(arguments.out_file, origin)
     system = given.system
     preset = given.decider.options
     count = "known" if arguments.reco2num_spk or arguments.num_speakers else "unknown"
@@ -80,5 +84,6 @@ def run(arguments: argparse.Namespace) -> None:
     for warning in choice.warnings:
         log.warning("%s", warning)
     summary = f"For --system {system}, count {count}. DER on the tuning set: {choice.der:.2f} ({protocol})."
-    write_tuned(arguments.out_file, system, override(preset, choice.values), summary)
+    tuned = format_tuned(system, override(preset, choice.values), summary)
+    write_own(arguments.out_file, tuned, origin, arguments.overwrite)
     print(summary, *(f"--{name}={show(value)}" for name, value in choice.values.items()), sep="\n")

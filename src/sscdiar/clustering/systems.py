@@ -106,7 +106,9 @@ def run_system(
     if count.low == windows and system.from_paper:
         return np.arange(windows)
     labels = system.function(workspace, options, count)
-    return by_first_appearance(merge_down_to(labels, workspace.prepared, count.high) if count.high else labels)
+    return by_first_appearance(
+        merge_down_to(labels, workspace.prepared, count.high) if count.high else labels
+    )
 
 
 def decided_spans(name: SystemLike, workspace: "Workspace", labels: np.ndarray) -> np.ndarray:

@@ -50,7 +50,11 @@ def read_options(
     return override(read_config(Path(config), defaults) if config else defaults, values or {})
 
 
-def write_config(path: Path, values: Mapping[str, Any], comment: str = "") -> None:
-    """Write one line for each value, below the `comment`."""
+def format_config(values: Mapping[str, Any], comment: str = "") -> str:
+    """A config file's text: one line for each value, below the `comment`."""
     header = "".join(f"# {line}\n" for line in comment.splitlines())
-    write_text(path, header + "".join(f"--{name}={show(value)}\n" for name, value in values.items()))
+    return header + "".join(f"--{name}={show(value)}\n" for name, value in values.items())
+
+
+def write_config(path: Path, values: Mapping[str, Any], comment: str = "") -> None:
+    write_text(path, format_config(values, comment))

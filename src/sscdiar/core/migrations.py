@@ -34,6 +34,10 @@ def upgrade_settings(path: Path, settings: Iterable[Setting], tuned_for: str | N
             *(path, tuned_for, RENAMED_SYSTEMS[tuned_for]),
         )
         return [setting for setting in settings if not setting.key.startswith(("hmm-", "guided-"))]
+    keys = {setting.key for setting in settings}
+    if "pic-explained-variance" in keys and "pic-count-rule" not in keys:
+        # Both releases counted by the paper's rule alone, and that is what such a file's phi was chosen for.
+        settings.append(Setting("pic-count-rule", "paper", str(path)))
     retired = {f"--{setting.key}" for setting in settings if setting.key in RETIRED_OPTIONS}
     if retired and tuned_for is None:
         logger.warning("%s: no system has %s any more; remove those lines", path, some(retired))

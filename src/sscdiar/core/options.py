@@ -15,6 +15,7 @@ from sscdiar.core.errors import SscdiarError, suggest
 T = TypeVar("T")
 Options = TypeVar("Options", bound=Any)
 
+_AUTO = "auto"
 _BOOLEANS = {"true": True, "t": True, "1": True, "false": False, "f": False, "0": False}
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number with a decimal point"}
 
@@ -22,14 +23,23 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a number with a 
 def option(
     default: T, help: str, *, low: float = -math.inf, high: float = math.inf, choices: Sequence[str] = ()
 ) -> T:
-    """A dataclass field with its help and valid values. Its type is its default's: bool, int, float or str."""
+    """A dataclass field with its help and valid values. Its type is its default's: bool, int, float or str.
+
+    A default of None, which is written `auto`, stands for a float that the code chooses unless one is given.
+    """
     metadata = {"help": help, "low": low, "high": high, "choices": tuple(choices)}
     return dataclasses.field(default=default, metadata=metadata)
 
 
+def _key(prefix: str, field: dataclasses.Field) -> str:
+    return prefix + field.name.replace("_", "-")
+
+
 def _leaves(options: Any, prefix: str = "") -> Iterator[tuple[str, dataclasses.Field, Any]]:
+    """The name, field and value of each option, those of nested dataclasses included."""
     for field in dataclasses.fields(options):
-        name, value = prefix + field.name.replace("_", "-"), getattr(options, field.name)
+        name = _key(prefix, field)
+        value = getattr(options, field.name)
         if dataclasses.is_dataclass(value):
             yield from _leaves(value, name + "-")
         else:
@@ -52,12 +62,17 @@ def _limits(field: dataclasses.Field) -> tuple[float, float]:
 
 def show(value: Any) -> str:
     """A value as it is written in a flag or a config file."""
+    if value is None:
+        return _AUTO
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _convert(field: dataclasses.Field, given: Any, where: str) -> Any:
-    kind: Any = type(field.default)
+    """The checked value for a field, from text or from a Python value."""
+    kind: Any = float if field.default is None else type(field.default)
     text = show(given).strip()
+    if field.default is None and text == _AUTO:
+        return None
     try:
         value = _BOOLEANS[text.lower()] if kind is bool else kind(text)
     except (KeyError, ValueError):
@@ -74,7 +89,8 @@ def _convert(field: dataclasses.Field, given: Any, where: str) -> Any:
 def _replace(options: Options, values: Mapping[str, Any], prefix: str = "") -> Options:
     changes = {}
     for field in dataclasses.fields(options):
-        name, current = prefix + field.name.replace("_", "-"), getattr(options, field.name)
+        name = _key(prefix, field)
+        current = getattr(options, field.name)
         if dataclasses.is_dataclass(current):
             changes[field.name] = _replace(current, values, name + "-")
         elif name in values:
@@ -104,7 +120,9 @@ def add_flags(parser: argparse.ArgumentParser, defaults: Any, title: str | None)
     """Add one flag for each option. With no `title`, the help leaves them out."""
     group = parser.add_argument_group(title)
     for name, field, value in _leaves(defaults):
-        metavar = "|".join(field.metadata.get("choices", ())) or type(value).__name__.upper()
+        metavar = "|".join(field.metadata.get("choices", ())) or (
+            "FLOAT" if value is None else type(value).__name__.upper()
+        )
         text = f"{field.metadata.get('help', '')} (default: {show(value)})".replace("%", "%%")
         group.add_argument(
             f"--{name}",

@@ -12,7 +12,7 @@ from sscdiar.clustering.systems import find_system
 from sscdiar.core.config import parse_setting
 from sscdiar.core.errors import SscdiarError, suggest
 from sscdiar.core.migrations import RENAMED_SYSTEMS
-from sscdiar.core.options import flatten, override
+from sscdiar.core.options import flatten, override, show
 from sscdiar.core.text import Line, read_lines
 
 logger = logging.getLogger(__name__)
@@ -43,7 +43,9 @@ def _values(line: Line, system: System) -> tuple[str, list[Any]]:
         raise line.error(f"system {system} has no option {key}; {suggest(key, system.keys)}")
     where = f"{line.path}:{line.number}"
     values = [flatten(override(system.defaults, {key: word}, where))[key] for word in text.split() or [""]]
-    return key, list(dict.fromkeys(values if isinstance(values[0], str) else sorted(values)))
+    return key, list(
+        dict.fromkeys(values if None in values or isinstance(values[0], str) else sorted(values))
+    )
 
 
 def read_grids(paths: Iterable[Path], systems: Iterable[System] = ()) -> dict[tuple[str, str], Grid]:
@@ -75,11 +77,19 @@ def read_grids(paths: Iterable[Path], systems: Iterable[System] = ()) -> dict[tu
 def grid_for(system: System, options: Any, count: str, from_files: dict[tuple[str, str], Grid]) -> Grid:
     """The values to try for `system`, starting from `options`, with the count "known" or "unknown".
 
-    Files that name the system replace its own grid. An option that would have no effect is left out.
+    Files that name the system replace its own grid. Of its own, the options that would have no effect are left out.
     """
-    if any(name == system.name for name, _ in from_files):
+    is_from_files = any(name == system.name for name, _ in from_files)
+    if is_from_files:
         grid = from_files.get((system.name, count), {})
     else:
         grid = {key: list(values) for key, values in system.grids.get(count, {}).items()}
     acting = system.settings(options)
-    return {key: values for key, values in grid.items() if key in acting or system.conditions[key][0] in grid}
+    idle = [key for key in grid if key not in acting and system.conditions[key][0] not in grid]
+    if idle and is_from_files:
+        other, needed = system.conditions[idle[0]]
+        raise SscdiarError(
+            f"the grid of {system} has {idle[0]}, which acts only with --{other} {show(needed[0])}; "
+            f"add the line '{other} = {show(needed[0])}' above it"
+        )
+    return {key: values for key, values in grid.items() if key not in idle}

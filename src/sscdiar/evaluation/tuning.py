@@ -93,14 +93,15 @@ class Choice:
 
 
 def _distances(values: Sequence[Any], preset: Any) -> np.ndarray:
-    if isinstance(preset, str):
+    """How far each of an option's values is from the preset's, on a scale of about 0 to 1."""
+    if preset is None or not _is_ordered(values):
         return np.array([float(value != preset) for value in values])
     numbers = np.array(values, dtype=float)
     return np.abs(numbers - preset) / (np.ptp(numbers) or 1)
 
 
 def _is_ordered(values: Sequence[Any]) -> bool:
-    return type(values[0]) in (int, float)
+    return all(type(value) in (int, float) for value in values)
 
 
 def _smoothed(grid: Grid, ders: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ from sscdiar.analysis.options import FrontOptions
 from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.system import System
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, SystemLike, added_systems, find_system
-from sscdiar.core.config import Setting, read_settings, write_config
+from sscdiar.core.atomic import write_text
+from sscdiar.core.config import Setting, format_config, read_settings
 from sscdiar.core.errors import SscdiarError, some, suggest
 from sscdiar.core.migrations import RENAMED_SYSTEMS, earlier_tuned_system, upgrade_settings
 from sscdiar.core.options import flatten, override, show
@@ -39,6 +40,17 @@ def _unused(key: str, system: System) -> str:
     if readers := [other.name for other in SYSTEMS.values() if key in other.keys]:
         return f"system {system} does not use --{key}; leave it out, or give a --system that does: {some(readers)}"
     return f"unknown option --{key} for system {system}; {suggest(key, [*system.keys, *_front_keys()], '--')}"
+
+
+def _check_effect(system: System, options: Any, keys: Iterable[str], where: str) -> None:
+    """Refuse any of the system's `keys` that its other `options` leave without effect."""
+    acting = system.settings(options)
+    for key in keys:
+        if key in system.conditions and key not in acting:
+            other, needed = system.conditions[key]
+            raise SscdiarError(
+                f"{where}--{key} acts only with --{other} {show(needed[0])}; give that too, or leave it out"
+            )
 
 
 @dataclass(frozen=True)
@@ -86,7 +98,9 @@ class Config:
                 raise SscdiarError(f"{where}: unknown option --{key}; {suggest(key, known, '--')}")
         self.front()
         for system in readers:
-            self.options(system)
+            options = self.options(system)
+            if self.system:
+                _check_effect(system, options, (setting.key for setting in self.settings), f"{self.path}: ")
 
     def _applied(self, defaults: Any, keys: Iterable[str]) -> Any:
         wanted = set(keys)
@@ -143,12 +157,14 @@ def choose_settings(
         if not from_audio:
             raise SscdiarError(f"--{key} acts on audio, and these windows are made already; leave it out")
     options = override(file.options(chosen), own)
-    for key in own.keys() - chosen.settings(options).keys():
-        other, needed = chosen.conditions[key]
-        raise SscdiarError(f"--{key} acts only with --{other} {show(needed[0])}; give that too, or leave it out")
+    _check_effect(chosen, options, own, "")
     return Settings(chosen, options, override(file.front(), front))
 
 
+def format_tuned(system: System, options: Any, comment: str) -> str:
+    """A tuned file's text: the system's name, and each of its options that has an effect."""
+    return format_config({SYSTEM_KEY: system.name} | system.settings(options), comment)
+
+
 def write_tuned(path: Path, system: System, options: Any, comment: str) -> None:
-    """Write a tuned file: the system's name, and each of its options that has an effect."""
-    write_config(path, {SYSTEM_KEY: system.name} | system.settings(options), comment)
+    write_text(path, format_tuned(system, options, comment))

@@ -8,7 +8,14 @@ import numpy as np
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.dendrogram import Dendrogram
 from sscdiar.clustering.paper import counting
-from sscdiar.clustering.paper.options import AUTHORS_AMI, MOST_COUNTED, PAPER, SIMILARITY, PicOptions, TemporalOptions
+from sscdiar.clustering.paper.options import (
+    AUTHORS_AMI,
+    MOST_COUNTED,
+    PAPER,
+    SIMILARITY,
+    PicOptions,
+    TemporalOptions,
+)
 from sscdiar.clustering.paper.pic.graph import Graph, neighbour_graph
 from sscdiar.clustering.paper.pic.merging import affinity_matrix, first_count, path_integral_merges
 from sscdiar.clustering.paper.pic.temporal import with_continuity
@@ -108,7 +115,9 @@ class Pic:
             merged = np.logical_and.accumulate(similarities >= self.options.similarity)
             speakers = count.clamp(clusters - int(merged.sum()))
             if count.exact or speakers <= _CROWDED * clusters or clusters >= min(windows, MOST_COUNTED):
-                return Cut(Dendrogram(np.concatenate([history.merges[: windows - clusters], merges])), speakers)
+                return Cut(
+                    Dendrogram(np.concatenate([history.merges[: windows - clusters], merges])), speakers
+                )
             clusters = min(2 * clusters, windows, MOST_COUNTED)
 
     def cut(self, space: Space, count: SpeakerCount) -> Cut:

@@ -124,7 +124,11 @@ PAPER_SYSTEMS = (
         "self-supervised embeddings and PLDA with AHC",
         Method(Clustering.AHC, plda=True, trains=True),
     ),
-    _system("ssc-pic", "self-supervised embeddings with path integral clustering", Method(Clustering.PIC, trains=True)),
+    _system(
+        "ssc-pic",
+        "self-supervised embeddings with path integral clustering",
+        Method(Clustering.PIC, trains=True),
+    ),
     _system(
         "ssc-pic-temporal",
         "ssc-pic with temporal continuity: the paper's best",

@@ -59,8 +59,12 @@ class PicOptions:
     explained_variance: float = option(
         0.7, "phi for the other rules' final count; more of it leaves more speakers", low=0, high=1
     )
-    count_from: int = option(10, "the last clusters of PIC, in which speakers are counted", low=2, high=MOST_COUNTED)
-    count_windows: int = option(15, "Algorithm 2 uses fewer of them if their mean size would be under this", low=1)
+    count_from: int = option(
+        10, "the last clusters of PIC, in which speakers are counted", low=2, high=MOST_COUNTED
+    )
+    count_windows: int = option(
+        15, "Algorithm 2 uses fewer of them if their mean size would be under this", low=1
+    )
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import split_up_to
 from sscdiar.clustering.scores import Scores, cosine_scores
-from sscdiar.clustering.vbx.definition import VbxOptions, VbxSystemOptions
+from sscdiar.clustering.vbx.definition import HmmSettings, VbxSystemOptions
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError
 from sscdiar.hmm.forward_backward import forward_backward
@@ -25,15 +25,19 @@ _EXTINCT = 1e-12
 def calibrated_threshold(scores: Scores) -> float:
     """Where two Gaussians with one variance, fitted to all the cosine scores, are equally probable."""
     windows = len(scores.left)
-    counts, rows = np.zeros(_BINS + 1), max(1, _BLOCK_CELLS // windows)
+    # A histogram of the scores stands in for the N x N scores themselves.
+    counts = np.zeros(_BINS + 1)
+    rows = max(1, _BLOCK_CELLS // windows)
     for first in range(0, windows, rows):
         bins = np.rint((scores.left[first : first + rows] @ scores.right.T + 1) * (_BINS / 2))
         counts += np.bincount(bins.astype(np.intp).ravel(), minlength=_BINS + 1)
-    values, shares = np.linspace(-1, 1, _BINS + 1)[counts > 0], counts[counts > 0] / counts.sum()
+    values = np.linspace(-1, 1, _BINS + 1)[counts > 0]
+    shares = counts[counts > 0] / counts.sum()
     if len(values) == 1:
         return -1.0
     variance = shares @ (values - shares @ values) ** 2
-    weights, means = np.full(2, 0.5), shares @ values + np.sqrt(variance) * np.array([-1, 1])
+    weights = np.full(2, 0.5)
+    means = shares @ values + np.sqrt(variance) * np.array([-1, 1])
     for _ in range(_CALIBRATION_ITERATIONS):
         joint = np.log(weights) - (values[:, None] - means) ** 2 / (2 * variance)
         masses = shares[:, None] * np.exp(joint - np.logaddexp(joint[:, :1], joint[:, 1:]))
@@ -44,23 +48,30 @@ def calibrated_threshold(scores: Scores) -> float:
 
 
 def infer(
-    latent: np.ndarray, phi: np.ndarray, responsibilities: np.ndarray, options: VbxOptions
+    latent: np.ndarray, phi: np.ndarray, responsibilities: np.ndarray, settings: HmmSettings, iterations: int
 ) -> np.ndarray:
-    """Gamma after the updates of the VBx paper's equations 16 to 25, without the speakers that died out."""
-    scale, ratio = options.acoustic_scale, options.acoustic_scale / options.speaker_penalty
+    """Gamma after the updates of the VBx paper's equations 16 to 25, without the speakers that died out.
+
+    `latent` is N x D, in the PLDA's space, and `phi` the D variances between speakers there. Gamma is N x S: each
+    window's chance of belonging to each speaker. `responsibilities` is its first value.
+    """
+    scale = settings.acoustic_scale
+    ratio = scale / settings.speaker_penalty
     rho = latent * np.sqrt(phi)
-    stay = np.full(len(latent), options.loop_probability)
+    stay = np.full(len(latent), settings.loop_probability)
     prior = np.full(responsibilities.shape[1], 1 / responsibilities.shape[1])
     bound = -np.inf
-    for _ in range(options.iterations):
+    for _ in range(iterations):
         variances = 1 / (1 + ratio * np.outer(responsibilities.sum(axis=0), phi))
         means = ratio * variances * (responsibilities.T @ rho)
         moments = variances + means**2
         posterior = forward_backward(scale * (rho @ means.T - moments @ phi / 2), prior, stay)
         divergence = np.sum(moments - np.log(variances) - 1) / 2
-        previous, bound = bound, posterior.log_likelihood - options.speaker_penalty * divergence
+        previous = bound
+        bound = posterior.log_likelihood - settings.speaker_penalty * divergence
         alive = posterior.draws > _EXTINCT
-        responsibilities, prior = posterior.responsibilities[:, alive], posterior.draws[alive]
+        responsibilities = posterior.responsibilities[:, alive]
+        prior = posterior.draws[alive]
         prior /= prior.sum()
         if bound - previous < _CONVERGED:
             break
@@ -68,11 +79,13 @@ def infer(
 
 
 def _softened(labels: np.ndarray) -> np.ndarray:
-    windows, clusters = len(labels), int(labels.max()) + 1
+    """N x S first responsibilities, in which each window leans to its own cluster."""
+    windows = len(labels)
+    clusters = int(labels.max()) + 1
     if windows * clusters > MAX_CELLS:
         raise SscdiarError(
             f"vbx would start from {clusters} clusters of {windows} windows, and holds at most "
-            f"{MAX_CELLS:,} of their product; use --system pic-hmm"
+            f"{MAX_CELLS:,} of their product; use the default system"
         )
     weights = np.ones((windows, clusters))
     weights[np.arange(windows), labels] = np.exp(_FIRST_CONFIDENCE)
@@ -85,21 +98,23 @@ def cluster(workspace: Workspace, options: VbxSystemOptions, count: SpeakerCount
     Some of those may die out again.
     """
     plda = workspace.backend.plda
-    if plda is None:
-        raise SscdiarError("vbx needs a back end with a plda file; give one, or use --system pic-hmm")
-    if len(workspace) < 2:
-        return np.zeros(len(workspace), dtype=np.int64)
-    count = count.at_most(len(workspace))
-    scores, latent = cosine_scores(workspace.prepared), plda.latent(workspace.prepared)
+    assert plda is not None
+    scores = cosine_scores(workspace.prepared)
+    latent = plda.latent(workspace.prepared)
+    settings = options.vbx.for_windows(float(np.median(np.diff(workspace.times[:, 0]))))
+
+    def refined(responsibilities: np.ndarray) -> np.ndarray:
+        return infer(latent, plda.psi, responsibilities, settings, options.vbx.iterations)
+
     linkage = workspace.memo("vbx linkage", lambda: average_linkage(scores))
     threshold = workspace.memo("vbx threshold", lambda: calibrated_threshold(scores))
     first = linkage.dendrogram.cut(max(count.low, linkage.count_at(threshold + options.vbx.threshold_bias)))
-    responsibilities = infer(latent, plda.psi, _softened(first), options.vbx)
+    responsibilities = refined(_softened(first))
     found = len(np.unique(responsibilities.argmax(axis=1)))
     if found > count.clamp(found):
         largest = np.argsort(-responsibilities.sum(axis=0), kind="stable")[: count.high]
-        responsibilities = infer(latent, plda.psi, responsibilities[:, largest], options.vbx)
+        responsibilities = refined(responsibilities[:, largest])
     elif found < count.low:
         first = split_up_to(responsibilities.argmax(axis=1), scores.left, count.low)
-        responsibilities = infer(latent, plda.psi, _softened(first), options.vbx)
+        responsibilities = refined(_softened(first))
     return responsibilities.argmax(axis=1)

@@ -12,10 +12,10 @@ from itertools import chain, repeat
 import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.paper.agglomerative import Ahc, Pic
 from sscdiar.clustering.paper.options import SIMILARITY, PaperOptions
 from sscdiar.clustering.paper.projection import centred_inputs
 from sscdiar.clustering.paper.space import Space
-from sscdiar.clustering.paper.agglomerative import Ahc, Pic
 from sscdiar.clustering.paper.ssc.network import train
 from sscdiar.clustering.workspace import Workspace
 
@@ -27,7 +27,8 @@ def _trained(space: Space, labels: np.ndarray, options: PaperOptions) -> Space:
     assert start is not None
     key = space.key, hashlib.sha256(labels.tobytes()).digest(), options.train, options.seed
     projection = workspace.memo(
-        key, lambda: train(start, centred_inputs(workspace), space.scores(), labels, options.train, options.seed)
+        key,
+        lambda: train(start, centred_inputs(workspace), space.scores(), labels, options.train, options.seed),
     )
     return space if projection is start else Space(workspace, key, projection)
 
