@@ -22,7 +22,7 @@ from sklearn.metrics import adjusted_rand_score
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PaperOptions
 from sscdiar.clustering.paper.pic.graph import neighbour_graph
 from sscdiar.clustering.paper.pic.merging import path_integral_merges
 from sscdiar.clustering.paper.space import Space
@@ -69,7 +69,7 @@ def workspace_of(vectors: np.ndarray, backend: Backend) -> Workspace:
     return Workspace(vectors, np.arange(len(vectors))[:, None] * SHIFT + [0, 2 * SHIFT], backend)
 
 
-def time_ssc(vectors: np.ndarray, backend: Backend, options: ClusterOptions, repeats: int = 5) -> float:
+def time_ssc(vectors: np.ndarray, backend: Backend, options: PaperOptions, repeats: int = 5) -> float:
     """From raw x-vectors to labels, training included, with nothing kept between repeats."""
     count = SpeakerCount.of(SPEAKERS)
     return harness.seconds(
@@ -82,7 +82,7 @@ def report_growth(
     kind: str,
     vectors: np.ndarray,
     backend: Backend,
-    options: ClusterOptions,
+    options: PaperOptions,
     count: SpeakerCount,
 ) -> None:
     """The median of three rounds, in each of which the two lengths follow one another."""
@@ -106,9 +106,9 @@ def report_sampling_cost(data: Path) -> None:
     recordings = [one for one in labelled.read_set(data, "dihard") if len(one.times) >= LONG_ENOUGH]
 
     def label(recording: labelled.Recording) -> list[np.ndarray]:
-        quarter = override(ClusterOptions(), {"ssc-most-windows": len(recording.times) // 4})
+        quarter = override(PaperOptions(), {"ssc-most-windows": len(recording.times) // 4})
         workspace, count = recording.workspace(), SpeakerCount.of(recording.speakers)
-        return [run_system(SYSTEM, workspace, options, count) for options in (ClusterOptions(), quarter)]
+        return [run_system(SYSTEM, workspace, options, count) for options in (PaperOptions(), quarter)]
 
     whole, sampled = labelled.measure(recordings, label)
     print(
@@ -139,7 +139,7 @@ def time_kaldi(kaldi: Path, vectors: np.ndarray, backend: Backend, plda: Path) -
 
 def compare_pic(ssc: Path | None, vectors: np.ndarray, backend: Backend) -> None:
     """Both start from the same cosine scores after PCA. Ours include the products; theirs are given them."""
-    options = ClusterOptions()
+    options = PaperOptions()
     scores, pic = Space.cosine(workspace_of(vectors, backend), options.pca).scores(), options.pic
 
     def ours() -> np.ndarray:
@@ -170,7 +170,7 @@ def main() -> None:
     print("# warm process: imports and the compilation of kernels are left out")
     folders = data / "backends" / "resnet101", data / "backends" / "paper_ami"
     resnet, ami = map(read_backend, folders)
-    real, defaults = real_vectors(data, MANY_WINDOWS), ClusterOptions()
+    real, defaults = real_vectors(data, MANY_WINDOWS), PaperOptions()
     time_ssc(real[:WINDOWS], resnet, defaults, 1)
     compare_pic(arguments.ssc, real[:WINDOWS], resnet)
     cases = [

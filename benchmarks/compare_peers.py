@@ -2,7 +2,7 @@
 
 import copy
 from importlib.util import find_spec
-from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import labelled
@@ -10,11 +10,8 @@ import numpy as np
 from labelled import Recording
 from scipy.linalg import eigh
 
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.core.config import read_config
+from sscdiar.clustering.systems import SYSTEMS
 from sscdiar.evaluation.tuning import grid_options
-
-PAPER_PRESET = Path(__file__).resolve().parents[1] / "conf" / "callhome.conf"
 
 # The PCA sizes are the paper's for CALLHOME and for AMI.
 GRIDS = {
@@ -25,7 +22,7 @@ GRIDS = {
     },
     "ssc-pic-temporal": {
         "pca-dimension": [10, 30],
-        "pic-explained-variance": [0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1],
+        "pic-similarity": [0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9],
     },
     "plda-ahc": {
         "pca-plda-dimension": [0, 30],
@@ -43,8 +40,8 @@ SINGLE_SPREADS = (0.0, 0.06, 0.07, 0.08, 0.09, 0.1, 0.11)
 _MOST_SPEAKERS = 10
 
 
-def points(system: str) -> list[ClusterOptions]:
-    return grid_options(GRIDS[system], read_config(PAPER_PRESET, ClusterOptions()))
+def points(system: str) -> list[Any]:
+    return grid_options(GRIDS[system], SYSTEMS[system].defaults)
 
 
 def have_spectralcluster() -> bool:
@@ -63,7 +60,8 @@ def auto_tuned_spectral(recordings: list[Recording]) -> np.ndarray:
     """The package's auto-tuned preset on whitened x-vectors, under each rule for one speaker."""
     from spectralcluster import configs, fallback_clusterer, utils
 
-    rule, condition = fallback_clusterer.FallbackOptions, fallback_clusterer.SingleClusterCondition
+    rule = fallback_clusterer.FallbackOptions
+    condition = fallback_clusterer.SingleClusterCondition
     ahc = fallback_clusterer.FallbackClustererType.Agglomerative
     rules = [
         rule(
@@ -78,7 +76,8 @@ def auto_tuned_spectral(recordings: list[Recording]) -> np.ndarray:
     ]
 
     def label(recording: Recording) -> list[np.ndarray]:
-        vectors, clusterer = recording.workspace().prepared, copy.deepcopy(configs.turntodiarize_clusterer)
+        vectors = recording.workspace().prepared
+        clusterer = copy.deepcopy(configs.turntodiarize_clusterer)
         clusterer.max_clusters = _MOST_SPEAKERS
         np.random.seed(0)
         with patch("numpy.linalg.eig", _lowest_eigenpairs):

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sscdiar.annotations.rttm import read_rttm, read_uem
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, decided_spans, run_system
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, decided_spans, run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans, turns_from_labels
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer
@@ -109,12 +108,14 @@ def measure(
 def sweep(
     recordings: Iterable[Recording],
     system: str = DEFAULT_SYSTEM,
-    points: Sequence[ClusterOptions] = (ClusterOptions(),),
+    points: Sequence[Any] = (),
     count_given: bool = False,
 ) -> np.ndarray:
     def label(recording: Recording) -> list[np.ndarray]:
         workspace, count = recording.workspace(), SpeakerCount.of(recording.speakers if count_given else None)
-        return [run_system(system, workspace, options, count) for options in points]
+        return [
+            run_system(system, workspace, options, count) for options in points or [SYSTEMS[system].defaults]
+        ]
 
     return measure(recordings, label, system)
 

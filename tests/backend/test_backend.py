@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -147,23 +149,27 @@ def test_a_dimension_can_be_asked_for_by_its_energy(dimension):
         ("kaldi_outputs/callhome1", f"{NNET}/xvectors_callhome2"),
     ],
 )
-def test_only_another_models_back_end_gets_a_warning(shared, caplog, xvectors, own):
+def test_only_another_models_back_end_is_refused(shared, xvectors, own):
     recordings = [windows.embeddings for windows in XvectorDir(shared / xvectors).values()]
     for name in ("backends/resnet101", "backends/m6_callhome2", f"{NNET}/xvectors_callhome2"):
-        caplog.clear()
         backend = read_backend(shared / name)
-        for embeddings in recordings if name == own else recordings[:2]:
-            backend.warn_if_foreign(embeddings)
-        assert caplog.text.count(f"{name} seems to be for another model") == (name != own)
+        for embeddings in recordings:
+            with (
+                nullcontext()
+                if name == own
+                else pytest.raises(SscdiarError, match=f"{name} is for another model")
+            ):
+                backend.refuse_if_foreign(embeddings)
 
 
-def test_one_speaker_or_an_lda_is_not_taken_for_another_model(caplog):
+def test_one_speaker_or_an_lda_is_not_taken_for_another_model():
     rng = np.random.default_rng(0)
-    voices, within = rng.normal(size=(2, 64)), rng.normal(size=(100, 64))
+    voices = rng.normal(size=(2, 64))
+    within = rng.normal(size=(100, 64))
     whitening = Whitening(np.zeros(64), np.eye(64))
-    Backend(whitening).warn_if_foreign(0.9 * voices[0] + 0.4 * within)
+    Backend(whitening).refuse_if_foreign(0.9 * voices[0] + 0.4 * within)
     lda = Whitening(np.zeros(64), np.eye(32, 64))
-    Backend(lda).warn_if_foreign(3 * voices[np.arange(100) % 2] + 4 * within)
-    assert not caplog.text
-    Backend(whitening).warn_if_foreign(within + 2)
-    assert "mean square of 5.0, where about 1 is expected, and 80% of it is their mean" in caplog.text
+    Backend(lda).refuse_if_foreign(3 * voices[np.arange(100) % 2] + 4 * within)
+    Backend(whitening, is_trusted=True).refuse_if_foreign(within + 2)
+    with pytest.raises(SscdiarError, match=r"mean square of 5\.0 where about 1 is expected"):
+        Backend(whitening).refuse_if_foreign(within + 2)

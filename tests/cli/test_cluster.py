@@ -70,6 +70,26 @@ def test_a_reference_beside_the_xvectors_is_not_replaced(folder):
     assert (folder / "rttm").read_text() == reference
 
 
+def test_an_edited_result_is_replaced_only_when_asked(folder):
+    out = folder / "out"
+    assert run("cluster", folder, out) == run("cluster", "--num-speakers", 2, folder, out) == 0
+    (out / "rttm").write_text("corrected")
+    assert run("cluster", folder, out) == 1 and (out / "rttm").read_text() == "corrected"
+    assert run("cluster", "--overwrite", folder, out) == 0 and read_rttm(out / "rttm")
+
+
+def test_tune_replaces_no_file_of_the_users(folder, capsys):
+    reference = (folder / "ref.rttm").read_text()
+    assert run("tune", "--system", "cosine-ahc", "-r", folder / "ref.rttm", folder, folder / "ref.rttm") == 1
+    assert "--overwrite" in capsys.readouterr().err and (folder / "ref.rttm").read_text() == reference
+
+
+def test_another_models_back_end_is_refused(shared, tmp_path, capsys):
+    flags = "--system", "plda-ahc", "--backend", shared / "backends/resnet101"
+    assert run("cluster", *flags, shared / "callhome_pair", tmp_path / "out") == 1
+    assert "is for another model" in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
 def test_an_unknown_flag_gets_the_nearest(capsys):
     with pytest.raises(SystemExit):
         run("cluster", "--sytem", "vbx", "in", "out")
@@ -84,7 +104,7 @@ def test_tuned_settings_are_reused_by_cluster(folder, capsys):
         == 0
     )
     assert "--ahc-cosine-threshold=0.5" in capsys.readouterr().out
-    assert run("cluster", *system, "--config", folder / "tuned", folder, folder / "out") == 0
+    assert run("cluster", "--config", folder / "tuned", folder, folder / "out") == 0
     assert read_rttm(folder / "out/rttm") == read_rttm(folder / "ref.rttm")
 
 
@@ -105,7 +125,7 @@ def test_python_gives_each_row_its_speaker_in_any_order():
         ({"embeddings": [[0, 0], [1, 1]]}, "row 0 of embeddings is zero"),
         ({"embeddings": [1, 2]}, "one row for each window"),
         ({"embeddings": [[1, 2]], "times": [[2, 1]]}, "ends before it starts"),
-        ({"embeddings": [[1, 2]], "neighbours": 3}, "pic-neighbours"),
+        ({"embeddings": [[1, 2]], "system": "ssc-pic", "neighbours": 3}, "pic-neighbours"),
     ],
 )
 def test_python_refuses_bad_input(arguments, message):

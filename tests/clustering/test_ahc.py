@@ -6,7 +6,7 @@ from support.dense_pic import as_sets
 
 from sscdiar.clustering.ahc import average_linkage
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PaperOptions
 from sscdiar.clustering.scores import Scores, cosine_scores, plda_scores
 from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
@@ -55,5 +55,5 @@ def test_kaldis_xvectors_give_kaldis_partition(shared):
     for recording, speakers in read_counts(folder / "reco2num_spk").items():
         ids, times, embeddings = xvectors[recording]
         workspace = Workspace(embeddings, times, backend)
-        ours = run_system("plda-ahc", workspace, ClusterOptions(), SpeakerCount.of(speakers))
+        ours = run_system("plda-ahc", workspace, PaperOptions(), SpeakerCount.of(speakers))
         assert as_sets(ours) == as_sets(np.array([labels[name] for name in ids]))

@@ -3,8 +3,9 @@ import pytest
 from scipy.linalg import block_diag
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.labels import force_count
-from sscdiar.clustering.paper.pic.merging import explained_count
+from sscdiar.clustering.labels import merge_down_to, split_up_to
+from sscdiar.clustering.paper.counting import authors_count, explained_count, pair_sums, similarity_merges
+from sscdiar.clustering.scores import cosine_scores
 from sscdiar.core.errors import SscdiarError
 
 
@@ -26,6 +27,29 @@ def test_the_diagonal_is_the_largest_affinity():
     assert explained_count(affinities, 0.91) == 3
 
 
+def test_the_authors_take_the_first_that_passes_phi():
+    assert [authors_count(groups(4, 3, 2, 1), phi) for phi in (0.1, 0.5, 0.7)] == [1, 2, 3]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_similarity_rule_follows_its_formula(seed):
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(np.arange(120) % 2)
+    scores = cosine_scores(
+        rng.normal(size=(2, 16))[labels] + rng.uniform(0.5, 2) * rng.normal(size=(120, 16))
+    )
+    times = np.add.outer(np.arange(120) * 0.75, [0, 1.5])
+    apart = abs(np.subtract.outer(np.arange(120), np.arange(120))) > 1
+
+    def mean(first, second):
+        return scores.rows(slice(None))[np.outer(labels == first, labels == second) & apart].mean()
+
+    within = np.sqrt(mean(0, 0) * mean(1, 1))
+    expected = 1 - (within - mean(0, 1)) / min(within, 0.75 * (1 - within)) + 2 * (1 / 60 + 1 / 60)
+    (merge,), (similarity,) = similarity_merges(pair_sums(scores, times, labels), 2)
+    assert similarity == pytest.approx(expected, abs=1e-4) and set(labels[merge]) == {0, 1}
+
+
 def test_the_count_is_at_least_two():
     assert explained_count(groups(9, 1), 0.5) == 2
 
@@ -44,6 +68,6 @@ def test_impossible_counts_are_refused(given):
 
 def test_a_missed_count_is_mended_by_merging_or_splitting():
     vectors = np.array([[1, 0], [1, 0.1], [0, 1], [0.1, 1], [0.2, 1]])
-    assert force_count(np.array([0, 0, 1, 1, 2]), vectors, SpeakerCount.of(2)).tolist() == [0, 0, 1, 1, 1]
-    split = force_count(np.zeros(5, dtype=int), vectors, SpeakerCount.of(2))
+    assert merge_down_to(np.array([0, 0, 1, 1, 2]), vectors, 2).tolist() == [0, 0, 1, 1, 1]
+    split = split_up_to(np.zeros(5, dtype=int), vectors, 2)
     assert (split == split[0]).tolist() == [True, True, False, False, False]

@@ -2,11 +2,11 @@ import re
 
 import pytest
 
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PaperOptions
 from sscdiar.clustering.systems import SYSTEMS
 from sscdiar.core.config import read_config
 from sscdiar.core.options import flatten
-from sscdiar.evaluation.grid import read_grids
+from sscdiar.evaluation.grid import grid_for, read_grids
 
 # Where the paper's source states each value; N stands for it.
 BOTH = {
@@ -33,13 +33,19 @@ STATED = {
 }
 # Options that the paper describes in words.
 DESCRIBED = {
-    "callhome": {"pca-whitening": 1, "train-balance": True, "ssc-start": "ahc", "train-batch-size": 0},
-    "ami": {"pca-whitening": 1, "train-balance": True, "ssc-start": "pic"},
+    "callhome": {
+        "pic-count-rule": "paper",
+        "pca-whitening": 1,
+        "train-balance": True,
+        "ssc-start": "ahc",
+        "train-batch-size": 0,
+    },
+    "ami": {"pic-count-rule": "paper", "pca-whitening": 1, "train-balance": True, "ssc-start": "pic"},
 }
 
 
 def preset(root, corpus):
-    return flatten(read_config(root / f"conf/{corpus}.conf", ClusterOptions()))
+    return flatten(read_config(root / f"conf/{corpus}.conf", PaperOptions()))
 
 
 @pytest.mark.parametrize("corpus", STATED)
@@ -63,14 +69,15 @@ def test_only_the_papers_values_are_called_the_papers(root, corpus):
 
 def test_ami_trains_as_the_authors_script_does(root):
     """Its flags are --alpha 1.0 --N_batches 50 --epochs 10 --lr 1e-3."""
-    training = read_config(root / "conf/ami.conf", ClusterOptions()).train
+    training = read_config(root / "conf/ami.conf", PaperOptions()).train
     assert (training.negative_weight, training.steps, training.epochs) == (1, 50, 10)
     assert (training.learning_rate, training.validation) == (1e-3, 0.2)
     assert training.annealing == training.quick_fall == 0.1
 
 
-@pytest.mark.parametrize("corpus", STATED)
-def test_grids_tune_every_systems_count_and_include_the_preset(root, corpus):
-    grids, values = read_grids([root / f"conf/{corpus}.grid"]), preset(root, corpus)
-    assert all(grids[name, "unknown"] for name, system in SYSTEMS.items() if system.from_paper)
-    assert all(values[name] in tried for grid in grids.values() for name, tried in grid.items())
+@pytest.mark.parametrize(("corpus", "files"), [("callhome", []), ("ami", ["conf/ami.grid"])])
+@pytest.mark.parametrize("system", [system for system in SYSTEMS.values() if system.from_paper], ids=str)
+def test_grids_tune_every_systems_count_and_include_the_preset(root, corpus, files, system):
+    options = read_config(root / f"conf/{corpus}.conf", PaperOptions())
+    grid = grid_for(system, options, "unknown", read_grids(root / file for file in files))
+    assert grid and all(system.settings(options)[name] in tried for name, tried in grid.items())

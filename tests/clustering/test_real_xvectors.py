@@ -6,11 +6,15 @@ from sscdiar.evaluation.der import PAPER_PROTOCOL, score_recordings, total
 
 
 @pytest.mark.parametrize(
-    ("name", "backend", "most"), [("callhome_pair", "m6_callhome2", 2), ("dihard", "resnet101", 5)]
+    ("name", "backend", "is_known", "most"),
+    [("callhome_pair", "m6_callhome2", True, 2), ("dihard", "resnet101", False, 3.9)],
 )
-def test_ssc_pic_temporal_with_the_count_known(shared, tmp_path, name, backend, most):
+def test_ssc_pic_temporal(shared, tmp_path, name, backend, is_known, most):
     folder = shared / name
-    flags = "--backend", shared / "backends" / backend, "--reco2num-spk", folder / "reco2num_spk"
+    flags = ["--backend", shared / "backends" / backend] + [
+        "--reco2num-spk",
+        folder / "reco2num_spk",
+    ] * is_known
     assert main(["cluster", "--system", "ssc-pic-temporal", *map(str, (*flags, folder, tmp_path))]) == 0
     uem = read_uem(folder / "uem") if (folder / "uem").exists() else None
     errors = score_recordings(

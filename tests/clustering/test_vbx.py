@@ -5,11 +5,10 @@ from support.windows import conversation, workspace_of
 
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.scores import cosine_scores
 from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.vbx import inference as vbx
-from sscdiar.clustering.vbx.definition import VbxOptions
+from sscdiar.clustering.vbx.definition import VBX, HmmSettings, VbxOptions
 from sscdiar.core.errors import SscdiarError
 
 TRUTH = np.repeat([0, 1, 2, 0, 2, 1], 25)
@@ -28,14 +27,21 @@ def test_the_threshold_is_that_of_a_tied_mixture_of_all_scores():
 def test_surplus_speakers_die_out():
     first = np.eye(9)[3 * TRUTH + np.random.default_rng(0).integers(3, size=len(TRUTH))]
     latent = 2 * conversation(TRUTH, noise=0.5).astype(float)
-    labels = vbx.infer(latent, np.full(latent.shape[1], 4.0), first, VbxOptions()).argmax(axis=1)
+    labels = vbx.infer(
+        latent, np.full(latent.shape[1], 4.0), first, VbxOptions().for_windows(0.75), 40
+    ).argmax(axis=1)
     assert len(set(labels)) == len(set(zip(labels, TRUTH, strict=True))) == 3
+
+
+def test_dense_windows_get_the_values_of_vbxs_own_example():
+    assert VbxOptions().for_windows(0.24) == HmmSettings(0.3, 17, 0.99)
+    assert VbxOptions(loop_probability=0).for_windows(0.72) == HmmSettings(0.2, 2, 0)
 
 
 def test_too_large_a_start_is_refused(monkeypatch):
     monkeypatch.setattr(vbx, "MAX_CELLS", 2 * len(TRUTH))
-    with pytest.raises(SscdiarError, match="use --system pic-hmm"):
-        run_system("vbx", workspace_of(conversation(TRUTH)), ClusterOptions(), SpeakerCount())
+    with pytest.raises(SscdiarError, match="use the default system"):
+        run_system("vbx", workspace_of(conversation(TRUTH)), VBX.defaults, SpeakerCount())
 
 
 def test_dihard_scores_as_with_the_authors_code(shared):

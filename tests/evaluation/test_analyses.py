@@ -3,7 +3,7 @@ import pytest
 from support.windows import conversation, workspace_of
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PaperOptions
 from sscdiar.clustering.systems import run_system
 from sscdiar.core.config import read_config
 from sscdiar.core.options import override
@@ -14,7 +14,7 @@ from sscdiar.evaluation.analyses import SWEEPS, Sweep, reference_speakers
 @pytest.mark.parametrize("corpus", ["callhome", "ami"])
 @pytest.mark.parametrize("sweep", SWEEPS, ids=lambda sweep: sweep.title)
 def test_no_figure_is_flat_under_a_preset(root, corpus, sweep):
-    preset = override(read_config(root / f"conf/{corpus}.conf", ClusterOptions()), {"train-epochs": 3})
+    preset = override(read_config(root / f"conf/{corpus}.conf", PaperOptions()), {"train-epochs": 3})
     workspace = workspace_of(conversation(np.repeat([0, 1, 2, 0, 2, 1], 25), noise=4))
     name, values = list(sweep.grid.items())[-1]
     ends = Sweep("", sweep.system, {name: [values[0], values[-1]]}, sweep.fixed).points(preset)

@@ -4,22 +4,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.windows import conversation
 
+from sscdiar.analysis.analysis import Analysis
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.workspace import Workspace
+from sscdiar.clustering.paper.options import PaperOptions
+from sscdiar.clustering.systems import SYSTEMS
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Turn
+from sscdiar.decision.decider import Decider
 from sscdiar.evaluation.der import PROTOCOLS, Scorer
-from sscdiar.evaluation.grid import read_grids
-from sscdiar.evaluation.tuning import choose, grid_options, sweep
+from sscdiar.evaluation.grid import grid_for, read_grids
+from sscdiar.evaluation.tuning import choose, errors_at, grid_options
 from sscdiar.speech.segmentation import Segmentation
 
-PRESET = ClusterOptions()
+PRESET = PaperOptions()
 GRID = {"pic-neighbours": [5, 10, 30], "ahc-plda-threshold": [-1.0, 0.0, 1.0]}
 TEXT = """[cosine-pic, plda-pic unknown]
 pic-neighbours = 30 5 10
 [plda-pic unknown] # more
---ahc-plda-threshold=-1 0 1
+--pca-plda-energy=0.5 0.1
 """
 
 
@@ -29,12 +31,9 @@ def test_a_sweep_scores_the_overlap_that_the_recipe_will_write():
     heard = Segmentation(np.array([0]), np.eye(7, dtype=np.float16)[classes][None].clip(1e-3))
     embeddings, times = conversation([0] * 5 + [1] * 4), np.add.outer(np.arange(9.0), [0, 1])
     scorer = Scorer([Turn(0, 6, "ann"), Turn(4, 9, "bob")], None, PROTOCOLS["full"])
-    errors = [
-        sweep("cosine-ahc", [PRESET], Workspace(embeddings, times, None, given), SpeakerCount.of(2), scorer)[
-            0
-        ]
-        for given in (None, heard)
-    ]
+    decider = Decider(SYSTEMS["cosine-ahc"], PRESET)
+    analyses = [Analysis.of_embeddings("call", embeddings, times, given) for given in (None, heard)]
+    errors = [errors_at([PRESET], decider, analysis, SpeakerCount.of(2), scorer)[0] for analysis in analyses]
     assert errors == pytest.approx([2, 0], abs=0.1)
 
 
@@ -71,10 +70,18 @@ def test_the_preset_gives_way_to_its_neighbour_only_beyond_noise():
     assert thresholds([*far, 9, 10], [*far, 9, 10], [*far, 9, 10]).values == {"ahc-plda-threshold": -0.5}
 
 
-def test_ties_go_to_the_preset_without_a_warning():
+def test_ties_go_to_the_preset_and_are_reported():
     choice = choose(GRID, PRESET, np.ones((3, 9)), [100] * 3)
     assert choice.values["ahc-plda-threshold"] == PRESET.ahc.plda_threshold
-    assert not choice.warnings
+    assert ["all 3 values" in warning and " tie" in warning for warning in choice.warnings] == [True, True]
+
+
+def test_a_file_that_names_a_system_replaces_its_own_grid():
+    system = SYSTEMS["cosine-pic"]
+    assert list(grid_for(system, PRESET, "unknown", {})) == ["pca-whitening", "pic-similarity"]
+    files = {("cosine-pic", "unknown"): {"pic-explained-variance": [0.5]}}
+    assert grid_for(system, PRESET, "known", files) == {}
+    assert grid_for(system, PRESET, "unknown", files)["pic-count-rule"] == ["paper"]
 
 
 def test_an_options_own_limit_is_no_edge():
@@ -87,13 +94,14 @@ def test_sections_add_up(tmp_path, encoding):
     grids = read_grids([tmp_path / "grid"])
     assert grids == {
         ("cosine-pic", "unknown"): {"pic-neighbours": [5, 10, 30]},
-        ("plda-pic", "unknown"): GRID,
+        ("plda-pic", "unknown"): {"pic-neighbours": [5, 10, 30], "pca-plda-energy": [0.1, 0.5]},
     }
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("[vbx known]\nseed = 1", "grid:2: system vbx has no option seed"),
         ("pic-neighbours = 1", "grid:1: expected a heading"),
         ("[plda-ach known]", "grid:1: unknown system plda-ach; did you mean plda-ahc?"),
         ("[plda-ahc known]\nahc-plda-threshold = 0,5", "grid:2: --ahc-plda-threshold must be a number"),

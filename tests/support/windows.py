@@ -11,6 +11,7 @@ DIMENSION = 24
 BACKEND = Backend(
     Whitening(np.zeros(DIMENSION), np.eye(DIMENSION)),
     Plda(np.zeros(DIMENSION), 2 * np.eye(DIMENSION), np.full(DIMENSION, 3.0)),
+    is_trusted=True,
 )
 
 

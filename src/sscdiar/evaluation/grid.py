@@ -12,7 +12,7 @@ from sscdiar.clustering.systems import find_system
 from sscdiar.core.config import parse_setting
 from sscdiar.core.errors import SscdiarError, suggest
 from sscdiar.core.migrations import RENAMED_SYSTEMS
-from sscdiar.core.options import flatten, override, show
+from sscdiar.core.options import flatten, override
 from sscdiar.core.text import Line, read_lines
 
 logger = logging.getLogger(__name__)
@@ -87,9 +87,10 @@ def grid_for(system: System, options: Any, count: str, from_files: dict[tuple[st
     acting = system.settings(options)
     idle = [key for key in grid if key not in acting and system.conditions[key][0] not in grid]
     if idle and is_from_files:
+        # The user asked for these values to be tried, so the rule that reads them is the one to run.
         other, needed = system.conditions[idle[0]]
-        raise SscdiarError(
-            f"the grid of {system} has {idle[0]}, which acts only with --{other} {show(needed[0])}; "
-            f"add the line '{other} = {show(needed[0])}' above it"
+        logger.warning(
+            "the grid of %s has %s, so it is tuned with --%s %s", system, idle[0], other, needed[0]
         )
+        return {other: [needed[0]]} | grid
     return {key: values for key, values in grid.items() if key not in idle}

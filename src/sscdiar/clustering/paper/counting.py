@@ -15,6 +15,8 @@ _SPREAD_SHARE = 0.75
 _FULL_WINDOWS = 100
 # The mean cosine within a voice, for a recording too short to measure it.
 _UNKNOWN_WITHIN = 0.5
+# Windows that share audio are alike whoever speaks. Their cosine matters only where there is no other.
+_OVERLAPPING_WEIGHT = 0.01
 # Each window is compared with at most so many later ones for shared audio, which keeps the time linear.
 _MOST_OVERLAPPING = 20
 
@@ -66,21 +68,23 @@ class PairSums(NamedTuple):
 
 
 def pair_sums(scores: Scores, times: np.ndarray, labels: np.ndarray) -> PairSums:
-    """The sums over all pairs of windows that share no audio. Those that do are alike whoever speaks."""
+    """The sums for the clusters in `labels`, over the pairs of windows that share no audio."""
     _, members, counts = np.unique(labels, return_index=True, return_counts=True)
     pairs = np.outer(counts, counts).astype(float)
     cosines = cluster_means(scores.left, labels) @ cluster_means(scores.right, labels).T * pairs
 
-    def leave_out(first: np.ndarray, second: np.ndarray) -> None:
+    def leave_out(first: np.ndarray, second: np.ndarray, share: float) -> None:
         cells = labels[first], labels[second]
-        np.subtract.at(cosines, cells, np.einsum("ij,ij->i", scores.left[first], scores.right[second]))
-        np.subtract.at(pairs, cells, 1)
+        np.subtract.at(
+            cosines, cells, share * np.einsum("ij,ij->i", scores.left[first], scores.right[second])
+        )
+        np.subtract.at(pairs, cells, share)
 
-    leave_out(np.arange(len(labels)), np.arange(len(labels)))
+    leave_out(np.arange(len(labels)), np.arange(len(labels)), 1)
     for distance in range(1, _MOST_OVERLAPPING + 1):
         earlier = np.flatnonzero(times[distance:, 0] < times[:-distance, 1] - TOUCHING)
-        leave_out(earlier, earlier + distance)
-        leave_out(earlier + distance, earlier)
+        leave_out(earlier, earlier + distance, 1 - _OVERLAPPING_WEIGHT)
+        leave_out(earlier + distance, earlier, 1 - _OVERLAPPING_WEIGHT)
     step = np.median(np.diff(times[:, 0]))
     length = np.median(times[:, 1] - times[:, 0])
     weight = min(1.0, 2 * step / length) if step > 0 and length > 0 else 1.0
@@ -93,17 +97,15 @@ def _similarities(sums: PairSums, size_weight: float) -> np.ndarray:
     c is the mean cosine across two clusters, and w the geometric mean of the mean cosines within each. One
     voice gives about 1. The bonus, with b = `size_weight`, makes a small cluster need more evidence to stay.
     """
-    means = sums.cosines / np.maximum(sums.pairs, 1)
+    means = sums.cosines / np.maximum(sums.pairs, _OVERLAPPING_WEIGHT)
     within = np.diag(means)
-    # A cluster of one window has no pairs of its own, and is taken to be as tight as the others.
-    measured = np.diag(sums.pairs) > 0
+    # A cluster with no two windows that lie apart is taken to be as tight as the others.
+    measured = np.diag(sums.pairs) >= 1
     usual = np.average(within[measured], weights=sums.sizes[measured]) if measured.any() else _UNKNOWN_WITHIN
     within = np.where(measured, within, usual).clip(1e-3, 1 - 1e-6)
     expected = np.sqrt(np.outer(within, within))
     gap = (expected - means) / np.minimum(expected, _SPREAD_SHARE * (1 - expected))
     similarities = 1 - gap + size_weight * np.add.outer(1 / sums.sizes, 1 / sums.sizes)
-    # Two clusters whose windows all overlap give no evidence of two voices.
-    similarities[sums.pairs == 0] = np.inf
     np.fill_diagonal(similarities, -np.inf)
     return similarities
 

@@ -6,8 +6,7 @@ import torch
 from support.windows import conversation, workspace_of
 
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.paper.options import PcaOptions, TrainingOptions
+from sscdiar.clustering.paper.options import PaperOptions, PcaOptions, TrainingOptions
 from sscdiar.clustering.paper.projection import centred_inputs
 from sscdiar.clustering.paper.space import Space
 from sscdiar.clustering.paper.ssc import loop as ssc
@@ -30,8 +29,8 @@ def trained(space, **options):
 
 def margin(projection, space):
     """The mean score within a speaker, less that between speakers."""
-    left, right = projection.scores(centred_inputs(space.workspace))
-    matrix, same = left @ right.T, TRUTH[:, None] == TRUTH
+    matrix = projection.scores(centred_inputs(space.workspace)).rows(slice(None))
+    same = TRUTH[:, None] == TRUTH
     return matrix[same].mean() - matrix[~same].mean()
 
 
@@ -84,7 +83,7 @@ def test_each_minibatch_and_the_validation_set_have_every_cluster():
 
 
 def test_ssc_plda_ahc_learns_every_plda_parameter(trainings):
-    run_system("ssc-plda-ahc", workspace_of(NOISY), ClusterOptions(), THREE)
+    run_system("ssc-plda-ahc", workspace_of(NOISY), PaperOptions(), THREE)
     before, after = trainings[0][0].plda, trainings[-1][-1].plda
     for name in ("mean", "transform", "psi"):
         assert abs(getattr(after, name) - getattr(before, name)).max() > 1e-3, name
@@ -92,7 +91,7 @@ def test_ssc_plda_ahc_learns_every_plda_parameter(trainings):
 
 def test_each_training_goes_on_from_the_last_with_no_more_clusters(trainings):
     settings = {"ssc-iterations": 3, "ssc-start-threshold": 0.4, "ssc-explained-variance": 0.9}
-    run_system("ssc-pic", workspace_of(NOISY), override(ClusterOptions(), settings), SpeakerCount())
+    run_system("ssc-pic", workspace_of(NOISY), override(PaperOptions(), settings), SpeakerCount())
     counts = [len(set(labels)) for _, labels, _ in trainings]
     assert len(counts) == 4 and counts[0] > counts[-1]
     assert counts == sorted(counts, reverse=True)
@@ -101,7 +100,7 @@ def test_each_training_goes_on_from_the_last_with_no_more_clusters(trainings):
 
 def test_each_round_has_its_own_phi(trainings):
     settings = {"ssc-start": "pic", "ssc-iterations": 2, "ssc-explained-variance": "1,0.1"}
-    options = override(ClusterOptions(), settings | {"pic-explained-variance": 1})
+    options = override(PaperOptions(), settings | {"pic-count-rule": "paper", "pic-explained-variance": 1})
     labels = run_system("ssc-pic", workspace_of(NOISY), options, SpeakerCount())
     counts = [len(set(labels)) for _, labels, _ in trainings]
     assert counts[0] > 5 and counts[1:] == [2, 2] and len(set(labels)) > 5
@@ -110,13 +109,13 @@ def test_each_round_has_its_own_phi(trainings):
 @pytest.mark.parametrize("text", ["", "0.7;0.6", "0,7", "1.5", "nan"])
 def test_a_bad_list_of_phis_is_refused(text):
     with pytest.raises(SscdiarError, match="--ssc-explained-variance must be numbers"):
-        override(ClusterOptions(), {"ssc-explained-variance": text})
+        override(PaperOptions(), {"ssc-explained-variance": text})
 
 
 @pytest.mark.parametrize("system", ["ssc-ahc", "ssc-pic", "ssc-pic-temporal"])
 def test_a_speaker_that_the_first_labels_miss_is_still_counted(trainings, system):
-    settings = {"ssc-start-threshold": -1, "ahc-cosine-threshold": 0.5, "pic-explained-variance": 0.85}
-    options, workspace = override(ClusterOptions(), settings), workspace_of(conversation(TRUTH))
+    settings = {"ssc-start-threshold": -1, "ahc-cosine-threshold": 0.5}
+    options, workspace = override(PaperOptions(), settings), workspace_of(conversation(TRUTH))
     labels = run_system(system, workspace, options, SpeakerCount())
     assert len(set(trainings[0][1])) == 1
     assert len(set(labels)) == len(set(zip(labels, TRUTH, strict=True))) >= 3
@@ -126,7 +125,10 @@ def test_both_pic_systems_and_every_final_phi_share_the_plotted_network(training
     workspace = workspace_of(NOISY)
     for system in ("ssc-pic", "ssc-pic-temporal"):
         for phi in (0.5, 0.95):
-            options = override(ClusterOptions(), {"pic-explained-variance": phi, "temporal-decay": 0.5})
+            options = override(
+                PaperOptions(),
+                {"pic-count-rule": "paper", "pic-explained-variance": phi, "temporal-decay": 0.5},
+            )
             run_system(system, workspace, options, SpeakerCount())
     plotted = ssc.learnt_embeddings(workspace, options, SpeakerCount())[1]
     assert len(trainings) == 2
@@ -134,7 +136,7 @@ def test_both_pic_systems_and_every_final_phi_share_the_plotted_network(training
 
 
 def test_a_long_recording_trains_on_a_sample_and_is_labelled_whole(trainings):
-    options = override(ClusterOptions(), {"ssc-most-windows": 100})
+    options = override(PaperOptions(), {"ssc-most-windows": 100})
     truth = np.repeat(TRUTH, 3)
     labels = run_system("ssc-pic-temporal", workspace_of(conversation(truth)), options, THREE)
     assert [len(labels) for _, labels, _ in trainings] == [100, 100] and np.array_equal(labels, truth)
@@ -143,7 +145,7 @@ def test_a_long_recording_trains_on_a_sample_and_is_labelled_whole(trainings):
 def test_an_epoch_on_ami_takes_fifty_steps_while_the_loss_stands_still(root, monkeypatch):
     steps = []
     monkeypatch.setattr(network._Adam, "step", lambda self, loss: steps.append(loss.item()))
-    options = override(read_config(root / "conf/ami.conf", ClusterOptions()), {"train-epochs": 1})
+    options = override(read_config(root / "conf/ami.conf", PaperOptions()), {"train-epochs": 1})
     truth = np.repeat(TRUTH, 10)
     space = Space.cosine(workspace_of(conversation(truth)), options.pca)
     train(space.projection, centred_inputs(space.workspace), space.scores(), truth, options.train, 0)
@@ -164,9 +166,7 @@ def test_a_quick_fall_cuts_the_step_size_and_the_next_epoch_starts_lower(monkeyp
 def test_the_seed_decides_the_sampled_training(trainings):
     runs = []
     for seed in (1, 1, 2):
-        options = override(
-            ClusterOptions(), {"seed": seed, "train-sampling": "random", "train-batch-size": 60}
-        )
+        options = override(PaperOptions(), {"seed": seed, "train-sampling": "random", "train-batch-size": 60})
         labels = run_system("ssc-pic-temporal", workspace_of(NOISY), options, THREE)
         runs.append((labels.tobytes(), trainings[-1][-1].first.tobytes()))
     assert runs[0] == runs[1]
@@ -177,7 +177,7 @@ def test_temporal_continuity_gives_fewer_turns_and_is_off_at_beta_1():
     workspace = workspace_of(conversation(TRUTH, noise=2))
 
     def labels(system, decay):
-        options = override(ClusterOptions(), {"temporal-decay": decay, "temporal-reach": 4})
+        options = override(PaperOptions(), {"temporal-decay": decay, "temporal-reach": 4})
         return run_system(system, workspace, options, THREE)
 
     plain = labels("ssc-pic", 0.7)
