@@ -35,7 +35,10 @@ from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.kaldi.xvector_dir import XvectorDir
 
 SYSTEM = "ssc-pic-temporal"
-WINDOWS, MANY_WINDOWS, SPEAKERS, SHIFT = 2_000, 20_000, 4, 0.75
+WINDOWS = 2_000
+MANY_WINDOWS = 20_000
+SPEAKERS = 4
+SHIFT = 0.75
 LONG_ENOUGH = 600
 AMI_PRESET = Path(__file__).resolve().parents[1] / "conf" / "ami.conf"
 
@@ -56,7 +59,8 @@ def drawn_vectors(data: Path, backend: Backend, windows: int) -> np.ndarray:
             names = sorted({turn.speaker for turn in turns})
             for start, end, name in sorted(turns):
                 speakers += [names.index(name) % SPEAKERS] * round((end - start) / SHIFT)
-    plda, rng = backend.plda, np.random.default_rng(0)
+    plda = backend.plda
+    rng = np.random.default_rng(0)
     voices = rng.normal(size=(SPEAKERS, len(plda.psi))) * np.sqrt(plda.psi)
     latent = voices[speakers[:windows]] + rng.normal(size=(windows, len(plda.psi)))
     whitened = np.linalg.solve(plda.transform, latent.T).T + plda.mean
@@ -107,7 +111,8 @@ def report_sampling_cost(data: Path) -> None:
 
     def label(recording: labelled.Recording) -> list[np.ndarray]:
         quarter = override(PaperOptions(), {"ssc-most-windows": len(recording.times) // 4})
-        workspace, count = recording.workspace(), SpeakerCount.of(recording.speakers)
+        workspace = recording.workspace()
+        count = SpeakerCount.of(recording.speakers)
         return [run_system(SYSTEM, workspace, options, count) for options in (PaperOptions(), quarter)]
 
     whole, sampled = labelled.measure(recordings, label)
@@ -119,7 +124,8 @@ def report_sampling_cost(data: Path) -> None:
 
 def time_kaldi(kaldi: Path, vectors: np.ndarray, backend: Backend, plda: Path) -> float:
     """PLDA scoring and AHC, as in Kaldi's recipe, on vectors that are already whitened."""
-    ids, program = [f"w{index:06}" for index in range(len(vectors))], partial(harness.kaldi_program, kaldi)
+    ids = [f"w{index:06}" for index in range(len(vectors))]
+    program = partial(harness.kaldi_program, kaldi)
     commands = [
         [program("ivector-plda-scoring-dense"), "--target-energy=0.1", plda.resolve(), "ark:ids", "ark:x", "ark:s"],
         [program("agglomerative-cluster"), "--reco2num-spk-rspecifier=ark:count", "ark:s", "ark:ids", "ark,t:labels"],
@@ -140,7 +146,8 @@ def time_kaldi(kaldi: Path, vectors: np.ndarray, backend: Backend, plda: Path) -
 def compare_pic(ssc: Path | None, vectors: np.ndarray, backend: Backend) -> None:
     """Both start from the same cosine scores after PCA. Ours include the products; theirs are given them."""
     options = PaperOptions()
-    scores, pic = Space.cosine(workspace_of(vectors, backend), options.pca).scores(), options.pic
+    scores = Space.cosine(workspace_of(vectors, backend), options.pca).scores()
+    pic = options.pic
 
     def ours() -> np.ndarray:
         return path_integral_merges(neighbour_graph(scores, pic.neighbours), scores, pic.path_weight).cut(
@@ -150,7 +157,8 @@ def compare_pic(ssc: Path | None, vectors: np.ndarray, backend: Backend) -> None
     theirs = None
     if harness.have_peer("ssc", ssc):
         authors = runpy.run_path(str(ssc / "services" / "path_integral_clustering.py"))["PIC_ami"]
-        matrix, started = (scores.left @ scores.right.T + 1) / 2, time.perf_counter()
+        matrix = (scores.left @ scores.right.T + 1) / 2
+        started = time.perf_counter()
         with contextlib.redirect_stdout(io.StringIO()):
             job = authors(
                 SPEAKERS, [1] * WINDOWS, np.arange(WINDOWS), matrix, K=pic.neighbours, z=pic.path_weight
@@ -166,11 +174,13 @@ def compare_pic(ssc: Path | None, vectors: np.ndarray, backend: Backend) -> None
 
 def main() -> None:
     arguments = harness.start(harness.make_parser(__doc__, "kaldi", "ssc"))
-    data, with_kaldi = arguments.data, harness.have_peer("kaldi", arguments.kaldi)
+    data = arguments.data
+    with_kaldi = harness.have_peer("kaldi", arguments.kaldi)
     print("# warm process: imports and the compilation of kernels are left out")
     folders = data / "backends" / "resnet101", data / "backends" / "paper_ami"
     resnet, ami = map(read_backend, folders)
-    real, defaults = real_vectors(data, MANY_WINDOWS), PaperOptions()
+    real = real_vectors(data, MANY_WINDOWS)
+    defaults = PaperOptions()
     time_ssc(real[:WINDOWS], resnet, defaults, 1)
     compare_pic(arguments.ssc, real[:WINDOWS], resnet)
     cases = [
@@ -183,7 +193,8 @@ def main() -> None:
         ),
     ]
     for (kind, vectors, backend, options), folder in zip(cases, folders, strict=True):
-        work, few = f"{SYSTEM}, {WINDOWS} {kind}", vectors[:WINDOWS]
+        work = f"{SYSTEM}, {WINDOWS} {kind}"
+        few = vectors[:WINDOWS]
         ours = time_ssc(few, backend, options)
         kaldi = time_kaldi(arguments.kaldi, few, backend, folder / "plda") if with_kaldi else None
         harness.report(work, ours, "Kaldi's PLDA scoring and AHC", kaldi)

@@ -15,6 +15,7 @@ class Plda:
 
     @classmethod
     def from_covariances(cls, mean: np.ndarray, within: np.ndarray, between: np.ndarray) -> "Plda":
+        """The model with these D x D covariances, within a speaker and between speakers."""
         whiten = np.linalg.inv(np.linalg.cholesky(within))
         psi, rotation = np.linalg.eigh(whiten @ between @ whiten.T)
         return cls(mean, rotation.T[::-1] @ whiten, psi[::-1].clip(0))
@@ -27,6 +28,7 @@ class Plda:
         )
 
     def latent(self, vectors: np.ndarray) -> np.ndarray:
+        """The N x D vectors in the model's own space, where both covariances are diagonal."""
         return (vectors - self.mean) @ self.transform.T
 
     def score_factors(self, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,7 +36,8 @@ class Plda:
 
         As in Kaldi, each latent vector is first scaled to the length that the model expects.
         """
-        latent, psi = self.latent(vectors), self.psi
+        latent = self.latent(vectors)
+        psi = self.psi
         energy = (latent**2 / (psi + 1)).mean(axis=1, keepdims=True)
         latent = latent / np.sqrt(np.where(energy > 0, energy, 1))
         constant = np.sum(np.log1p(psi) - np.log1p(2 * psi) / 2)

@@ -30,8 +30,10 @@ def train_plda(vectors: np.ndarray, labels: np.ndarray, iterations: int = 10) ->
     plda = Plda(mean, np.eye(dimension), np.ones(dimension))
     for _ in range(iterations):
         # In the model's own space every speaker's posterior is diagonal.
-        offsets, back = plda.latent(centres), np.linalg.inv(plda.transform)
+        offsets = plda.latent(centres)
+        back = np.linalg.inv(plda.transform)
         variances = plda.psi / (1 + counts[:, None] * plda.psi)
+        # Expectation: each speaker's posterior mean. Maximisation: the covariances that those posteriors imply.
         speakers = counts[:, None] * variances * offsets
         rests = offsets - speakers
         between = np.diag(variances.sum(axis=0)) + speakers.T @ speakers

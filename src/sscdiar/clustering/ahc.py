@@ -31,12 +31,14 @@ def _nearest(
     query: np.ndarray, columns: np.ndarray, active: int, own: int, tile: np.ndarray
 ) -> tuple[int, float]:
     """The column among the first `active`, other than `own`, with the highest product with `query`."""
-    nearest, best = -1, np.float32(-np.inf)
+    nearest = -1
+    best = np.float32(-np.inf)
     for start in range(0, active, _TILE):
         width = min(_TILE, active - start)
         tile[:width] = 0
         for axis in range(len(query)):
-            weight, row = query[axis], columns[axis, start : start + width]
+            weight = query[axis]
+            row = columns[axis, start : start + width]
             for index in range(width):
                 tile[index] += weight * row[index]
         if start <= own < start + width:
@@ -47,7 +49,8 @@ def _nearest(
         if improves:
             for index in range(width):
                 if tile[index] > best:
-                    nearest, best = start + index, tile[index]
+                    nearest = start + index
+                    best = tile[index]
     return nearest, float(best)
 
 
@@ -55,33 +58,44 @@ def _nearest(
 def _chain_merges(left: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """All merges and their scores, unsorted, by following nearest neighbours until two choose each other."""
     count = len(left)
-    merges, scores = np.empty((count - 1, 2), dtype=np.int64), np.empty(count - 1)
+    merges = np.empty((count - 1, 2), dtype=np.int64)
+    scores = np.empty(count - 1)
     # Living clusters are packed into the first columns: `cluster_at` and `column_of` undo each other.
-    cluster_at, column_of = np.arange(count), np.arange(count)
-    chain, links = np.empty(count, dtype=np.int64), np.empty(count)
-    in_chain, formed_at = np.zeros(count, dtype=np.bool_), np.full(count, np.inf)
+    cluster_at = np.arange(count)
+    column_of = np.arange(count)
+    chain = np.empty(count, dtype=np.int64)
+    links = np.empty(count)
+    in_chain = np.zeros(count, dtype=np.bool_)
+    formed_at = np.full(count, np.inf)
     tile = np.empty(_TILE, dtype=np.float32)
     length = 0
     for step in range(count - 1):
         active = count - step
         if length == 0:
-            chain[0], links[0], length = cluster_at[0], -np.inf, 1
+            chain[0] = cluster_at[0]
+            links[0] = -np.inf
+            length = 1
         while True:
             tip = chain[length - 1]
             in_chain[tip] = True
             column, score = _nearest(left[tip], columns, active, column_of[tip], tile)
             if score <= links[length - 1] or in_chain[cluster_at[column]]:
                 break
-            chain[length], links[length] = cluster_at[column], score
+            chain[length] = cluster_at[column]
+            links[length] = score
             length += 1
         length -= 2
-        kept, gone = chain[length], chain[length + 1]
+        kept = chain[length]
+        gone = chain[length + 1]
         in_chain[kept] = False
         # Rounding must not let a merge sort ahead of those that made its clusters.
         formed_at[kept] = scores[step] = min(links[length + 1], formed_at[kept], formed_at[gone])
-        merges[step, 0], merges[step, 1] = kept, gone
+        merges[step, 0] = kept
+        merges[step, 1] = gone
         sizes[kept] += sizes[gone]
-        share, target, hole = sizes[gone] / sizes[kept], column_of[kept], column_of[gone]
+        share = sizes[gone] / sizes[kept]
+        target = column_of[kept]
+        hole = column_of[gone]
         for axis in range(len(columns)):
             left[kept, axis] += share * (left[gone, axis] - left[kept, axis])
             columns[axis, target] += share * (columns[axis, hole] - columns[axis, target])

@@ -9,6 +9,7 @@ from sscdiar.core.kernels import kernel
 
 @kernel
 def _root(parents: np.ndarray, window: int) -> int:
+    """The window that names this one's cluster, in a union-find forest whose paths are halved on the way."""
     while parents[window] != window:
         parents[window] = parents[parents[window]]
         window = parents[window]
@@ -21,7 +22,8 @@ def join(windows: int, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     parents = np.arange(windows)
     joined = np.empty(len(pairs), dtype=np.bool_)
     for index in range(len(pairs)):
-        first, second = _root(parents, pairs[index, 0]), _root(parents, pairs[index, 1])
+        first = _root(parents, pairs[index, 0])
+        second = _root(parents, pairs[index, 1])
         parents[max(first, second)] = min(first, second)
         joined[index] = first != second
     labels = np.empty(windows, dtype=np.int64)

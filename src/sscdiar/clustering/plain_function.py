@@ -93,6 +93,7 @@ def _declared_options(name: str, function: PlainFunction) -> Any:
 
 
 def _declared_grid(name: str, function: PlainFunction, defaults: Any) -> Grid:
+    """The function's attribute `grid`, with each value checked and under its flag's name."""
     declared = getattr(function, "grid", {})
     try:
         lists = {key.replace("_", "-"): list(values) for key, values in declared.items()}

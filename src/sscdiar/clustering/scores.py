@@ -38,5 +38,6 @@ def matrix_scores(matrix: np.ndarray) -> Scores:
 def plda_scores(factors: np.ndarray, bias: np.ndarray) -> Scores:
     """The log-likelihood ratios factors[i] @ factors[j] + bias[i] + bias[j]."""
     ones = np.ones_like(bias)
-    left, right = np.column_stack([factors, bias, ones]), np.column_stack([factors, ones, bias])
+    left = np.column_stack([factors, bias, ones])
+    right = np.column_stack([factors, ones, bias])
     return Scores(np.ascontiguousarray(left, dtype=np.float32), np.ascontiguousarray(right, dtype=np.float32))

@@ -44,6 +44,7 @@ def added_systems() -> dict[str, "EntryPoint"]:
 
 @cache
 def _outside_system(name: str) -> System:
+    """A user's MODULE:FUNCTION, or the system of an entry point. Each is imported once in a process."""
     if ":" in name:
         return plain_system(import_function(name), name)
     added = added_systems()

@@ -26,6 +26,7 @@ class Sweep:
     fixed: Mapping[str, object] = field(default_factory=dict)
 
     def points(self, preset: PaperOptions) -> list[PaperOptions]:
+        """The options at each point of the grid."""
         return grid_options(self.grid, override(preset, self.fixed))
 
 

@@ -121,20 +121,25 @@ def choose(grid: Grid, preset: Any, wrong: ArrayLike, scored: ArrayLike) -> Choi
     candidate. The preset stays if it is one, and next to the lowest. Otherwise the candidate with the best
     neighbours wins; of equals, the one nearest to the preset.
     """
-    shape, presets = [len(values) for values in grid.values()], flatten(preset)
+    shape = [len(values) for values in grid.values()]
+    presets = flatten(preset)
+    # One axis for each option, and then one for the recordings.
     errors = np.moveaxis(np.reshape(wrong, (-1, *shape)), 0, -1)
     ders = 100 * errors.sum(axis=-1) / np.sum(scored)
     distance = sum(np.ix_(*(_distances(values, presets[name]) for name, values in grid.items())))
 
     def least(costs: np.ndarray) -> tuple[Any, ...]:
+        """The point with the lowest cost. Of equals, it is the one nearest to the preset."""
         return np.unravel_index(np.argmin(np.where(costs <= costs.min() + 1e-9, distance, np.inf)), shape)
 
     def is_worse(point: tuple[Any, ...], other: tuple[Any, ...]) -> bool:
+        """Whether the point's DER is above the other's by more than a standard error."""
         noise = standard_error(errors[point] - errors[other], scored)
         # One recording says nothing about the noise, so its DERs are taken as they are.
         return ders[point] - ders[other] > (noise if math.isfinite(noise) else 0) + 1e-9
 
-    lowest, best = least(ders), least(np.zeros(shape))
+    lowest = least(ders)
+    best = least(np.zeros(shape))
     if is_worse(best, lowest) or np.abs(np.subtract(best, lowest)).max() > 1:
         ruled_out = np.reshape([is_worse(point, lowest) for point in np.ndindex(*shape)], shape)
         best = least(np.where(ruled_out, np.inf, _smoothed(grid, ders)))
@@ -142,8 +147,10 @@ def choose(grid: Grid, preset: Any, wrong: ArrayLike, scored: ArrayLike) -> Choi
     profiles = {}
     warnings = []
     for axis, (name, values) in enumerate(grid.items()):
-        index, line = int(best[axis]), [(*best[:axis], at, *best[axis + 1 :]) for at in range(len(values))]
-        chosen[name], profiles[name] = values[index], [float(ders[point]) for point in line]
+        index = int(best[axis])
+        line = [(*best[:axis], at, *best[axis + 1 :]) for at in range(len(values))]
+        chosen[name] = values[index]
+        profiles[name] = [float(ders[point]) for point in line]
         if len(values) > 1 and np.ptp(ders, axis=axis).max() < 1e-9:
             warnings.append(
                 f"all {len(values)} values of --{name} tie, so these recordings cannot tune it; "

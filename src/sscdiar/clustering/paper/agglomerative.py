@@ -35,6 +35,7 @@ class Cut(NamedTuple):
     speakers: int
 
     def labels(self) -> np.ndarray:
+        """Each window's cluster, numbered by first appearance."""
         return self.history.cut(self.speakers)
 
 
@@ -96,6 +97,7 @@ class Pic:
         return counting.explained_count(affinities, self.options.explained_variance)
 
     def _authors_count(self, space: Space) -> int:
+        """The count as the authors' code has it. Their CALLHOME code answers one more than their AMI code."""
         affinities = self._affinities(space, self.options.count_from)
         speakers = counting.authors_count(affinities, self.options.explained_variance)
         if self.options.count_rule != AUTHORS_AMI:

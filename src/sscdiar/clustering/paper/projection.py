@@ -30,6 +30,7 @@ class Projection(NamedTuple):
         return length_normalise(inputs @ self.first.T) @ self.second.T
 
     def scores(self, inputs: np.ndarray) -> Scores:
+        """S for the N x D `inputs`."""
         outputs = self.embed(inputs)
         return cosine_scores(outputs) if self.plda is None else plda_scores(*self.plda.score_factors(outputs))
 
@@ -53,12 +54,14 @@ def _partial_whitening(whitening: Whitening, power: float) -> np.ndarray:
 
 
 def _first_layer(workspace: Workspace, power: float) -> np.ndarray:
+    """The network's first layer before training: the back end's whitening, or the identity."""
     whitening = workspace.backend.whitening
     first = _partial_whitening(whitening, power) if whitening else np.eye(workspace.embeddings.shape[1])
     return first.astype(np.float32)
 
 
 def cosine_projection(workspace: Workspace, options: PcaOptions) -> Projection:
+    """The whitening, and then the recording's PCA down to d dimensions."""
     first = _first_layer(workspace, options.whitening)
     hidden = length_normalise(centred_inputs(workspace) @ first.T)
     return Projection(first, recording_pca(hidden, options.dimension).astype(np.float32))

@@ -2,6 +2,9 @@
 
 The upper bounds stay true while a partner grows by clusters that share no edge with this one. So a
 merge leaves most clusters' bounds as they were.
+
+For one cluster, u[j] is the weight of its paths that step out to window j, and v[j] that of the paths that step back
+in from j. Term k of the series joins the two by k steps inside the partner, so term 0 is the product of u and v.
 """
 
 from typing import NamedTuple
@@ -39,31 +42,42 @@ class Survey(NamedTuple):
 
 
 def survey_for(windows: int) -> Survey:
+    """An empty survey, with room for every cluster of a recording."""
     own_low, own_high, their_low, their_high, peaks = np.zeros((5, windows))
-    partners, summed = np.zeros(windows, dtype=int), np.zeros(windows, dtype=bool)
-    tails, sums = np.full(windows, -1.0), np.zeros((windows, 8))
+    partners = np.zeros(windows, dtype=int)
+    summed = np.zeros(windows, dtype=bool)
+    tails = np.full(windows, -1.0)
+    sums = np.zeros((windows, 8))
     return Survey(partners, own_low, own_high, their_low, their_high, summed, peaks, tails, sums)
 
 
 @kernel(allocates=False)
 def _follow_edges(walk: Walk, clusters: Clusters, cluster: int, sums: np.ndarray, scratch: Scratch) -> int:
     """Fill u and v, and the partners' sums. Returns the number of windows listed in `touched`."""
-    outgoing, incoming, owner = walk.outgoing, walk.incoming, clusters.owner
-    u, v, touched = scratch.u, scratch.v, scratch.touched
-    arriving, leaving = clusters.arriving, clusters.leaving
-    count, window = 0, cluster
+    outgoing = walk.outgoing
+    incoming = walk.incoming
+    owner = clusters.owner
+    u = scratch.u
+    v = scratch.v
+    touched = scratch.touched
+    arriving = clusters.arriving
+    leaving = clusters.leaving
+    count = 0
+    window = cluster
     while window >= 0:
         arrivals = range(incoming.starts[window], incoming.starts[window + 1])
         departures = range(outgoing.starts[window], outgoing.starts[window + 1])
         for edge in arrivals:
-            end, weight = incoming.ends[edge], incoming.weights[edge]
+            end = incoming.ends[edge]
+            weight = incoming.weights[edge]
             touched[count] = end
             count += u[end] + v[end] == 0
             v[end] += weight * leaving[window]
             sums[owner[end], _THEIR_U] += weight * arriving[end]
             sums[owner[end], _THEIR_MASS] += weight * arriving[end]
         for edge in departures:
-            end, weight = outgoing.ends[edge], outgoing.weights[edge]
+            end = outgoing.ends[edge]
+            weight = outgoing.weights[edge]
             touched[count] = end
             count += u[end] + v[end] == 0
             u[end] += weight * arriving[window]
@@ -82,7 +96,11 @@ def _follow_edges(walk: Walk, clusters: Clusters, cluster: int, sums: np.ndarray
 @kernel(allocates=False)
 def _late_terms(walk: Walk, touched: np.ndarray, scratch: Scratch) -> float:
     """A bound on the terms from k = 2 on, were all other windows one partner. It holds for any partner."""
-    incoming, sigma, u, v, step = walk.incoming, walk.sigma, scratch.u, scratch.v, scratch.step
+    incoming = walk.incoming
+    sigma = walk.sigma
+    u = scratch.u
+    v = scratch.v
+    step = scratch.step
     total = mass = peak = 0.0
     for window in touched:
         if v[window] > 0:
@@ -95,7 +113,8 @@ def _late_terms(walk: Walk, touched: np.ndarray, scratch: Scratch) -> float:
     for window in touched:
         if v[window] > 0:
             for edge in range(incoming.starts[window], incoming.starts[window + 1]):
-                peak, step[incoming.ends[edge]] = max(peak, step[incoming.ends[edge]]), 0.0
+                peak = max(peak, step[incoming.ends[edge]])
+                step[incoming.ends[edge]] = 0.0
     return sigma**2 * (total + mass * peak * sigma / (1 - sigma))
 
 
@@ -107,14 +126,19 @@ def survey_partners(
 
     `own_low` holds only if the cluster is solved.
     """
-    outgoing, owner, sigma = walk.outgoing, clusters.owner, walk.sigma
-    sums, u, v = survey.sums, scratch.u, scratch.v
+    outgoing = walk.outgoing
+    owner = clusters.owner
+    sigma = walk.sigma
+    sums = survey.sums
+    u = scratch.u
+    v = scratch.v
     touched = scratch.touched[: _follow_edges(walk, clusters, cluster, sums, scratch)]
     for window in touched:
         if owner[window] == cluster:
             u[window] = v[window] = 0.0
     for window in touched:
-        partner, returning = owner[window], v[window]
+        partner = owner[window]
+        returning = v[window]
         if closely and u[window] > 0 and sums[partner, _THEIR_MASS] > 0:
             if survey.tails[cluster] < 0 and clusters.size[partner] > MEDIUM:
                 survey.tails[cluster] = _late_terms(walk, touched, scratch)
@@ -126,19 +150,22 @@ def survey_partners(
         sums[partner, _PEAK] = max(sums[partner, _PEAK], v[window])
     tail = sigma / (1 - sigma)
     own_tail = tail * (sigma if closely else 1.0)
-    count, peak = 0, 0.0
+    count = 0
+    peak = 0.0
     for window in touched:
         partner = owner[window]
         peak = max(peak, u[window], v[window])
         if sums[partner, _MASS] > 0 and sums[partner, _PEAK] > 0:
-            survey.partners[count], survey.own_low[count] = partner, sums[partner, _PRODUCT]
+            survey.partners[count] = partner
+            survey.own_low[count] = sums[partner, _PRODUCT]
             rest = own_tail * sums[partner, _MASS] * sums[partner, _PEAK]
             if closely and survey.tails[cluster] >= 0:
                 rest = min(rest, survey.tails[cluster])
             survey.own_high[count] = sums[partner, _PRODUCT] + rest
             rest = tail * sums[partner, _THEIR_MASS] * sums[partner, _THEIR_PEAK]
             survey.their_high[count] = sums[partner, _THEIR_PRODUCT] + rest
-            survey.their_low[count], survey.summed[count] = 0.0, False
+            survey.their_low[count] = 0.0
+            survey.summed[count] = False
             count += 1
         u[window] = v[window] = 0.0
         for column in range(_THEIR_U):

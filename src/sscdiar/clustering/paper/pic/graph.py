@@ -31,7 +31,8 @@ class Graph(NamedTuple):
         Each other window takes its likeliest kept neighbours' label or, with none, the last kept window's.
         """
         windows = np.arange(len(self.neighbours))
-        earlier, is_kept = labels[np.searchsorted(kept, windows, "right") - 1], np.isin(windows, kept)
+        earlier = labels[np.searchsorted(kept, windows, "right") - 1]
+        is_kept = np.isin(windows, kept)
         votes = np.zeros((len(windows), labels.max() + 1))
         weights = self.transitions() * is_kept[self.neighbours]
         np.add.at(votes, (windows[:, None], earlier[self.neighbours]), weights)
@@ -52,7 +53,8 @@ def _group_maxima(row: np.ndarray, maxima: np.ndarray) -> None:
 @kernel(allocates=False)
 def _floor(maxima: np.ndarray, wanted: int) -> np.float32:
     """The K-th highest of the groups' maxima. At least K scores reach it, and few more do."""
-    floor, too_high = np.float32(-np.inf), np.float32(np.inf)
+    floor = np.float32(-np.inf)
+    too_high = np.float32(np.inf)
     for value in maxima:
         if floor < value < too_high:
             reached = 0
@@ -70,7 +72,8 @@ def _insert_from(row: np.ndarray, floor: np.float32, columns: np.ndarray, best: 
     """Sort the scores that reach `floor` into `best`. Of equal scores, the earlier window wins."""
     kept = 0
     for start in range(0, len(row), _RUN):
-        run, any_reached = row[start : start + _RUN], False
+        run = row[start : start + _RUN]
+        any_reached = False
         for offset in range(len(run)):
             any_reached |= run[offset] >= floor
         for offset in range(len(run) if any_reached else 0):
@@ -80,15 +83,18 @@ def _insert_from(row: np.ndarray, floor: np.float32, columns: np.ndarray, best: 
             kept = min(kept + 1, len(best))
             place = kept - 1
             while place > 0 and best[place - 1] < score:
-                best[place], columns[place] = best[place - 1], columns[place - 1]
+                best[place] = best[place - 1]
+                columns[place] = columns[place - 1]
                 place -= 1
-            best[place], columns[place] = score, start + offset
+            best[place] = score
+            columns[place] = start + offset
 
 
 @kernel
 def _keep_best(block: np.ndarray, first: int, columns: np.ndarray, best: np.ndarray) -> None:
     """The best columns of each row of a block of scores, but for its own."""
-    windows, wanted = block.shape[1], columns.shape[1]
+    windows = block.shape[1]
+    wanted = columns.shape[1]
     maxima = np.empty(min(windows, _GROUPS_PER_NEIGHBOUR * wanted // _RUN * _RUN + _RUN), dtype=np.float32)
     for index in range(len(block)):
         row = block[index]

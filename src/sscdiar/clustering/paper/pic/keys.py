@@ -1,7 +1,11 @@
 """Each cluster's key: an upper bound on its affinity with any cluster that is at least as large.
 
 Keys leave out the factor sigma^2 that all affinities share. A merge raises the keys around it cheaply,
-and a key is tightened again only when it is among the highest.
+and a key is tightened again only when it is among the highest. This is lazy greedy search: the keys are its priorities.
+
+A cluster is named by one of its windows. Its partners are the clusters that it shares edges with in both directions,
+and its gain from one is the rise in its path integral when the two are joined (equation 5). To survey a cluster is to
+bound those gains (bounds.py), and to solve it is to compute its own path sums exactly (paths.py).
 """
 
 from typing import NamedTuple
@@ -33,7 +37,9 @@ class Keys(NamedTuple):
 
 
 def first_keys(walk: Walk, clusters: Clusters, scratch: Scratch) -> Keys:
-    windows, sigma = len(clusters.owner), walk.sigma
+    """Keys that bound nothing yet, so that each cluster is surveyed before the first merge."""
+    windows = len(clusters.owner)
+    sigma = walk.sigma
     whole = np.empty(windows)
     path_sums(walk.incoming, sigma, np.arange(windows, dtype=np.uint32), scratch.step, whole)
     hub = max(float(whole.max() - 1) / sigma, 1 / (1 - sigma))
@@ -56,16 +62,20 @@ def tighten(
         solve(walk, clusters, name, scratch)
     partners = survey_partners(walk, clusters, name, closely, survey, scratch)
     while True:
-        best, highest = -1, 0.0
+        best = -1
+        highest = 0.0
         for row in range(partners):
             bound = _key(survey.own_high[row], survey.their_high[row], size[name], size[survey.partners[row]])
             if bound > highest:
-                best, highest = row, bound
-        keys.value[name], keys.stale[name] = highest, False
+                best = row
+                highest = bound
+        keys.value[name] = highest
+        keys.stale[name] = False
         if not closely or best < 0 or survey.summed[best]:
             return partners
         # A solved partner cannot change without setting this key anew, so longer sums last. `gain` solves it.
-        partner, steps = survey.partners[best], np.int64(_STEPS)
+        partner = survey.partners[best]
+        steps = np.int64(_STEPS)
         if size[partner] > MEDIUM and not clusters.solved[partner]:
             return partners
         if size[partner] <= MEDIUM:
@@ -81,18 +91,24 @@ def merge(
     walk: Walk, clusters: Clusters, small: int, large: int, keys: Keys, survey: Survey, scratch: Scratch
 ) -> None:
     """Move `small` into `large`, and raise the keys that this may have overtaken."""
-    owner, following, size, value = clusters.owner, clusters.following, clusters.size, keys.value
+    owner = clusters.owner
+    following = clusters.following
+    size = clusters.size
+    value = keys.value
     most_leaving = 1 / (1 - walk.sigma)
     afresh = clusters.solved[large] or size[large] <= _LOPSIDED * size[small]
     changed = list_members(clusters, small, scratch.members)
-    following[changed[-1]], following[large] = following[large], small
+    following[changed[-1]] = following[large]
+    following[large] = small
     size[large] += size[small]
-    clusters.solved[large], survey.tails[large] = False, -1.0
+    clusters.solved[large] = False
+    survey.tails[large] = -1.0
     if afresh:
         changed = list_members(clusters, large, scratch.members)
     for window in changed:
         owner[window] = large
-        clusters.arriving[window], clusters.leaving[window] = keys.whole[window], most_leaving
+        clusters.arriving[window] = keys.whole[window]
+        clusters.leaving[window] = most_leaving
     if afresh:
         if size[large] <= _SMALL:
             solve(walk, clusters, large, scratch)
@@ -114,4 +130,5 @@ def merge(
                     keys.stale[other] = True
                     crossing += flow
     value[large] += 2 * crossing * keys.hub / size[large] ** 2
-    keys.stale[large], survey.peaks[large] = True, keys.hub
+    keys.stale[large] = True
+    survey.peaks[large] = keys.hub

@@ -30,7 +30,7 @@ from sscdiar.clustering.scores import Scores
 from sscdiar.core.kernels import kernel
 
 
-class _Contest(NamedTuple):
+class _Candidates(NamedTuple):
     """The pairs that may have the highest affinity. Each half of each has bounds from so many `steps`."""
 
     pairs: np.ndarray
@@ -42,15 +42,20 @@ class _Contest(NamedTuple):
 @kernel
 def _gather(
     walk: Walk, clusters: Clusters, names: np.ndarray, keys: Keys, survey: Survey, scratch: Scratch
-) -> _Contest:
+) -> _Candidates:
     """Every pair whose upper bound reaches the best lower bound."""
-    value, size = keys.value, clusters.size
-    top, highest = names[0], 0.0
+    value = keys.value
+    size = clusters.size
+    top = names[0]
+    highest = 0.0
     for other in names:
         if value[other] > highest and not keys.stale[other]:
-            top, highest = other, value[other]
+            top = other
+            highest = value[other]
     # The best fresh key goes first: the floor that it sets keeps most clusters out of the queue.
-    found, floor, queue = [], NEGLIGIBLE, [(-np.inf, top)]
+    found = []
+    floor = NEGLIGIBLE
+    queue = [(-np.inf, top)]
     while len(queue) > 0:
         priority, name = heapq.heappop(queue)
         if -priority < floor:
@@ -62,7 +67,8 @@ def _gather(
             continue
         for row in range(partners):
             partner = survey.partners[row]
-            own, theirs = 1 / size[name] ** 2, 1 / size[partner] ** 2
+            own = 1 / size[name] ** 2
+            theirs = 1 / size[partner] ** 2
             low = survey.own_low[row] * own, survey.their_low[row] * theirs
             high = survey.own_high[row] * own, survey.their_high[row] * theirs
             floor = max(floor, (low[0] + low[1]) * (1 - TOLERANCE))
@@ -73,40 +79,57 @@ def _gather(
                 if value[other] >= floor and other != top:
                     heapq.heappush(queue, (-value[other], other))
     shape = len(found), 2
-    contest = _Contest(np.empty(shape, np.int64), np.empty(shape), np.empty(shape), np.empty(shape, np.int64))
+    candidates = _Candidates(
+        np.empty(shape, np.int64), np.empty(shape), np.empty(shape), np.empty(shape, np.int64)
+    )
     for index, (smaller, larger, lows, highs) in enumerate(found):
-        contest.pairs[index, 0], contest.pairs[index, 1] = smaller, larger
+        candidates.pairs[index, 0] = smaller
+        candidates.pairs[index, 1] = larger
         for half in range(2):
-            contest.low[index, half], contest.high[index, half] = lows[half], highs[half]
-            contest.steps[index, half] = 1
-    return contest
+            candidates.low[index, half] = lows[half]
+            candidates.high[index, half] = highs[half]
+            candidates.steps[index, half] = 1
+    return candidates
 
 
 @kernel(allocates=False)
-def _winner(walk: Walk, clusters: Clusters, contest: _Contest, scratch: Scratch) -> int:
+def _best_pair(walk: Walk, clusters: Clusters, candidates: _Candidates, scratch: Scratch) -> int:
     """The pair with the highest affinity, or -1 if all are zero. The loosest bound of the best two is tightened."""
-    pairs, low, high, steps = contest
+    pairs, low, high, steps = candidates
     while True:
-        leader, rival, first, second = -1, -1, NEGLIGIBLE, NEGLIGIBLE
+        leader = -1
+        rival = -1
+        first = NEGLIGIBLE
+        second = NEGLIGIBLE
         for row in range(len(pairs)):
             bound = high[row, 0] + high[row, 1]
             if bound > first:
-                leader, rival, first, second = row, leader, bound, first
+                rival = leader
+                second = first
+                leader = row
+                first = bound
             elif bound > second:
-                rival, second = row, bound
+                rival = row
+                second = bound
         if leader < 0 or low[leader, 0] + low[leader, 1] >= second:
             return leader
-        row, half, widest = -1, 0, max(10 * TOLERANCE * first, NEGLIGIBLE)
+        row = -1
+        half = 0
+        widest = max(10 * TOLERANCE * first, NEGLIGIBLE)
         for contender in (leader, leader if rival < 0 else rival):
             for side in range(2):
                 if high[contender, side] - low[contender, side] > widest:
-                    row, half, widest = contender, side, high[contender, side] - low[contender, side]
+                    row = contender
+                    half = side
+                    widest = high[contender, side] - low[contender, side]
         if row < 0:
             return leader
         steps[row, half] += max(1, steps[row, half] // 2)
-        a, b = pairs[row, half], pairs[row, 1 - half]
+        a = pairs[row, half]
+        b = pairs[row, 1 - half]
         lower, upper = gain(walk, clusters, a, b, steps[row, half], scratch)
-        low[row, half], high[row, half] = lower / clusters.size[a] ** 2, upper / clusters.size[a] ** 2
+        low[row, half] = lower / clusters.size[a] ** 2
+        high[row, half] = upper / clusters.size[a] ** 2
 
 
 @kernel
@@ -119,11 +142,11 @@ def _merge_all(
     merges = np.empty((len(names) - 1, 2), dtype=np.int64)
     for step in range(len(merges)):
         alive = names[: len(names) - step]
-        contest = _gather(walk, clusters, alive, keys, survey, scratch)
-        row = _winner(walk, clusters, contest, scratch)
+        candidates = _gather(walk, clusters, alive, keys, survey, scratch)
+        row = _best_pair(walk, clusters, candidates, scratch)
         if row < 0:
             return merges[:step]
-        merges[step, 0], merges[step, 1] = small, large = contest.pairs[row, 0], contest.pairs[row, 1]
+        merges[step, 0], merges[step, 1] = small, large = candidates.pairs[row, 0], candidates.pairs[row, 1]
         merge(walk, clusters, small, large, keys, survey, scratch)
         for index in range(len(alive)):
             if alive[index] == small:
@@ -150,9 +173,11 @@ def path_integral_merges(graph: Graph, scores: Scores, path_weight: float) -> De
     Clusters that no closed path joins have zero affinity, so those that remain at the end are merged by
     average linkage on `scores`.
     """
-    windows, links = len(graph.neighbours), _first_links(graph)
+    windows = len(graph.neighbours)
+    links = _first_links(graph)
     clusters = clusters_of(join(windows, links)[0])
-    walk, scratch = walk_on(graph, path_weight), scratch_for(windows)
+    walk = walk_on(graph, path_weight)
+    scratch = scratch_for(windows)
     keys = first_keys(walk, clusters, scratch)
     by_paths = _merge_all(walk, clusters, np.flatnonzero(clusters.size), keys, survey_for(windows), scratch)
     merges = np.concatenate([links, by_paths])
@@ -163,7 +188,9 @@ def path_integral_merges(graph: Graph, scores: Scores, path_weight: float) -> De
 
 def affinity_matrix(graph: Graph, labels: np.ndarray, path_weight: float) -> np.ndarray:
     """Equation 6 for each pair of a few clusters, with a zero diagonal."""
-    walk, clusters, scratch = walk_on(graph, path_weight), clusters_of(labels), scratch_for(len(labels))
+    walk = walk_on(graph, path_weight)
+    clusters = clusters_of(labels)
+    scratch = scratch_for(len(labels))
     names = np.unique(labels, return_index=True)[1].tolist()
     halves = np.zeros((len(names), len(names)))
     for row, a in enumerate(names):

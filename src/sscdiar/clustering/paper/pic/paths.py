@@ -79,22 +79,27 @@ def _transpose(edges: Edges) -> Edges:
         starts[end + 1] += 1
     for window in range(1, len(starts)):
         starts[window] += starts[window - 1]
-    free, ends, weights = starts.copy(), np.empty_like(edges.ends), np.empty_like(edges.weights)
+    free = starts.copy()
+    ends = np.empty_like(edges.ends)
+    weights = np.empty_like(edges.weights)
     for window in range(len(starts) - 1):
         for edge in range(edges.starts[window], edges.starts[window + 1]):
             end = edges.ends[edge]
-            ends[free[end]], weights[free[end]] = window, edges.weights[edge]
+            ends[free[end]] = window
+            weights[free[end]] = edges.weights[edge]
             free[end] += 1
     return Edges(starts, ends, weights)
 
 
 def clusters_of(labels: np.ndarray) -> Clusters:
     """The partition in `labels`, with no cluster solved."""
-    windows, order = len(labels), np.argsort(labels, kind="stable")
+    windows = len(labels)
+    order = np.argsort(labels, kind="stable")
     owner = np.unique(labels, return_index=True)[1][labels]
     following = np.full(windows, -1)
     following[order[:-1]] = np.where(labels[order[:-1]] == labels[order[1:]], order[1:], -1)
-    size, solved = np.bincount(owner, minlength=windows), np.zeros(windows, dtype=bool)
+    size = np.bincount(owner, minlength=windows)
+    solved = np.zeros(windows, dtype=bool)
     return Clusters(owner.astype(np.uint32), following, size, solved, np.ones(windows), np.ones(windows))
 
 
@@ -123,14 +128,16 @@ def path_sums(edges: Edges, sigma: float, members: np.ndarray, zeros: np.ndarray
             change = max(change, 1 - zeros[window] / value)
             zeros[window] = value
     for window in members:
-        result[window], zeros[window] = zeros[window], 0.0
+        result[window] = zeros[window]
+        zeros[window] = 0.0
 
 
 @kernel(inline="always")
 def list_members(clusters: Clusters, cluster: int, members: np.ndarray) -> np.ndarray:
     window = cluster
     for index in range(clusters.size[cluster]):
-        members[index], window = window, clusters.following[window]
+        members[index] = window
+        window = clusters.following[window]
     return members[: clusters.size[cluster]]
 
 
@@ -156,9 +163,12 @@ def _advance(
     scratch: Scratch,
 ) -> int:
     """Move `vector` one step along the edges that end in `pair`. It is zero but at `count` of `front`."""
-    step, reached, found = scratch.step, scratch.touched, np.uint32(0)
+    step = scratch.step
+    reached = scratch.touched
+    found = np.uint32(0)
     for window in front[:count]:
-        amount, vector[window] = factor * vector[window], 0.0
+        amount = factor * vector[window]
+        vector[window] = 0.0
         for edge in range(edges.starts[window], edges.starts[window + 1]):
             end = edges.ends[edge]
             reached[found] = end
@@ -167,7 +177,9 @@ def _advance(
     count = 0
     for window in reached[:found]:
         inside = (owner[window] == pair[0]) | (owner[window] == pair[1])
-        front[count], vector[window], step[window] = window, step[window] * inside, 0.0
+        front[count] = window
+        vector[window] = step[window] * inside
+        step[window] = 0.0
         count += inside
     return count
 
@@ -179,9 +191,15 @@ def gain(walk: Walk, clusters: Clusters, a: int, b: int, steps: int, scratch: Sc
     u goes forward and v back by turns, so that each reaches only half as far into a large `b`.
     """
     solve(walk, clusters, a, scratch)
-    u, v, ahead, behind, owner = scratch.u, scratch.v, scratch.ahead, scratch.behind, clusters.owner
+    u = scratch.u
+    v = scratch.v
+    ahead = scratch.ahead
+    behind = scratch.behind
+    owner = clusters.owner
     for index, window in enumerate(list_members(clusters, a, ahead)):
-        u[window], v[window], behind[index] = clusters.arriving[window], clusters.leaving[window], window
+        u[window] = clusters.arriving[window]
+        v[window] = clusters.leaving[window]
+        behind[index] = window
     in_u = _advance(walk.outgoing, 1.0, owner, (b, b), u, ahead, clusters.size[a], scratch)
     in_v = _advance(walk.incoming, 1.0, owner, (b, b), v, behind, clusters.size[a], scratch)
     total = rest = 0.0

@@ -29,7 +29,8 @@ def with_continuity(graph: Graph, scores: Scores, options: TemporalOptions) -> G
     result = Graph(np.empty_like(graph.neighbours), np.empty_like(graph.scores))
     blocks = -(-windows * (wanted + len(offsets)) // _BLOCK_PAIRS)
     for rows in np.array_split(np.arange(windows), blocks):
-        own, far = rows[:, None], graph.neighbours[rows]
+        own = rows[:, None]
+        far = graph.neighbours[rows]
         near = (own + offsets).clip(0, windows - 1)
         near_scores = np.einsum("id,ijd->ij", scores.left[rows], scores.right[near])
         columns = np.hstack([far, near])

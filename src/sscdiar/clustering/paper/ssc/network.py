@@ -29,6 +29,7 @@ class Network:
         ]
 
     def projection(self) -> Projection:
+        """The present weights as arrays."""
         first, second, *plda = (weight.detach().numpy() for weight in self.weights)
         return Projection(first, second, Plda(plda[0], plda[1], np.exp(plda[2])) if plda else None)
 
@@ -39,8 +40,11 @@ class Network:
             # A cosine ignores the hidden layer's length, so the layers can be multiplied first.
             units = normalize(inputs @ (second @ first).T)
             return units, units
-        mean, transform, psi = plda[0], plda[1], plda[2].exp()
+        mean = plda[0]
+        transform = plda[1]
+        psi = plda[2].exp()
         latent = (normalize(inputs @ first.T) @ second.T * len(first) ** 0.5 - mean) @ transform.T
+        # From here on, these are the steps of `Plda.score_factors`, on tensors so that they can be trained.
         standard = normalize(latent / (psi + 1).sqrt()) * len(psi) ** 0.5
         factors = standard * (psi * (psi + 1) / (2 * psi + 1)).sqrt()
         constant = (psi.log1p() - (2 * psi).log1p() / 2).sum()
@@ -53,11 +57,13 @@ class _Adam:
     """torch.optim.Adam's steps, without the compiler stack that the class takes seconds to import."""
 
     def __init__(self, weights: list[torch.Tensor], rate: float) -> None:
-        self.weights, self.rate = weights, rate
+        self.weights = weights
+        self.rate = rate
         self._moments = [[torch.zeros_like(weight) for weight in weights] for _ in range(2)]
         self._steps = [torch.zeros(()) for _ in weights]
 
     def step(self, loss: torch.Tensor) -> None:
+        """Move the weights one step down the gradient of `loss`."""
         gradients = list(torch.autograd.grad(loss, self.weights))
         means, squares = self._moments
         with torch.no_grad():
@@ -69,6 +75,8 @@ class _Adam:
 
 
 class _Batch(NamedTuple):
+    """Some windows' n x D inputs, and the triplet loss of their scores."""
+
     inputs: torch.Tensor
     loss: Loss
 
@@ -77,11 +85,13 @@ def split_windows(
     labels: np.ndarray, options: TrainingOptions, rng: np.random.Generator
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The windows of each minibatch, and those held out. Each has its share of every cluster."""
-    sizes, order = np.bincount(labels), np.argsort(labels, kind="stable")
+    sizes = np.bincount(labels)
+    order = np.argsort(labels, kind="stable")
     # A cluster's last windows are held out, since windows that overlap in time would leak.
     from_end = np.cumsum(sizes)[labels[order]] - np.arange(len(labels))
     held = from_end <= options.validation * sizes[labels[order]]
-    training, batches = order[~held], 1
+    training = order[~held]
+    batches = 1
     if 0 < options.batch_size < len(training):
         batches = -(-len(training) // options.batch_size)
         training = training[np.lexsort([rng.random(len(training)), labels[training]])]
@@ -100,6 +110,7 @@ def train(
     rng = np.random.default_rng(seed)
 
     def batch_of(windows: np.ndarray) -> _Batch | None:
+        """The batch of these windows, or None if their labels form no triplet."""
         loss = triplet_loss(
             labels[windows], Scores(scores.left[windows], scores.right[windows]), options, rng
         )
@@ -109,29 +120,32 @@ def train(
     batches = [batch for batch in map(batch_of, parts) if batch is not None]
     if not batches:
         return start
-    watched, steps = batch_of(held) or batches[0], max(len(batches), options.steps)
+    # The loss that decides when to stop is that of the held-out windows, or else that of the first minibatch.
+    monitored = batch_of(held) or batches[0]
+    steps = max(len(batches), options.steps)
     with one_torch_thread(), torch.enable_grad():
         network = Network(start)
         optimiser = _Adam(network.weights, options.learning_rate)
-        loss = watched.loss(*network(watched.inputs))
+        loss = monitored.loss(*network(monitored.inputs))
         best = loss.item()
         # The loss can start below zero, where a share of it would be a rise.
         target = best - (1 - options.stop_ratio) * abs(best)
         for epoch in range(1, options.epochs + 1):
             for step, index in enumerate(np.resize(rng.permutation(len(batches)), steps), start=1):
                 batch = batches[index]
-                is_current = batch is watched and step == 1
+                is_current = batch is monitored and step == 1
                 optimiser.step(loss if is_current else batch.loss(*network(batch.inputs)))
                 # The authors' schedule. Many steps at the full size would learn the labels' mistakes too.
                 if options.quick_fall:
-                    before, loss = loss.item(), watched.loss(*network(watched.inputs))
+                    before = loss.item()
+                    loss = monitored.loss(*network(monitored.inputs))
                     if before - loss.item() > options.quick_fall * 0.5**step:
                         optimiser.rate *= options.annealing
                     if optimiser.rate < _SMALLEST_STEP:
                         optimiser.rate = options.learning_rate * options.annealing**epoch
                         break
             if not options.quick_fall:
-                loss = watched.loss(*network(watched.inputs))
+                loss = monitored.loss(*network(monitored.inputs))
                 if loss.item() >= best:
                     optimiser.rate *= options.annealing
             best = min(best, loss.item())

@@ -28,6 +28,7 @@ def _expected_loss(labels: np.ndarray, options: TrainingOptions) -> Loss:
     """The mean over all positive pairs and all negatives, in O(N): it depends only on each cluster's sums."""
     sizes = np.bincount(labels)
     shares = _cluster_shares(sizes, options.balance)
+    # The weight that one pair within a cluster has in the mean, and that one pair leaving the cluster has.
     positive = shares / np.maximum(sizes * (sizes - 1.0), 1)
     negative = 2 * options.negative_weight * shares / (sizes * (len(labels) - sizes))
     index = torch.from_numpy(labels)
@@ -63,13 +64,17 @@ def sample_triplets(
     labels: np.ndarray, scores: Scores, options: TrainingOptions, rng: np.random.Generator
 ) -> np.ndarray:
     """3 x T windows: anchors, positives and negatives."""
-    sizes, order = np.bincount(labels), np.argsort(labels, kind="stable")
+    sizes = np.bincount(labels)
+    order = np.argsort(labels, kind="stable")
     clusters = rng.choice(
         len(sizes), _TRIPLETS_PER_WINDOW * len(labels), p=_cluster_shares(sizes, options.balance)
     )
-    start, size = (np.cumsum(sizes) - sizes)[clusters], sizes[clusters]
+    start = (np.cumsum(sizes) - sizes)[clusters]
+    size = sizes[clusters]
+    # With the windows sorted by cluster, an offset within its stretch gives a positive, and one beyond it a negative.
     place = rng.integers(size)
-    anchors, positives = order[start + place], order[start + (place + rng.integers(1, size)) % size]
+    anchors = order[start + place]
+    positives = order[start + (place + rng.integers(1, size)) % size]
     if options.sampling == "random":
         negatives = order[(start + rng.integers(size, len(labels))) % len(labels)]
     else:
@@ -89,7 +94,8 @@ def triplet_loss(
     anchors, positives, negatives = torch.from_numpy(sample_triplets(labels, scores, options, rng))
 
     def loss(left: torch.Tensor, right: torch.Tensor) -> torch.Tensor:
-        anchor, negative = left.index_select(0, anchors), right.index_select(0, negatives)
+        anchor = left.index_select(0, anchors)
+        negative = right.index_select(0, negatives)
         same = anchor * right.index_select(0, positives)
         different = (anchor + left.index_select(0, positives)) * negative
         return 1 + (options.negative_weight * different - same).sum(1).mean()
