@@ -25,7 +25,7 @@ class Spectrum(NamedTuple):
     vectors: np.ndarray
 
     def count_at(self, threshold: float) -> int:
-        """The eigenvalues below `threshold`. Each stands for a group of windows that is only weakly tied to the rest."""
+        """The eigenvalues below `threshold`. Each stands for a group of windows with weak ties to the rest."""
         return max(1, int(np.count_nonzero(self.values < threshold)))
 
     def labels(self, speakers: int, seed: int) -> np.ndarray:
