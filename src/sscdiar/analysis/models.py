@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple
 
 from sscdiar.core.errors import SscdiarError, suggest
+from sscdiar.core.extras import require
 from sscdiar.download.pins import SILERO, HubFile, UnavailableError, WheelFile
 from sscdiar.download.weights import fetch_weights, require_weights
 from sscdiar.embedding.extractor import Extractor
@@ -115,6 +116,7 @@ def resolve_model(model: Model = None) -> str:
 
 
 def _is_kaldi(path: Path) -> bool:
+    """Whether a model's path is a Kaldi model's folder or its network file."""
     return path.is_dir() or path.name == "final.raw"
 
 
@@ -133,6 +135,7 @@ def load_extractor(model: Model = None, device: str = "cpu") -> Extractor:
     if name in NAMED_MODELS:
         return resolve_name(f"sscdiar.embedding.{NAMED_MODELS[name].loader}")(fetch_model(name), name, device)
     if _is_kaldi(Path(name)):
+        require("a Kaldi model", "torch")
         from sscdiar.kaldi.model_dir import load_xvector_extractor
 
         return load_xvector_extractor(Path(name), device)

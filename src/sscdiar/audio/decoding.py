@@ -109,6 +109,7 @@ def _one_after_another(found: list[Part], audio: Audio) -> Track:
 
 
 def _open_file(file: Window, audio: Audio, stack: ExitStack) -> Track:
+    """The sound of a whole file. Its suffix counts only for the formats that have no header."""
     if not file.size:
         raise SscdiarError(f"{audio}: is empty; copy or convert it again")
     path = audio.source.path if isinstance(audio.source, OpenFile) else audio.source

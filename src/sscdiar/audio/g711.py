@@ -11,7 +11,9 @@ def mu_law_table() -> np.ndarray:
 
 
 def a_law_table() -> np.ndarray:
+    """The 16-bit value of each A-law byte (ITU-T G.711)."""
     code = np.arange(256) ^ 0x55
-    segment, step = code >> 4 & 7, ((code & 15) << 4) + 8
+    segment = code >> 4 & 7
+    step = ((code & 15) << 4) + 8
     magnitude = np.where(segment == 0, step, (step + 256) << np.maximum(segment - 1, 0))
     return np.where(code & 128, magnitude, -magnitude)

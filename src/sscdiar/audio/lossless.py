@@ -23,6 +23,7 @@ HEADERLESS = {
 
 
 def _sound_file(file: Window, **layout: Any) -> soundfile.SoundFile:
+    """The file, opened by libsndfile. `layout` describes one that has no header."""
     if file.path is None:
         return soundfile.SoundFile(file.part(), **layout)
     # By descriptor, since soundfile would take a name that ends in .raw for a format.

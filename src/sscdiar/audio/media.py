@@ -148,6 +148,7 @@ class _Stream:
             self._skipped_bytes += skipped
 
     def _decode(self, packet: Any) -> list[Any]:
+        """The frames of one packet, or none if it does not decode."""
         pause = _amr_pause(packet, self._stream.codec_context.name)
         try:
             frames = [pause] if pause else packet.decode()
@@ -163,6 +164,7 @@ class _Stream:
         return [frame for frame in frames if frame.samples and frame.sample_rate]
 
     def _frames(self) -> Iterator[Any]:
+        """The track's decoded frames. Packets that do not decode are counted and passed over."""
         has_ended = False
         try:
             for packet in self._container.demux(self._stream):
@@ -266,6 +268,7 @@ class _Stream:
                 self._audio.report_damage("is damaged: some of it does not decode", track.lost)
 
     def _blocks(self, frames: Iterator[Any], track: Track) -> Iterator[np.ndarray]:
+        """The frames as blocks at the track's rate, which a joined file or a broadcast may change midway."""
         for rate, run in groupby(frames, lambda frame: frame.sample_rate):
             check_limits(self._audio, rate, track.channels, 0)
             blocks = self._on_the_clock(run, rate, track.channels)

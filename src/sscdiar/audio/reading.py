@@ -30,11 +30,14 @@ Readable = Audio | AudioSource | Samples | OpenFile
 # How far a span may end past the audio, in seconds: the default of Kaldi's extract-segments.
 MAX_OVERSHOOT = 0.5
 # Up to this many samples are kept from the pass that measures a recording, to spare decoding it again.
+_HELD_SAMPLES = 1 << 26
 # A lossless file is quick to read twice, and is not worth the memory.
-_HELD_SAMPLES, _HELD_LOSSLESS_SAMPLES = 1 << 26, 1 << 23
+_HELD_LOSSLESS_SAMPLES = 1 << 23
 
 
 class AudioInfo(NamedTuple):
+    """A recording's own sample rate, its channels and its seconds."""
+
     sample_rate: int
     channels: int
     duration: float
@@ -45,6 +48,7 @@ def _audio(source: Readable) -> Audio:
 
 
 def _open(audio: Audio, stack: ExitStack) -> tuple[Window | Samples, Track]:
+    """The source's bytes or samples, and its sound, which can be read until `stack` is closed."""
     source = audio.source
     data = source if isinstance(source, Samples) else stack.enter_context(open_bytes(source))
     return data, decode(audio, data, stack)
@@ -101,6 +105,7 @@ def _announce_choice(audio: Audio, track: Track, survey: Survey, channel: int | 
 
 
 def _announce_scale(audio: Audio, survey: Survey, column: int | None) -> None:
+    """Say so if the samples are far beyond full scale, and will be scaled down."""
     if survey.is_beyond_full_scale(column):
         audio.warn(f"its samples pass {int(survey.peak())}, where full scale is 1; scaling them down")
 
@@ -129,11 +134,13 @@ def _stream(audio: Audio, rate: int, channel: int | None, mono: bool) -> Iterato
         held: deque[np.ndarray] = deque()
 
         def shaped(blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+            """The chosen channel, the mix or all channels, at the rate that was asked for."""
             if mono:
                 blocks = (_mixed(block, widths) if mixing else block[:, column, None] for block in blocks)
             return resampled(blocks, track.sample_rate, rate, 1 if mono else track.channels)
 
         def hold(blocks: Iterator[np.ndarray]) -> None:
+            """Keep the blocks of the first pass, unless there are too many."""
             room = _HELD_LOSSLESS_SAMPLES if track.exact else _HELD_SAMPLES
             # Through islice, so that leaving the loop does not close the survey's generator.
             for block in shaped(islice(blocks, None)):
@@ -147,7 +154,8 @@ def _stream(audio: Audio, rate: int, channel: int | None, mono: bool) -> Iterato
         if mono:
             _announce_choice(audio, track, survey, channel)
         _announce_scale(audio, survey, column)
-        gain, mix_gain = survey.gain(column), survey.mix_gain(widths) if mixing else 1.0
+        gain = survey.gain(column)
+        mix_gain = survey.mix_gain(widths) if mixing else 1.0
         if held and mix_gain == 1 and not survey.changes(gain, mixing):
             while held:
                 yield held.popleft()
@@ -177,6 +185,7 @@ def read_audio(source: Readable, rate: int, channel: int | None = None) -> np.nd
 
 
 def check_overshoot(source: object, span: Span, duration: float) -> None:
+    """Refuse a span that ends too far past the audio to belong to it."""
     if span[1] > duration + MAX_OVERSHOOT:
         raise SscdiarError(
             f"{source}: lasts {duration:.2f} s, but has a segment from {span[0]:.2f} to {span[1]:.2f} s; "

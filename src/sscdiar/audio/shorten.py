@@ -15,9 +15,15 @@ from sscdiar.core.errors import SscdiarError
 from sscdiar.core.kernels import kernel
 
 DIFF0, DIFF1, DIFF2, DIFF3, QUIT, BLOCK_SIZE, BIT_SHIFT, LPC, ZERO, VERBATIM = range(10)
-MU_LAW_1, PCM_BIG, PCM_LITTLE, MU_LAW_2 = 0, 3, 5, 8
+MU_LAW_1 = 0
+PCM_BIG = 3
+PCM_LITTLE = 5
+MU_LAW_2 = 8
 
-_MAX_BLOCK, _MAX_ORDER, _MAX_MEANS, _MAX_SHIFT = 65535, 1024, 1024, 32
+_MAX_BLOCK = 65535
+_MAX_ORDER = 1024
+_MAX_MEANS = 1024
+_MAX_SHIFT = 32
 _LPC_FRACTION_BITS = 5
 # Samples in a byte. Digital silence in shorten's usual blocks of 256 comes to 410.
 _MAX_COMPRESSION = 1024
@@ -29,12 +35,15 @@ _RUNNING, _FINISHED, _BROKEN = range(3)
 @kernel
 def _rice(data: np.ndarray, state: np.ndarray, bits: int) -> int:
     """An unsigned number: its high part as zeros that a one ends, then its low `bits`."""
-    at, end, value = state[_BIT], 8 * len(data), 0
+    at = state[_BIT]
+    end = 8 * len(data)
+    value = 0
     while at < end and not data[at >> 3] >> (7 - (at & 7)) & 1:
         at += 1
         value += 1
     if bits > 32 or value >> 30 or at + bits >= end:
-        state[_BIT], state[_STATUS] = end, _BROKEN
+        state[_BIT] = end
+        state[_STATUS] = _BROKEN
         return 0
     for place in range(at + 1, at + 1 + bits):
         value = value << 1 | data[place >> 3] >> (7 - (place & 7)) & 1
@@ -44,6 +53,7 @@ def _rice(data: np.ndarray, state: np.ndarray, bits: int) -> int:
 
 @kernel
 def _signed(data: np.ndarray, state: np.ndarray, bits: int) -> int:
+    """A signed number, whose lowest bit holds its sign."""
     value = _rice(data, state, bits + 1)
     return ~(value >> 1) if value & 1 else value >> 1
 
@@ -127,7 +137,9 @@ def _decode_some(
         elif command > VERBATIM:
             state[_STATUS] = _BROKEN
         else:
-            size, shift, recent = state[_SIZE], state[_SHIFT], means[channel]
+            size = state[_SIZE]
+            shift = state[_SHIFT]
+            recent = means[channel]
             mean_shift = shift if version > 1 else 0
             offset = _mean(recent, version) >> mean_shift if len(recent) else 0
             line = scratch[: past + size]
@@ -141,7 +153,8 @@ def _decode_some(
             if len(recent):
                 recent[-1] = _mean(line[past:], version) << mean_shift
             for i in range(size):
-                values[done + i, channel], shifts[done + i, channel] = line[past + i], shift
+                values[done + i, channel] = line[past + i]
+                shifts[done + i, channel] = shift
             channel = (channel + 1) % channels
             done += 0 if channel or state[_STATUS] == _BROKEN else size
     return done
@@ -160,7 +173,8 @@ def mu_law_levels() -> np.ndarray:
     for shift, row in enumerate(levels):
         multiples = np.arange(0, 32769, 8 << shift)
         reached = magnitudes[np.searchsorted(floors, multiples, side="right") - 1]
-        positive, negative = np.unique(reached[multiples < 32768]), np.unique(reached[1:])
+        positive = np.unique(reached[multiples < 32768])
+        negative = np.unique(reached[1:])
         row[128 : 128 + len(positive)] = positive
         row[128 - len(negative) : 128] = -negative[::-1]
     return levels
@@ -168,7 +182,8 @@ def mu_law_levels() -> np.ndarray:
 
 def decode_shorten(file: Window, name: object, track: Track) -> Iterator[np.ndarray]:
     """The blocks of `track` from the stream at the file's position, up to its end or its first fault."""
-    head, channels = file.read(5), track.channels
+    head = file.read(5)
+    channels = track.channels
     if head not in (b"ajkg\1", b"ajkg\2"):
         raise damaged(name, "no shorten stream of version 1 or 2 follows its header")
     data = np.frombuffer(file.read(), np.uint8)
@@ -182,7 +197,9 @@ def decode_shorten(file: Window, name: object, track: Track) -> Iterator[np.ndar
     state[_SIZE] = size
     histories, means = (np.zeros((channels, width), np.int64) for width in (max(order, 3), mean_count))
     values = np.empty((BLOCK_FRAMES + _MAX_BLOCK, channels), np.int64)
-    shifts, levels, done = np.empty(values.shape, np.uint8), mu_law_levels(), 0
+    shifts = np.empty(values.shape, np.uint8)
+    levels = mu_law_levels()
+    done = 0
     linear = kind in (PCM_BIG, PCM_LITTLE)
     limit = 32768 if linear else 128
     while state[_STATUS] == _RUNNING:
@@ -192,7 +209,8 @@ def decode_shorten(file: Window, name: object, track: Track) -> Iterator[np.ndar
         block = values[:count] << shifts[:count] if linear else values[:count]
         # A stream has no checksum and no point to resume at. Damage shows as samples out of range.
         if count and (block.min() < -limit or block.max() >= limit):
-            count, state[_STATUS] = int(((block < -limit) | (block >= limit)).any(axis=1).argmax()), _BROKEN
+            count = int(((block < -limit) | (block >= limit)).any(axis=1).argmax())
+            state[_STATUS] = _BROKEN
         block = block[:count]
         if not linear:
             # The second form keeps rank -1 for mu-law's negative zero.

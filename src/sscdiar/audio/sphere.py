@@ -33,6 +33,7 @@ def _read_header(file: Window, name: object) -> dict[str, str]:
 
 
 def _whole_number(fields: dict[str, str], key: str, name: object, default: str = "") -> int:
+    """A field of the header. Some writers give counts as reals, such as 8000.0."""
     match = re.fullmatch(r"([0-9]{1,30})(\.0*)?", fields.get(key, default))
     if match is None:
         raise damaged(name, f"its SPHERE header has no valid {key}")
@@ -40,6 +41,7 @@ def _whole_number(fields: dict[str, str], key: str, name: object, default: str =
 
 
 def _pcm(data: bytes, width: int, big_endian: bool) -> np.ndarray:
+    """Signed samples of `width` bytes as float32, with full scale at 1."""
     octets = np.frombuffer(data, np.uint8).reshape(-1, width)
     words = np.zeros((len(octets), 4), np.uint8)
     words[:, 4 - width :] = octets[:, ::-1] if big_endian else octets

@@ -19,11 +19,13 @@ _INTEGER_SCALES = (2.0**-15, 2.0**-23, 2.0**-31)
 # Lossy codecs overshoot full scale a little.
 _MAX_PEAK = 1.5
 # Levels are the deviation of the loudest cells. Distant microphones in meetings go down to -45 dB.
-_QUIETEST, _TARGET = 10 ** (-50 / 20), 10 ** (-25 / 20)
+_QUIETEST = 10 ** (-50 / 20)
+_TARGET = 10 ** (-25 / 20)
 # An offset counts from this share of the level. Those of ordinary recordings stay under a third of it.
 _LEAST_OFFSET = 0.05
 # Correlations: spaced microphones dip below the first for a moment, and hardly reach the second.
-_OPPOSED, _CANCELLING = -0.5, -0.9
+_OPPOSED = -0.5
+_CANCELLING = -0.9
 
 
 def _lasting_maximum(values: np.ndarray) -> float:
@@ -33,6 +35,7 @@ def _lasting_maximum(values: np.ndarray) -> float:
 
 
 def _correlations(covariances: np.ndarray) -> np.ndarray:
+    """The correlation matrices of covariance matrices, which are the last two axes."""
     deviations = np.sqrt(covariances.diagonal(axis1=-2, axis2=-1)) + 1e-100
     return covariances / deviations[..., None] / deviations[..., None, :]
 
@@ -40,7 +43,8 @@ def _correlations(covariances: np.ndarray) -> np.ndarray:
 def _signs(covariances: np.ndarray) -> np.ndarray:
     """For each cell and channel, -1 where it would cancel the earlier channel most like it, and otherwise 1."""
     cells, channels, _ = covariances.shape
-    signs, overall = np.ones((cells, channels), np.float32), _correlations(covariances.sum(axis=0))
+    signs = np.ones((cells, channels), np.float32)
+    overall = _correlations(covariances.sum(axis=0))
     for channel in range(1, channels):
         pair = [np.abs(overall[channel, :channel]).argmax(), channel]
         usual = -1 if overall[channel, pair[0]] < _OPPOSED else 1
@@ -57,16 +61,19 @@ def _offsets(means: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """For each cell and channel, what to subtract. It follows an offset that drifts or jumps."""
     padded = np.pad(means, ((_LASTING, _LASTING), (0, 0)), "symmetric")
     running = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _LASTING + 1, axis=0), axis=2)
-    constant, least = np.median(means, axis=0), _LEAST_OFFSET * levels
+    constant = np.median(means, axis=0)
+    least = _LEAST_OFFSET * levels
     varies = np.abs(running - constant).max(axis=0) > least
     return np.where(varies, running, constant * (np.abs(constant) > least)).astype(np.float32)
 
 
 def _gain_to_target(level: float) -> float:
+    """The power of two that brings `level` nearest to that of ordinary speech."""
     return float(2.0 ** np.round(np.log2(_TARGET / level)))
 
 
 def _gain_if_quiet(level: float) -> float:
+    """The gain for a recording that is too quiet for the networks, and 1 for any other, silence included."""
     return _gain_to_target(level) if 1e-30 < level < _QUIETEST else 1.0
 
 
@@ -74,14 +81,18 @@ class Survey:
     """The measures of a whole recording, and its blocks with the corrections that they call for."""
 
     def __init__(self, rate: int, channels: int, name: object) -> None:
-        self.frames, self._rate, self._channels, self._name = 0, rate, channels, name
+        self.frames = 0
+        self._rate = rate
+        self._channels = channels
+        self._name = name
         self._cell = rate // _CELLS_A_SECOND
         self._size = self._cell * max(BLOCK_FRAMES // self._cell, 1)
 
     def _measure(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The means, peaks and covariances of cells x frames x channels."""
         values = cells.transpose(0, 2, 1).astype(np.float64, order="C")
-        highest, lowest = values.max(axis=2), values.min(axis=2)
+        highest = values.max(axis=2)
+        lowest = values.min(axis=2)
         if not (np.maximum(highest, -lowest) <= _MAX_SAMPLE).all():
             raise damaged(self._name, f"it has NaN or infinite samples after {self.frames // self._rate} s")
         means = values.mean(axis=2)
@@ -106,6 +117,7 @@ class Survey:
 
     @property
     def has_opposite_phase(self) -> bool:
+        """Whether some channel would cancel another in a mix, at any time."""
         return bool((self._signs < 0).any())
 
     def peak(self, channel: int | None = None) -> float:
@@ -113,6 +125,7 @@ class Survey:
         return _lasting_maximum(self._peaks.max(axis=1) if channel is None else self._peaks[:, channel])
 
     def is_beyond_full_scale(self, channel: int | None = None) -> bool:
+        """Whether a channel (from 0), or the loudest, swings further than a codec's overshoot explains."""
         return self.peak(channel) > _MAX_PEAK
 
     def mix_gain(self, widths: Sequence[int]) -> float:

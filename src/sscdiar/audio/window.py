@@ -10,7 +10,8 @@ from typing import Any, Literal
 
 Order = Literal["big", "little"]
 
-_SCAN_BYTES, _LONGEST_MATCH = 1 << 20, 64
+_SCAN_BYTES = 1 << 20
+_LONGEST_MATCH = 64
 
 
 class Window:
@@ -24,13 +25,16 @@ class Window:
         file.seek(0, io.SEEK_END)
         self.size: int = file.tell()
         self.path = path
-        self._file, self._lock = file, threading.Lock()
+        self._file = file
+        self._lock = threading.Lock()
         self._start = self._position = 0
         self._patches: Mapping[int, bytes] = {}
 
     def part(self, start: int = 0, end: int | None = None) -> "Window":
+        """The bytes from `start` to `end`, as a file of their own. Nothing is copied."""
         other = copy(self)
-        other._start, other._position = self._start + start, 0
+        other._start = self._start + start
+        other._position = 0
         other.size = max((self.size if end is None else min(end, self.size)) - start, 0)
         other.path = self.path if other.size == self.size else None
         return other
@@ -44,7 +48,9 @@ class Window:
 
     def at(self, start: int, count: int) -> bytes:
         """What lies past the end reads as nothing."""
-        count, start, data = min(count, self.size - start), self._start + start, b""
+        count = min(count, self.size - start)
+        start = self._start + start
+        data = b""
         if count <= 0:
             return data
         with self._lock:
@@ -52,22 +58,26 @@ class Window:
             while len(data) < count and (more := self._file.read(count - len(data))):
                 data += more
         for at, patch in self._patches.items():
-            first, last = max(at, start), min(at + len(patch), start + len(data))
+            first = max(at, start)
+            last = min(at + len(patch), start + len(data))
             if first < last:
                 data = data[: first - start] + patch[first - at : last - at] + data[last - start :]
         return data
 
     def number(self, start: int, count: int, order: Order = "big") -> int:
+        """The unsigned integer that `count` bytes from `start` hold."""
         return int.from_bytes(self.at(start, count), order)
 
     def find(self, pattern: bytes, start: int = 0) -> Iterator[int]:
         """The positions at which a short regular expression matches."""
-        compiled, step = re.compile(pattern, re.DOTALL), 1 << 12
+        compiled = re.compile(pattern, re.DOTALL)
+        step = 1 << 12
         while start < self.size:
             for match in compiled.finditer(self.at(start, step + _LONGEST_MATCH)):
                 if match.start() < step:
                     yield start + match.start()
-            start, step = start + step, min(4 * step, _SCAN_BYTES)
+            start = start + step
+            step = min(4 * step, _SCAN_BYTES)
 
     def read(self, count: int = -1) -> bytes:
         data = self.at(self._position, self.size if count < 0 else count)

@@ -1,9 +1,9 @@
 """Download named models into the cache, for machines that will have no network, and print their paths.
 
-The cache is $SSCDIAR_CACHE, or else ~/.cache/sscdiar/models. Every run that detects speech needs silero,
-whichever speaker model it uses.
+The cache is $SSCDIAR_CACHE, or else ~/.cache/sscdiar/models. silero finds the speech when there is no
+segmentation network.
 
-example: SSCDIAR_CACHE=/shared/models sscdiar fetch campplus silero
+example: SSCDIAR_CACHE=/shared/models sscdiar fetch campplus segmentation-3.0
 """
 
 import argparse

@@ -39,7 +39,8 @@ def gpu_number(device: str) -> int | None:
 
 def open_session(model: Path | bytes, device: str = "cpu", optimise: bool = True) -> Any:
     """A session for a file or a serialised graph. It opens sooner without ONNX Runtime's optimiser."""
-    onnxruntime, gpu = runtime(), gpu_number(device)
+    onnxruntime = runtime()
+    gpu = gpu_number(device)
     providers: list[object] = ["CPUExecutionProvider"]
     if gpu is not None:
         onnxruntime.preload_dlls()  # Finds the CUDA libraries that pip installed.

@@ -72,6 +72,7 @@ def decode_any_text(data: bytes, path: Path) -> str:
 
 
 def _likeliest_code_page(data: bytes) -> str:
+    """The code page in which `data` reads most like a language."""
     from charset_normalizer import from_bytes
 
     # On a few accents the library cannot tell the Latin code pages apart, so the commonest gets a head start.
@@ -101,6 +102,7 @@ class Line(NamedTuple):
     text: str
 
     def error(self, message: str) -> SscdiarError:
+        """An error that names this line."""
         return SscdiarError(f"{self.path}:{self.number}: {message}")
 
     def fields(self, least: int, most: int, layout: str) -> list[str]:
@@ -143,6 +145,7 @@ def data_lines(text: str, path: Path) -> Iterator[Line]:
 
 
 def read_lines(path: Path) -> Iterator[Line]:
+    """The lines of a text file that hold data."""
     return data_lines(read_text(path), path)
 
 

@@ -72,6 +72,7 @@ class _BlasHold:
 
     @contextmanager
     def held(self) -> Iterator[None]:
+        """Hold every loaded BLAS to one thread inside the block."""
         with self._lock:
             self._holders += 1
             counts = [(library, library.num_threads or 1) for library in _blas()]
@@ -92,6 +93,7 @@ class _BlasHold:
                         _set_threads(library, count)
 
     def after_fork(self) -> None:
+        """A child process must not inherit a lock that another thread of its parent held."""
         self._lock = threading.RLock()
 
 

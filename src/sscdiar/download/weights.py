@@ -32,6 +32,7 @@ def cached_path(source: HubFile | WheelFile) -> Path:
 
 
 def _is_intact(path: Path, sha256: str) -> bool:
+    """Whether the file can be read and has this checksum."""
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest() == sha256
@@ -40,6 +41,7 @@ def _is_intact(path: Path, sha256: str) -> bool:
 
 
 def _is_writable(folder: Path) -> bool:
+    """Whether a file can be made in the folder, which is created if need be."""
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

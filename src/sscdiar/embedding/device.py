@@ -11,6 +11,7 @@ logger = logging.getLogger(__name__)
 
 
 def _check_gpu(device: torch.device) -> None:
+    """Refuse a GPU that is absent, or on which this build of torch cannot run."""
     if (device.index or 0) >= torch.cuda.device_count():
         raise SscdiarError(
             f"device {device} is not available: torch {torch.__version__} sees {torch.cuda.device_count()} CUDA "

@@ -31,22 +31,23 @@ class XvectorExtractor:
     def __init__(
         self, name: str, tdnn: Tdnn, mfcc: MfccOptions, min_chunk: int, max_chunk: int, device: str = "cpu"
     ) -> None:
-        self.name, self.mfcc = name, mfcc
+        self.name = name
+        self.mfcc = mfcc
         self.sample_rate = round(mfcc.sample_frequency)
         self.dimension = len(tdnn.segment_layers[-1].bias)
         self._device = torch_device(device)
-        self._context, self._min_chunk, self._max_chunk = (
-            tdnn.context,
-            max(min_chunk, tdnn.context + 1),
-            max_chunk,
-        )
+        self._context = tdnn.context
+        self._min_chunk = max(min_chunk, tdnn.context + 1)
+        self._max_chunk = max_chunk
         self._most_pooled = tdnn.pooling.last_frame - tdnn.left_context + 1
         self._variance_floor = tdnn.pooling.variance_floor
-        self._scale, self._shift = self._tensor(tdnn.pooling.scale), self._tensor(tdnn.pooling.shift)
+        self._scale = self._tensor(tdnn.pooling.scale)
+        self._shift = self._tensor(tdnn.pooling.shift)
         self._frame_layers = [TorchLayer(layer, self._device, pack=True) for layer in tdnn.frame_layers]
         self._segment_layers = [TorchLayer(layer, self._device) for layer in tdnn.segment_layers]
 
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
+        """For each piece, a windows x `dimension` matrix of x-vectors."""
         return self.embed_features((compute_mfcc(samples, self.mfcc), windows) for samples, windows in pieces)
 
     def embed_features(self, pieces: Iterable[tuple[np.ndarray, np.ndarray]]) -> Iterator[np.ndarray]:
@@ -71,14 +72,17 @@ class XvectorExtractor:
             for start in range(first, end, self._max_chunk)
         ]
         table = np.array(rows, dtype=np.int64).reshape(-1, 3)
-        owners, chunks, lengths = table[:, 0], table[:, 1:], table[:, 2] - table[:, 1]
+        owners = table[:, 0]
+        chunks = table[:, 1:]
+        lengths = table[:, 2] - table[:, 1]
         vectors = np.empty((len(chunks), self.dimension), np.float32)
         whole = np.flatnonzero(lengths >= self._min_chunk)
         for start in range(0, len(whole), _GROUP_CHUNKS):
             group = whole[start : start + _GROUP_CHUNKS]
             vectors[group] = self._embed_chunks(features, chunks[group])
         for index in np.flatnonzero(lengths < self._min_chunk):
-            (first, end), left = chunks[index], (self._min_chunk - lengths[index]) // 2
+            first, end = chunks[index]
+            left = (self._min_chunk - lengths[index]) // 2
             padded = features[(np.arange(self._min_chunk) + first - left).clip(first, end - 1)]
             vectors[index] = self._embed_chunks(padded, np.array([[0, self._min_chunk]]))[0]
         means = np.zeros((len(ranges), self.dimension), np.float32)
@@ -88,6 +92,7 @@ class XvectorExtractor:
 
     @torch.inference_mode()
     def _embed_chunks(self, features: np.ndarray, chunks: np.ndarray) -> np.ndarray:
+        """The x-vector of each chunk, as chunks x `dimension`. A chunk is a first and an end row of `features`."""
         # Output t of the frame layers depends on frames t to t + context, which must all be in the chunk.
         first = chunks[:, 0]
         end = np.minimum(chunks[:, 1] - self._context, first + self._most_pooled)
@@ -103,7 +108,8 @@ class XvectorExtractor:
                 outputs = layer(outputs)
             outputs = outputs[: stop - start]
             # A product with a 0/1 matrix is faster than cumulative sums, and loses no digits to subtraction.
-            times, part = np.arange(start, stop), slice(active[0], active[-1] + 1)
+            times = np.arange(start, stop)
+            part = slice(active[0], active[-1] + 1)
             members = self._tensor((first[part, None] <= times) & (times < end[part, None]))
             sums[part].addmm_(members, outputs)
             squares[part].addmm_(members, outputs.square_())

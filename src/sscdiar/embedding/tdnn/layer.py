@@ -10,6 +10,7 @@ _TYPICAL_ROWS = 256
 
 
 def _has_onednn() -> bool:
+    """Whether this build of torch has oneDNN's packed linear layers, on a processor that gains from them."""
     return (
         torch.backends.mkldnn.is_available()
         and torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
@@ -36,6 +37,7 @@ class TorchLayer:
             self._weight = weight.T.contiguous()
 
     def __call__(self, rows: torch.Tensor) -> torch.Tensor:
+        """The layer's output for frames x inputs. It has fewer frames, by the span of the layer's offsets."""
         if len(self._shifts) > 1:
             count = len(rows) - max(self._shifts)
             rows = torch.cat([rows[shift : shift + count] for shift in self._shifts], dim=1)

@@ -39,6 +39,7 @@ class Tdnn:
 
     @property
     def left_context(self) -> int:
+        """How many frames before its own the frame layers' output depends on."""
         return -sum(min(layer.offsets) for layer in self.frame_layers)
 
     @property
