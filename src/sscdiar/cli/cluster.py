@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not given.xvectors:
         log.warning("%s has no windows, so the RTTM is empty", arguments.xvector_dir)
 
-    speakers = {}
+    speakers: dict[str, int] = {}
     turns = {}
     for windows, analysis in given.analyses():
         count = given.counts[analysis.recording]

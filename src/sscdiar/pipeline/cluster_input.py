@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.paper.definitions import Method
+from sscdiar.clustering.paper.method import Method
 from sscdiar.clustering.system import System
 from sscdiar.clustering.systems import SystemLike
 from sscdiar.clustering.workspace import Workspace

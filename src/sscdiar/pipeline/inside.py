@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.dendrogram import Dendrogram
 from sscdiar.clustering.labels import by_first_appearance
-from sscdiar.clustering.paper.definitions import Method
+from sscdiar.clustering.paper.method import Method
 from sscdiar.clustering.scores import Scores
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.errors import SscdiarError

@@ -1,44 +1,10 @@
 """The paper's systems as the registry knows them: the options that each one reads, and its tuning grid."""
 
-from dataclasses import dataclass, replace
-from enum import Enum, auto
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
-import numpy as np
-
-from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.paper.method import Clustering, Method
 from sscdiar.clustering.paper.options import COUNT_RULES, PAPER, SIMILARITY, PaperOptions
 from sscdiar.clustering.system import System
-
-if TYPE_CHECKING:
-    from sscdiar.clustering.workspace import Workspace
-
-
-class Clustering(Enum):
-    AHC = auto()
-    PIC = auto()
-    SPECTRAL = auto()
-
-
-@dataclass(frozen=True)
-class Method:
-    """The choices that tell the paper's systems apart. Calling it gives a recording's labels.
-
-    plda: whether the scores are the PLDA's, and not cosines.
-    trains: whether the network learns from the recording's own clusters, which is SSC.
-    temporal: whether the last PIC has temporal continuity.
-    """
-
-    clustering: Clustering
-    plda: bool = False
-    trains: bool = False
-    temporal: bool = False
-
-    def __call__(self, workspace: "Workspace", options: PaperOptions, count: SpeakerCount) -> np.ndarray:
-        from sscdiar.clustering.paper.running import run_method
-
-        return run_method(self, workspace, options, count).labels
-
 
 _EIGENVALUE_RULES = tuple(rule for rule in COUNT_RULES if rule != SIMILARITY)
 _PIC_CONDITIONS = {

@@ -7,7 +7,7 @@ import numpy as np
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.dendrogram import Dendrogram
 from sscdiar.clustering.paper.agglomerative import Ahc, Pic
-from sscdiar.clustering.paper.definitions import Clustering, Method
+from sscdiar.clustering.paper.method import Clustering, Method
 from sscdiar.clustering.paper.options import PaperOptions
 from sscdiar.clustering.paper.space import Space
 from sscdiar.clustering.workspace import Workspace
