@@ -174,7 +174,7 @@ def main() -> None:
         name: [Turn(t.start, min(t.end, half), t.speaker) for t in references[name] if t.start < half]
         for name, half in halves.items()
     }
-    early = enrolled(wide, first, **models)
+    early = enrolled({name: wide[name] for name in wide if first[name]}, first, **models)
     early = {
         name: rows for name, rows in early.items() if sum(row.clean_seconds for row in rows) >= ENOUGH_SECONDS
     }

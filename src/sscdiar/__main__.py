@@ -1,3 +1,5 @@
+"""`python -m sscdiar`, which is the same as the command `sscdiar`."""
+
 import sys
 
 from sscdiar.cli.main import main

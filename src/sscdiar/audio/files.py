@@ -61,6 +61,7 @@ def files_below(folder: Path, suffixes: Collection[str]) -> list[Path]:
 
 
 def _is_recording(path: Path) -> bool:
+    """Whether a file has the suffix of audio or video, and is not text that happens to have it."""
     if path.suffix.lower() in _AMBIGUOUS_SUFFIXES and path.is_file() and os.access(path, os.R_OK):
         with path.open("rb") as file:
             head = file.read(1 << 12)
@@ -71,6 +72,7 @@ def _is_recording(path: Path) -> bool:
 
 
 def _may_be_sound(path: Path) -> bool:
+    """Whether a file that is passed over deserves a warning, since the user may have meant it."""
     if path.name.startswith("."):  # macOS puts a `._name` beside each file that it copies.
         return path.suffix.lower() in AUDIO_SUFFIXES and not path.name.startswith("._")
     return path.suffix.lower() not in _COMPANION_SUFFIXES and path.name.lower() not in _COMPANION_NAMES

@@ -31,9 +31,11 @@ def atomic_file(path: Path, mode: int = 0o666) -> Iterator[BinaryIO]:
 
 
 def write_bytes(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all, making its folder if need be."""
     with atomic_file(path) as file:
         file.write(data)
 
 
 def write_text(path: Path, text: str) -> None:
+    """`write_bytes` in UTF-8. The bytes of a file name that is not UTF-8 are kept as they were."""
     write_bytes(path, text.encode("utf-8", "surrogateescape"))

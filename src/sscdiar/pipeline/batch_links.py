@@ -42,6 +42,17 @@ def _numbers_in(turns: Sequence[Turn]) -> set[str]:
     return {turn.speaker for turn in turns if turn.speaker.isdecimal()}
 
 
+def _stored_voices(rttm: Path, model: str) -> Mapping[str, Voice]:
+    """The voiceprints in the JSON beside an RTTM, unless either was edited or another model made them."""
+    json_file = rttm.with_suffix(".json")
+    if not (is_own_output(rttm) and is_own_output(json_file)):
+        return {}
+    result = load(json_file)
+    if Path(result.model).name != Path(model).name:
+        return {}
+    return {speaker: voice for speaker, voice in result.voices.items() if voice.embedding}
+
+
 class FolderLinks:
     """The people who have a number in the folder already, and the numbering of new results beside them."""
 
@@ -65,10 +76,8 @@ class FolderLinks:
             wanted = {number for number in _numbers_in(turns) if seconds[number] < _RECALLED_SECONDS}
             if not wanted:
                 continue
-            if voiceprints and is_own_output(rttm) and is_own_output(rttm.with_suffix(".json")):
-                voices = load(rttm.with_suffix(".json")).voices
-            else:
-                voices = {}
+            voices = _stored_voices(rttm, diarizer.analyser.extractor.name) if voiceprints else {}
+            if not voices:
                 sound = Recording(Audio(audio, call.get("track"), quiet=True), recording, channel)
                 try:
                     voices = learn(sound, turns, wanted, _RECALLED_SECONDS)

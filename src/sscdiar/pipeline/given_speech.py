@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sscdiar.annotations.rttm import read_lab, read_rttm
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.ids import ids_for_files
+from sscdiar.core.ids import id_for_file
 from sscdiar.core.text import MAX_SECONDS, canonical_id, read_lines
 from sscdiar.core.timeline import Span, Turn, merge_spans
 
@@ -15,21 +15,22 @@ _SUFFIXES = (".rttm", ".lab")
 
 
 def _union(turns: Iterable[Turn]) -> list[Span]:
-    # Speakers' names and boundaries are dropped, so a reference tells no more than where speech is.
+    """The time that the turns cover. Speakers and their changes are dropped, so a reference gives nothing away."""
     return merge_spans((turn.start, turn.end) for turn in turns)
 
 
 def names_of(audio: Path, recording: str) -> list[str]:
-    """The id, and the file's own name unless other files in the batch share it."""
-    return (
-        [recording, canonical_id(audio.stem), audio.stem]
-        if recording in ids_for_files([audio])
-        else [recording]
-    )
+    """What the user's files may call a recording: its id, and its file's name unless other files share that."""
+    if recording != id_for_file(audio):
+        return [recording]
+    return [recording, canonical_id(audio.stem), audio.stem]
 
 
 class SpeechFiles:
-    """The speech of each audio file, from one file or a folder."""
+    """The speech of each audio file, from one file or a folder.
+
+    With `several` recordings to come, a single file has to say which regions are whose.
+    """
 
     def __init__(self, path: Path, several: bool = False) -> None:
         if not path.exists():
@@ -53,11 +54,13 @@ class SpeechFiles:
         return next(filter(Path.is_file, files), None)
 
     def has(self, recording: str) -> bool:
+        """Whether there are regions under exactly this id."""
         if self.path.is_dir():
             return self._first_file([recording]) is not None
         return not self.is_lab and recording in self._recordings
 
     def file_for(self, audio: Path, recording: str) -> Path:
+        """The file that has the regions of one recording."""
         if not self.path.is_dir():
             return self.path
         if file := self._first_file(names_of(audio, recording)):
@@ -82,6 +85,7 @@ class SpeechFiles:
         )
 
     def spans_for(self, audio: Path, recording: str) -> list[Span]:
+        """The speech of one recording, merged and in time order."""
         file = self.file_for(audio, recording)
         if file == self.path:
             return self.spans(names_of(audio, recording))
@@ -101,7 +105,7 @@ def given_speech(
         if recording and files.has(recording):
             return files.spans_for(audio or Path(recording), recording)
         if audio is not None:
-            return files.spans_for(audio, *ids_for_files([audio]))
+            return files.spans_for(audio, id_for_file(audio))
         if files.path.is_dir():
             raise SscdiarError(f"{speech}: is a folder, and an array has no name to look for; give one file")
         return files.spans(None)
