@@ -3,7 +3,7 @@
     python benchmarks/formats.py [--sound]
 
 The figures are CPU seconds in one process, after the imports. A cost that is linear in the length grows ten times
-from the second column to the third. --sound also times the page with its sound, which takes a few minutes.
+from the second column to the third. --sound also times the page with its sound, which takes a minute more.
 """
 
 import argparse

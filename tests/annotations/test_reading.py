@@ -178,6 +178,31 @@ def test_a_speaker_is_renamed_in_elan_in_either_place(tmp_path, attribute):
     assert load(tmp_path / "copy.eaf") == RESULT.renamed({"1": "Bea"})
 
 
+@pytest.mark.parametrize("is_moved", [False, True])
+def test_a_turn_without_words_is_relabelled_or_moved_in_praat(tmp_path, is_moved):
+    path = saved(tmp_path, "textgrid", "json", result=replace(RESULT, words=None))
+    grid = parselmouth.read(str(path))
+    call(grid, "Set interval text", 1, 4, "" if is_moved else "2")
+    if is_moved:
+        call(grid, "Insert boundary", 2, 6.0)
+        call(grid, "Insert boundary", 2, 8.0)
+        call(grid, "Set interval text", 2, 4, "1")
+    call(grid, "Save as text file", str(path))
+    assert load(path).all_turns == (*TURNS[:2], (6, 8, "2")) and load(path).words is None
+
+
+@pytest.mark.parametrize("words", [None, (Word(1, 2, "Silence", "Phone"), Word(3, 4, "pause", "Speaker"))])
+def test_our_own_tiers_are_speakers_whatever_they_are_called(tmp_path, words):
+    result = Diarization("call", (Turn(1, 2, "Phone"), Turn(3, 4, "Speaker")), 5, "", "", words=words)
+    assert load(saved(tmp_path, "textgrid", result=result)) == result
+
+
+def test_another_programs_textgrid_with_one_tier_for_everyone(tmp_path):
+    grid = '"ooTextFile" "TextGrid" 0 3 <exists> 1 "IntervalTier" "speaker" 0 3 3 0 1 "A" 1 2 "sil" 2 3 "B"'
+    (tmp_path / "a.TextGrid").write_text(grid)
+    assert load(tmp_path / "a.TextGrid") == Diarization("a", (Turn(0, 1, "A"), Turn(2, 3, "B")), 3, "", "")
+
+
 def test_another_programs_elan_file(tmp_path):
     document = Elan.Eaf()
     document.add_tier("tx@A", part="Ann")

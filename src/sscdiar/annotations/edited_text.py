@@ -31,7 +31,7 @@ def words_by_line(lines: Sequence[tuple[Turn, str]], timed: Sequence[Word]) -> l
     texts = dict(lines)
     found: dict[Turn, list[Word]] = {turn: [] for turn in texts}
     indexes = {speaker: TurnIndex(own) for speaker, own in by_speaker(texts).items()}
-    loose = []
+    loose: list[Word] = []
     for word in timed:
         index = indexes.get(word.speaker)
         (found[index.nearest(word.start, word.end)] if index else loose).append(word)

@@ -134,7 +134,7 @@ class Edit:
         It goes where that turn or speaker was deleted, and where nobody is left to speak over it.
         """
         deleted = {turn.speaker for turn in self._before.turns} - set(self.successors)
-        kept = []
+        kept: list[Turn] = []
         for whole in self._moved(all_turns):
             own = [turn for turn in self._before.during(*whole[:2]) if turn.speaker == whole.speaker]
             heirs = [

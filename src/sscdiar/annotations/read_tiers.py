@@ -2,13 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.edits import TurnIndex
 from sscdiar.annotations.formats.csv_file import Row
 from sscdiar.annotations.formats.tiers import CHANNEL_SUFFIX, NO_WORDS, WORDS_SUFFIX, Tier
+from sscdiar.annotations.formats.utterances import clock
 from sscdiar.annotations.wording import one_line
-from sscdiar.core.errors import SscdiarError
+from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.text import MAX_SECONDS, canonical_id
 from sscdiar.core.timeline import Word
 from sscdiar.core.warnings import warn
@@ -35,74 +38,110 @@ def _speaker(tier: Tier, written: Collection[str]) -> str:
 
 
 def _checked(path: Path, tier: Tier) -> Tier:
-    """A tier with clean labels and without its pauses."""
-    intervals = []
-    for start, end, label in tier.intervals:
+    """A tier with clean labels, in time order."""
+    for start, end, _ in tier.intervals:
         if not 0 <= start <= end <= MAX_SECONDS:
             raise SscdiarError(
                 f"{path}: tier {tier.name!r} has an interval from {start:g} to {end:g} s; correct it"
             )
-        if not _SILENCE.fullmatch(label.strip()):
-            intervals.append((start, end, _clean(label)))
-    return tier._replace(intervals=sorted(intervals))
+    return tier._replace(
+        intervals=sorted((start, end, _clean(label)) for start, end, label in tier.intervals)
+    )
 
 
-def _names_as_labels(tiers: Sequence[Tier], speakers: Sequence[str]) -> set[str]:
-    """The labels that only mark speech: names, also those from before a tier was renamed, and words like "speech"."""
-    marks = {*speakers, "speech", "sounding"}
+def _labels(tier: Tier) -> list[str]:
+    return [label for _, _, label in tier.intervals]
+
+
+def _turn_tiers(path: Path, tiers: Sequence[Tier]) -> list[Tier]:
+    """A tier for each speaker. One that looks as we write them is taken as it is, whatever its name and labels."""
+    names = {tier.name for tier in tiers}
+    found = []
     for tier in tiers:
-        counts = Counter(label for _, _, label in tier.intervals)
+        if tier.name.endswith(WORDS_SUFFIX):
+            continue
+        name = CHANNEL_SUFFIX.sub("", tier.name)
+        speech = [interval for interval in tier.intervals if not _SILENCE.fullmatch(interval[2])]
+        if name + WORDS_SUFFIX in names or set(_labels(tier)) == {name}:
+            found.append(tier)
+        elif _ALL_SPEAKERS.fullmatch(name) and len(set(_labels(tier))) > 1:
+            speakers = dict.fromkeys(label for _, _, label in speech if label)
+            return [Tier(one, "", [row for row in speech if row[2] == one]) for one in speakers]
+        elif not _NOT_A_SPEAKER.fullmatch(name):
+            found.append(tier._replace(intervals=speech))
+        elif speech:
+            warn(path, f"the tier {tier.name!r} is not read as a speaker; rename it if it is one")
+    # An aligner's file may have nothing but words.
+    word_tiers = [tier for tier in tiers if tier.name.endswith(WORDS_SUFFIX)]
+    return found or [tier._replace(name=tier.name.removesuffix(WORDS_SUFFIX)) for tier in word_tiers]
+
+
+def _timed_words(tiers: Sequence[Tier], speaker_of: Mapping[str, str]) -> list[Word]:
+    """The words of all word tiers. One stays with the tier above it when only that is renamed."""
+    by_plain_name = {CHANNEL_SUFFIX.sub("", name): speaker for name, speaker in speaker_of.items()}
+    words: list[Word] = []
+    above = ""
+    for tier in tiers:
+        above = speaker_of.get(tier.name, above)
+        if tier.name.endswith(WORDS_SUFFIX):
+            speaker = by_plain_name.get(tier.name.removesuffix(WORDS_SUFFIX), above)
+            words += [Word(start, end, label, speaker) for start, end, label in tier.intervals if label]
+    return words
+
+
+def _mere_marks(tiers: Sequence[Tier]) -> set[str]:
+    """The labels that only mark speech: names, also those from before a tier was renamed, and words like "speech"."""
+    marks = {"speech", "sounding"}
+    for tier in tiers:
+        counts = Counter(_labels(tier))
         marks.update(label for label in counts if label.isdecimal())
         marks.update(label for label, count in counts.items() if 2 * count > len(tier.intervals) > 1)
         marks.add(tier.participant)
     return marks
 
 
-def rows_and_words(
-    path: Path, tiers: Sequence[Tier], written: Collection[str]
-) -> tuple[list[Row], list[Word]]:
-    """The turns with their text, and the words of the word tiers. `written` has the names that we gave, if known."""
-    word_tiers = [tier for tier in tiers if tier.name.endswith(WORDS_SUFFIX)]
-    turn_tiers = [tier for tier in tiers if not tier.name.endswith(WORDS_SUFFIX)]
-    for tier in turn_tiers:
-        if _NOT_A_SPEAKER.fullmatch(tier.name) and tier.intervals:
-            warn(path, f"the tier {tier.name!r} is not read as a speaker; rename it if it is one")
-    turn_tiers = [_checked(path, tier) for tier in turn_tiers if not _NOT_A_SPEAKER.fullmatch(tier.name)]
-    if not turn_tiers:
-        turn_tiers = [
-            _checked(path, tier._replace(name=tier.name.removesuffix(WORDS_SUFFIX))) for tier in word_tiers
-        ]
-    for tier in turn_tiers:
-        if _ALL_SPEAKERS.fullmatch(tier.name) and len({label for _, _, label in tier.intervals}) > 1:
-            return [Row(start, end, label, "") for start, end, label in tier.intervals if label], []
+def _relabelled(path: Path, rows: Sequence[Row], original: Diarization | None) -> list[Row]:
+    """Without a transcript, a turn's label is its speaker's name. These rows' labels name another speaker.
 
+    Either the label was typed over, or the turn was moved to this tier with its old label. The original tells which.
+    """
+    if original is None and rows:
+        places = some(clock(row.start) for row in rows)
+        warn(path, f"a turn is labelled with another tier's name at {places}; the tier names its speaker")
+    before = TurnIndex(original.all_turns if original else ())
+    settled = []
+    for row in rows:
+        was = before.nearest(row.start, row.end).speaker if before.turns else row.text
+        settled.append(row._replace(speaker=row.speaker if was == row.text else row.text, text=""))
+    return settled
+
+
+def rows_and_words(
+    path: Path, tiers: Sequence[Tier], written: Collection[str], original: Diarization | None
+) -> tuple[list[Row], list[Word]]:
+    """The turns with their text, and the words of the word tiers.
+
+    `written` has the names that we gave, and `original` the result that we wrote the file from, as far as known.
+    """
+    tiers = [_checked(path, tier) for tier in tiers]
+    turn_tiers = _turn_tiers(path, tiers)
     speakers = [_speaker(tier, written) or str(number) for number, tier in enumerate(turn_tiers, start=1)]
-    marks = {NO_WORDS} if word_tiers else {NO_WORDS, *written, *_names_as_labels(turn_tiers, speakers)}
     rows = []
     for tier, speaker in zip(turn_tiers, speakers, strict=True):
         suffix = CHANNEL_SUFFIX.search(tier.name)
         channel = int(suffix[1]) if suffix else None
         for start, end, label in tier.intervals:
-            rows.append(Row(start, end, speaker, "" if label in marks else label, channel))
-        others = {label for _, _, label in tier.intervals} & set(speakers) - {speaker}
-        if others and not word_tiers:
-            warn(
-                path,
-                f"the tier {tier.name!r} has turns labelled {min(others)!r}; the tier names their speaker",
-            )
+            rows.append(Row(start, end, speaker, "" if label == NO_WORDS else label, channel))
+    words = _timed_words(tiers, dict(zip((tier.name for tier in turn_tiers), speakers, strict=True)))
+    if words:
+        return rows, words
 
-    # A tier of words stays with the tier above it when only that one is renamed.
-    speaker_of_tier = {tier.name: speaker for tier, speaker in zip(turn_tiers, speakers, strict=True)}
-    speaker_of_name = {CHANNEL_SUFFIX.sub("", name): speaker for name, speaker in speaker_of_tier.items()}
-    words = []
-    above = ""
-    for tier in tiers:
-        above = speaker_of_tier.get(tier.name, above)
-        if tier.name.endswith(WORDS_SUFFIX):
-            owner = speaker_of_name.get(tier.name.removesuffix(WORDS_SUFFIX), above)
-            words += [
-                Word(start, end, _clean(label), owner)
-                for start, end, label in tier.intervals
-                if label.strip()
-            ]
-    return rows, words
+    marks = {*speakers, *written, *(original.speakers if original else ()), *_mere_marks(turn_tiers)}
+    plain = []
+    in_doubt = []
+    for row in rows:
+        if row.text in speakers and row.text != row.speaker:
+            in_doubt.append(row)
+        else:
+            plain.append(row._replace(text="") if row.text in marks else row)
+    return plain + _relabelled(path, in_doubt, original), []

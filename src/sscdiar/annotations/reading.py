@@ -23,7 +23,7 @@ from sscdiar.core.ids import id_for_file
 from sscdiar.core.timeline import Turn, Word, joined_by_speaker
 from sscdiar.core.warnings import warn
 
-# In seconds. A time that is later than this after the recording's end cannot be meant.
+# In seconds. A time that is this much later than twice the recording's length cannot be meant.
 _LATE = 60.0
 
 
@@ -60,13 +60,17 @@ def _words(
     return in_spoken_order(said) or None
 
 
-def _original(path: Path, recording: str) -> Diarization | None:
+def _recording(path: Path, known: Mapping[str, Any]) -> str:
+    return known.get("recording") or id_for_file(path)
+
+
+def _original(path: Path, known: Mapping[str, Any]) -> Diarization | None:
     """The same recording's result in our JSON beside `path`, which has all that a poorer format cannot hold."""
     beside = path.with_suffix(".json")
     if not is_result(beside):
         return None
     original, _ = json_file.read(beside)
-    return original if original.recording == recording else None
+    return original if original.recording == _recording(path, known) else None
 
 
 def _with_turns(original: Diarization, turns: Sequence[Turn]) -> Diarization:
@@ -94,16 +98,20 @@ def _from_facts(recording: str, turns: Sequence[Turn], known: Mapping[str, Any])
     )
 
 
-def _from_rows(path: Path, rows: Iterable[Row], timed: Sequence[Word], known: Mapping[str, Any]) -> Stored:
-    """The result that these turns and texts make, with what is `known` from elsewhere."""
-    recording = known.get("recording") or id_for_file(path)
-    original = _original(path, recording)
+def _from_rows(
+    path: Path,
+    rows: Iterable[Row],
+    timed: Sequence[Word],
+    known: Mapping[str, Any],
+    original: Diarization | None,
+) -> Stored:
+    """The result that these turns and texts make, with the facts that are `known` and the rest of the `original`."""
     # An RTTM has `_` where a name has a space.
     spelling = {"_".join(name.split()): name for name in original.speakers} if original else {}
     respelt = (row._replace(speaker=spelling.get(row.speaker, row.speaker)) for row in rows)
     rows = sorted(dict.fromkeys(respelt), key=lambda row: row[:3])
     turns = joined_by_speaker(Turn(row.start, row.end, row.speaker) for row in rows)
-    result = _with_turns(original, turns) if original else _from_facts(recording, turns, known)
+    result = _with_turns(original, turns) if original else _from_facts(_recording(path, known), turns, known)
 
     last_end = max((turn.end for turn in turns), default=0.0)
     if path.suffix.lower() == ".csv" and 0 < result.duration < (last_end - _LATE) / 2:
@@ -142,7 +150,7 @@ def _audio(path: Path, link: str | None) -> Path | None:
 def _read_rttm(path: Path) -> list[Stored]:
     known = info.facts_beside(path)
     # What `diarize` writes for a recording without speech is an empty file.
-    recordings = read_rttm(path) or {known.get("recording") or id_for_file(path): []}
+    recordings = read_rttm(path) or {_recording(path, known): []}
     channels = read_channels(path)
     found = []
     for recording, turns in recordings.items():
@@ -152,7 +160,7 @@ def _read_rttm(path: Path) -> list[Stored]:
             Row(start, round(end, 6), speaker, "", own_channels.get(speaker)) for start, end, speaker in turns
         ]
         own_facts = known if known.get("recording") == recording else {"recording": recording}
-        found.append(_from_rows(path, rows, (), own_facts))
+        found.append(_from_rows(path, rows, (), own_facts, _original(path, own_facts)))
     return found
 
 
@@ -169,7 +177,8 @@ def read_stored(path: Path) -> list[Stored]:
     if suffix == ".rttm":
         return _read_rttm(path)
     if suffix == ".csv":
-        return [_from_rows(path, csv_file.read_rows(path), (), info.facts_beside(path))]
+        known = info.facts_beside(path)
+        return [_from_rows(path, csv_file.read_rows(path), (), known, _original(path, known))]
     # These two import the libraries that write their formats, which the others need not wait for.
     if suffix == ".eaf":
         from sscdiar.annotations.formats import eaf
@@ -181,8 +190,9 @@ def read_stored(path: Path) -> list[Stored]:
 
         tiers, end = textgrid.read_tiers(path)
         known = {"duration": end, **info.facts_beside(path)}
-    rows, timed = rows_and_words(path, tiers, known.get("participants", ()))
-    return [_from_rows(path, rows, timed, known)]
+    original = _original(path, known)
+    rows, timed = rows_and_words(path, tiers, known.get("participants", ()), original)
+    return [_from_rows(path, rows, timed, known, original)]
 
 
 def read_results(path: Path) -> list[Diarization]:

@@ -18,7 +18,7 @@ import sscdiar
 from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.subtitles import cues
-from sscdiar.annotations.formats.table import FORMATS, format_names, render, write_outputs
+from sscdiar.annotations.formats.table import FORMATS, format_names, render, write_format
 from sscdiar.annotations.reading import load
 from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.annotations.wording import width
@@ -32,7 +32,7 @@ SAID = ['Hello, "R&D" <i>here.', "你好。", "=1+1 late"]
 @pytest.fixture
 def save(tmp_path):
     def save(result, name):
-        write_outputs(tmp_path, result, [name], Source(tmp_path / "a call.wav"))
+        write_format(tmp_path / f"call.{name}", name, result, Source(tmp_path / "a call.wav"))
         return tmp_path / f"call.{name}"
 
     return save
@@ -134,7 +134,8 @@ def test_a_name_is_not_mathematics_in_the_picture(talk, save):
 
 
 def test_every_format_is_written_for_silence(tmp_path):
-    write_outputs(tmp_path, Diarization("call", (), 0.0, "m", "s"), FORMATS, Source())
+    for name in FORMATS:
+        write_format(tmp_path / f"call.{name}", name, Diarization("call", (), 0.0, "m", "s"), Source())
     assert {path.suffix[1:] for path in tmp_path.iterdir()} == set(FORMATS)
     assert praat_tiers(tmp_path / "call.textgrid") == {"speech": []}
 

@@ -64,7 +64,7 @@ def _parse(data: bytes) -> tuple[list[Tier], dict[str, Any]]:
     found = []
     for _, element in ElementTree.iterparse(io.BytesIO(data)):
         if element.tag == "PROPERTY" and element.get("NAME") == _PROPERTY:
-            known = dict(json.loads(element.text))
+            known = dict(json.loads(element.text or "{}"))
         elif element.tag == "TIME_SLOT":
             times[element.get("TIME_SLOT_ID")] = element.get("TIME_VALUE")
         elif element.tag == "ALIGNABLE_ANNOTATION":

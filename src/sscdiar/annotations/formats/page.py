@@ -26,6 +26,8 @@ from sscdiar.audio.reading import Readable, stream_audio
 
 _RATE = 16000
 _BIT_RATE = 32000
+# LAME's quick setting takes under half the time of its default, and adds no more noise to speech.
+_QUICK = {"compression_level": "7"}
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./(\w+\.mjs)";\n', re.MULTILINE)
 _EXPORT = re.compile(r"^export ", re.MULTILINE)
 
@@ -34,7 +36,7 @@ def _mp3(audio: Readable, channel: int | None) -> bytes:
     """Every browser plays MP3, and seeks exactly in one of constant bit rate."""
     file = io.BytesIO()
     with av.open(file, "w", format="mp3") as container:
-        stream = container.add_stream("mp3", rate=_RATE, layout="mono", bit_rate=_BIT_RATE)
+        stream = container.add_stream("mp3", rate=_RATE, layout="mono", bit_rate=_BIT_RATE, options=_QUICK)
         assert isinstance(stream, av.AudioStream)
         for block in filter(len, stream_audio(audio, _RATE, channel)):
             frame = av.AudioFrame.from_ndarray(block.clip(-1, 1)[None], format="fltp", layout="mono")
