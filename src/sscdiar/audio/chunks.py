@@ -19,7 +19,6 @@ _MAX_TRAILER_BYTES = 1 << 20
 # So few bytes after the stated end are a writer's padding, and no sign of a wrong size.
 _STRAY_BYTES = 256
 ID3 = rb"ID3[\x02-\x04]\x00.[\x00-\x7f]{4}"
-_FLAC_HEADER = rb"fLaC[\x00\x80]\x00\x00\x22"
 # How FLAC, Ogg, Matroska, MP4 and a tagged MP3 start. Their bytes must not be read as a WAV file's samples.
 _OTHER_FORMAT = re.compile(
     rb"fLaC|OggS|\x1aE\xdf\xa3|.{4}ftyp|" + ID3 + rb"|\xff.{1,40}(Xing|Info)\0\0\0", re.DOTALL
@@ -136,7 +135,7 @@ def _extent(file: Window, start: int, end: int | None, dialect: _Dialect) -> tup
     return file.size, file.size
 
 
-def _chunked_part(file: Window, piped: bool) -> Part | None:
+def chunked_part(file: Window, piped: bool) -> Part | None:
     """The first sound file in `file` with true sizes in its header, or None if it is of another kind.
 
     A size that was written into a pipe, as it was if `piped`, is only a guess.
@@ -179,24 +178,3 @@ def _chunked_part(file: Window, piped: bool) -> Part | None:
     guessed = size is None or 0 < size - present <= start + 8 or (piped and not 0 < size < present)
     claimed = 1.0 if guessed or size is None else size / max(present, 1)
     return Part(part.patched(patches), claimed, oversized=last - 8 >= 256**width)
-
-
-def repaired_parts(file: Window, piped: bool) -> Iterator[Part]:
-    """The files that `file` is made of, with true sizes. FFmpeg reads through other joins. Usually there is one."""
-    position = 0
-    while position < file.size:
-        start = after_tags(file, position)
-        if position and start >= file.size:
-            return
-        part = _chunked_part(file.part(start), piped)
-        # libsndfile stops after the first of joined FLAC files, and FFmpeg where a chain of Ogg files changes rate.
-        if file.at(start, 4) == b"fLaC":
-            part = Part(file.part(start, next(file.find(_FLAC_HEADER, start + 1), None)))
-        elif file.at(start, 4) == b"OggS":
-            after_first_pages = next(file.find(rb"OggS\x00[^\x02]", start), file.size)
-            part = Part(file.part(start, next(file.find(rb"OggS\x00\x02", after_first_pages), None)))
-        if part is None:
-            yield Part(file.part(position))
-            return
-        yield part
-        position = start + part.file.size

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sscdiar.audio import lossless, sphere
-from sscdiar.audio.chunks import Part, repaired_parts
+from sscdiar.audio.chunks import Part
+from sscdiar.audio.joins import parts
 from sscdiar.audio.source import Audio, OpenFile, Samples
 from sscdiar.audio.track import (
     BLOCK_FRAMES,
@@ -118,7 +119,7 @@ def _open_file(file: Window, audio: Audio, stack: ExitStack) -> Track:
         audio.check_track(1)
         track = lossless.open_lossless(file, stack, suffix) if suffix in lossless.HEADERLESS else None
         return track or _open_media(Part(file), audio, stack, _HEADERLESS_MEDIA.get(suffix))
-    found = list(repaired_parts(file, isinstance(audio.source, Pipe)))
+    found = list(parts(file, isinstance(audio.source, Pipe)))
     try:
         return _open_part(found[0], audio, stack) if len(found) == 1 else _one_after_another(found, audio)
     except SscdiarError:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sscdiar.audio.chunks import ID3, Part, after_tags
 from sscdiar.audio.cuts import OGG_PAGE, ogg_breaks_off, stated_size
+from sscdiar.audio.joins import is_mp3
 from sscdiar.audio.source import Audio
 from sscdiar.audio.track import BLOCK_FRAMES, Track, check_limits, regrouped, resampled, with_channels
 from sscdiar.audio.window import Window
@@ -112,7 +113,6 @@ class _Stream:
         self._duration = max(container.duration or 0, 0) / av.time_base
         # The time stamp that stands for the start. It moves when the stamps start anew, as in joined files.
         self._origin = (container.start_time or 0) / av.time_base
-        self._follows_tag = False
         # The seconds given out so far, with and without the silence that was filled in.
         self._clock = 0.0
         self._decoded = 0.0
@@ -120,7 +120,6 @@ class _Stream:
         self._good_packets = 0
         self._good_bytes = 0
         self._bad_packets = 0
-        self._bad_in_a_row = 0
         self._skipped_bytes = 0
         self._broke_off = False
         # Where the last packet that decoded starts in the file, and `_good_bytes` at that point.
@@ -136,15 +135,11 @@ class _Stream:
         self._position = position
         self._bytes_before = self._good_bytes
         limit = _MAX_PAGE_OVERHEAD if self._kind == "ogg" else _MAX_FRAME_BYTES
-        if last is None or (skipped <= limit and not self._bad_in_a_row):
+        if last is None or skipped <= limit:
             return
         # In AAC, FFmpeg's positions leave out what it skipped, which only shows at the end.
         between = self._part.file.part(0 if self._kind == "aac" else last, position)
-        if next(between.find(ID3 + rb"|APETAGEX|LYRICSBEGIN"), None) is not None:
-            # The header of a joined file is no damage, and takes no time.
-            self._bad_packets -= self._bad_in_a_row
-            self._follows_tag = True
-        elif skipped > limit:
+        if next(between.find(ID3 + rb"|APETAGEX|LYRICSBEGIN"), None) is None:  # A tag is no damage.
             self._skipped_bytes += skipped
 
     def _decode(self, packet: Any) -> list[Any]:
@@ -154,13 +149,11 @@ class _Stream:
             frames = [pause] if pause else packet.decode()
         except av.FFmpegError:
             self._bad_packets += 1
-            self._bad_in_a_row += 1
             return []
         if self._is_gapless and packet.pos not in (None, self._position):
             self._advance(packet.pos)
         self._good_packets += 1
         self._good_bytes += packet.size
-        self._bad_in_a_row = 0
         return [frame for frame in frames if frame.samples and frame.sample_rate]
 
     def _frames(self) -> Iterator[Any]:
@@ -186,10 +179,6 @@ class _Stream:
         """The samples to add where the sound starts late or drops out, so that times match a player's."""
         time = None if self._kind in _UNTIMED else frame.time
         gap = 0.0 if time is None else time - self._origin - self._clock
-        if self._follows_tag:
-            self._follows_tag = False
-            self._origin += gap
-            return 0
         if abs(gap) <= _MIN_GAP:
             return 0
         inside = self._kind in _INDEXED and self._clock + gap <= self._duration
@@ -327,7 +316,7 @@ def _container(file: Window, audio: Audio, kind: str | None) -> Any:
         return container
     except av.FFmpegError:
         # A very short MP3 is not recognised by its content, though it starts with a frame's sync bits.
-        if kind is None and file.number(after_tags(file), 2) & 0xFFE6 == 0xFFE2:
+        if kind is None and is_mp3(file):
             return _container(file, audio, "mp3")
         if file.at(4, 4) == b"ftyp":
             raise SscdiarError(
