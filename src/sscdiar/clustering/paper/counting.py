@@ -13,6 +13,8 @@ from sscdiar.core.timeline import TOUCHING
 _SPREAD_SHARE = 0.75
 # A recording with fewer windows than this has small speakers, so its size bonus shrinks in proportion.
 _FULL_WINDOWS = 100
+# It keeps this share, without which the few windows of a short monologue would each seem a speaker.
+_LEAST_BONUS = 0.25
 # The mean cosine within a voice, for a recording too short to measure it.
 _UNKNOWN_WITHIN = 0.5
 # Windows that share audio are alike whoever speaks. Their cosine matters only where there is no other.
@@ -112,7 +114,7 @@ def _similarities(sums: PairSums, size_weight: float) -> np.ndarray:
 
 def similarity_merges(sums: PairSums, size_weight: float) -> tuple[np.ndarray, np.ndarray]:
     """The K - 1 merges of the most similar pair, each as a window from either cluster, and their similarities."""
-    size_weight *= min(1.0, sums.sizes.sum() / _FULL_WINDOWS)
+    size_weight *= float(np.clip(sums.sizes.sum() / _FULL_WINDOWS, _LEAST_BONUS, 1))
     merges = np.empty((len(sums.sizes) - 1, 2), dtype=np.int64)
     heights = np.empty(len(merges))
     for step in range(len(merges)):
