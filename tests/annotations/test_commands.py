@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import pytest
+import soundfile
 
 from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.annotations.formats.source import Source
@@ -88,6 +89,16 @@ def test_voiceprints_are_passed_on_only_when_asked_for(talk, tmp_path):
         2,
     ]
     assert (tmp_path / "b" / "call.json").stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize("names", [["call.wav"], ["ann.wav", "bo.wav"]])
+def test_a_page_gets_its_sound_from_a_folder_of_recordings_or_of_tracks(talk, tmp_path, names):
+    out = diarized(tmp_path / "out", replace(talk(), channels={"Ann Lee": 1, "2": 2}))
+    (tmp_path / "call").mkdir()
+    for name in names:
+        soundfile.write(tmp_path / "call" / name, [0.1] * 8000, 8000)
+    assert run("convert", "--format", "html", "--audio", tmp_path / "call", "-o", tmp_path / "a", out) == 0
+    assert "data:audio/mpeg" in (tmp_path / "a" / "call.html").read_text("utf-8")
 
 
 def test_an_id_leads_nowhere_else_and_one_bad_file_stops_no_other(talk, tmp_path):

@@ -60,6 +60,9 @@ class Converter:
     def _source(self, stem: str, stored: Stored) -> Source:
         source = Source(folder=self.out_dir, voiceprints=self.voiceprints)
         given = self.audio if self.audio and self.audio.is_file() else self._recordings.get(stem)
+        # The audio of a multitrack recording is the folder that it is named after.
+        if not given and self.audio and id_for_file(Path(f"{self.audio.resolve().name}.id")) == stem:
+            given = self.audio
         file = given or stored.audio
         if file and file.is_file():
             return source._replace(file=file, audio=Audio(file, quiet=True))

@@ -13,9 +13,7 @@ from sscdiar.annotations.formats import csv_file, info, json_file
 from sscdiar.annotations.formats.csv_file import Row
 from sscdiar.annotations.formats.utterances import clock, in_spoken_order
 from sscdiar.annotations.read_tiers import rows_and_words
-from sscdiar.annotations.result_files import READABLE as READABLE
-from sscdiar.annotations.result_files import is_result
-from sscdiar.annotations.result_files import result_files as result_files
+from sscdiar.annotations.result_files import READABLE, is_result
 from sscdiar.annotations.rttm import read_channels, read_rttm
 from sscdiar.annotations.wording import join_words
 from sscdiar.core.errors import SscdiarError, some
