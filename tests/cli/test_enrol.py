@@ -183,6 +183,12 @@ def test_any_result_teaches_and_a_cleared_name_does_not(suffix):
     assert list(sscdiar.Voices("voices")) == ["Ann Lee"]
 
 
+def test_a_downloaded_result_of_a_namesake_with_another_length_is_refused(capsys):
+    sscdiar.save(sscdiar.Diarization("first", (Turn(0, 6, "Ann"),), 30, "m", "s"), "first.json")
+    assert enrol("--rttm", "first.json", "first.wav") == 1
+    assert "is the result of other audio" in capsys.readouterr().err
+
+
 def test_a_voices_folder_of_an_earlier_release_opens_and_can_be_corrected(root):
     """Release 218625b made it with this file's model, from `first.wav` with the names Ann_Lee and Bo."""
     shutil.copytree(root / "tests/names/voices_218625b", "voices")

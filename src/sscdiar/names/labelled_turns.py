@@ -6,6 +6,7 @@ from pathlib import Path
 from sscdiar.annotations.reading import read_results
 from sscdiar.annotations.result_files import READABLE, result_files
 from sscdiar.annotations.rttm import read_rttm
+from sscdiar.audio.reading import Audio, audio_info
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import id_for_file, ids_from_path
 from sscdiar.core.ownership import Origin, Record
@@ -15,6 +16,8 @@ from sscdiar.core.timeline import Turn
 _NO_NAMES = ("", "?", "<NA>")
 # These formats need not say which recording they are of.
 _WITHOUT_ID = (".csv", ".eaf", ".textgrid")
+# Two copies of one recording, in different formats, differ by less than this many seconds.
+_OTHER_LENGTH = 1.0
 
 
 def is_cleared(name: str) -> bool:
@@ -22,22 +25,29 @@ def is_cleared(name: str) -> bool:
     return name.replace("_", " ").strip() in _NO_NAMES
 
 
-def _read(path: Path) -> dict[str, list[Turn]]:
+def _read(path: Path) -> tuple[dict[str, list[Turn]], float | None]:
+    """Each recording's turns, and the seconds of the audio if the file is a result of ours that states them."""
     if path.suffix.lower() not in READABLE:  # Kaldi's RTTMs have no suffix.
-        return read_rttm(path)
-    return {result.recording: list(result.all_turns) for result in read_results(path)}
+        return read_rttm(path), None
+    results = read_results(path)
+    duration = results[0].duration if len(results) == 1 and results[0].model else None
+    return {result.recording: list(result.all_turns) for result in results}, duration
 
 
-def _check_is_of(labels: Path, audio: Path) -> None:
-    """Refuse a result of `diarize` that was made from other audio, though of the same name."""
+def _is_of(labels: Path, duration: float | None, audio: Path) -> bool:
+    """Whether a file of labels can be of `audio`. One that `diarize` made from a namesake has the same id.
+
+    Our record of the file tells for certain. Where it has none, as after a download, the `duration` may.
+    """
     record = Record(labels.parent, labels.stem)
     origin = record.audio_origin()
-    is_from_audio = "fingerprint" in record.notes and audio.is_file()
-    if origin and is_from_audio and Origin.of(audio, origin).content != origin.content:
-        raise SscdiarError(
-            f"{labels}: is the result of other audio than {audio}; give that audio, "
-            "or copy the file out of its folder if it does fit"
-        )
+    if origin is not None and "fingerprint" in record.notes:
+        return Origin.of(audio, origin).content == origin.content
+    if duration is None:
+        return True
+    # The estimate is quick, and the count that decodes the file is needed only where that disagrees.
+    lengths = (audio_info(Audio(audio, quiet=True), estimate).duration for estimate in (True, False))
+    return any(abs(length - duration) <= _OTHER_LENGTH for length in lengths)
 
 
 class LabelledFiles:
@@ -55,8 +65,9 @@ class LabelledFiles:
         self.recordings: dict[str, dict[Path, list[Turn]]] = {}
         # The same by each file's place without its suffix, for labels that lie beside their audio.
         self._beside: dict[Path, dict[Path, list[Turn]]] = {}
+        self._durations: dict[Path, float | None] = {}
         for file in files:
-            content = _read(file)
+            content, self._durations[file] = _read(file)
             for recording, turns in content.items():
                 self.recordings.setdefault(recording, {})[file] = turns
                 if len(content) == 1 and recording == id_for_file(file):
@@ -91,6 +102,9 @@ class LabelledFiles:
         if len(found) > 1:
             raise SscdiarError(f"{some(map(str, found))}: all label {names[0]}; give the one to use")
         ((file, turns),) = found.items()
-        if audio is not None:
-            _check_is_of(file, audio)
+        if audio is not None and audio.is_file() and not _is_of(file, self._durations[file], audio):
+            raise SscdiarError(
+                f"{file}: is the result of other audio than {audio}; give that audio, "
+                "or if the turns do fit, copy them as an RTTM into another folder"
+            )
         return file, turns

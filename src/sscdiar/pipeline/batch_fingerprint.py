@@ -34,6 +34,8 @@ def _own_code() -> str:
 def _content(value: str | os.PathLike[str]) -> object:
     """What stands for a model or a config file. A folder may be large, so its files' sizes and times do."""
     path = Path(value)
+    if path.name == "final.raw":  # A Kaldi network is used with the files beside it.
+        path = path.parent
     if path.is_file():
         return file_checksum(path)
     files = sorted(file for file in path.rglob("[!.]*") if file.is_file()) if path.is_dir() else []

@@ -6,7 +6,7 @@ recognised, and gets a new number; the old one is not used for anybody else.
 """
 
 import logging
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -68,7 +68,7 @@ class FolderLinks:
         from sscdiar.names.labelled_voices import labelled_voices
 
         learn = partial(labelled_voices, diarizer.analyser.extractor, diarizer.decider.backend)
-        seconds: Counter[str] = Counter()
+        seconds: dict[str, float] = defaultdict(float)
         channel = None if isinstance(call.get("channel"), str) else call.get("channel")
         for recording, audio in files.items():
             rttm = self._folder / f"{recording}.rttm"

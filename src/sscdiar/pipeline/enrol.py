@@ -110,7 +110,7 @@ def _read_labels(path: Path, files: dict[str, Path | None]) -> dict[str, _Labels
 
 def _sources(audio: Any, sample_rate: int | None, labels: Path | None) -> dict[str, tuple[Any, Path | None]]:
     """Each recording by its id, as its source and its file's path. Ids are as in the folder of the `labels`."""
-    given = [audio] if isinstance(audio, str | os.PathLike) else audio
+    given: Any = [audio] if isinstance(audio, str | os.PathLike) else audio
     if isinstance(given, Iterator | Set) and not hasattr(given, "read"):
         given = list(given)
     if not (isinstance(given, list | tuple) and all(isinstance(item, str | os.PathLike) for item in given)):
@@ -194,7 +194,7 @@ def enrol(
     )
 
     folder = Voices(voices)
-    diarizer = Diarizer(**keywords | {"model": keywords.get("model") or folder.own_model()})
+    diarizer = Diarizer(keywords.pop("model", None) or folder.own_model(), **keywords)
     extractor = diarizer.analyser.extractor
     model = model_id(extractor.name, diarizer.decider.backend)
     folder.read(model)  # Another model's folder is refused before the long work.
