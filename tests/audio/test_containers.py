@@ -235,7 +235,7 @@ CODECS = {
     "mp3": "libmp3lame",
     "ogg": "libopus",
 }
-CODECS |= {"wv": "wavpack", "tta": "tta", "wma": "wmav2"}
+CODECS |= {"wv": "wavpack", "tta": "tta"}
 
 
 def media(folder, suffix, seconds=1):

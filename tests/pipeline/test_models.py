@@ -7,6 +7,7 @@ import pytest
 from support.hub import serving
 from support.tiny_onnx import write_model
 
+from sscdiar.analysis.loading import load_analyser
 from sscdiar.analysis.models import (
     NAMED_MODELS,
     NAMED_SEGMENTATIONS,
@@ -15,6 +16,7 @@ from sscdiar.analysis.models import (
     load_extractor,
     resolve_model,
 )
+from sscdiar.analysis.options import FrontOptions
 from sscdiar.cli.main import main
 from sscdiar.core.errors import SscdiarError
 from sscdiar.download import index as weights_download
@@ -72,6 +74,15 @@ def test_the_default_is_downloaded_once_and_then_works_offline(hub, monkeypatch)
 def test_a_slow_hub_changes_no_model(hub):
     hub.delay = 5.5
     assert resolve_model() == "campplus"
+
+
+def test_defaults_that_cannot_be_fetched_are_recorded(hub, tmp_path, monkeypatch):
+    hub.fault = "forbids"
+    tiny = (tmp_path / "tiny.onnx").read_bytes()
+    (tmp_path / "cache/g.onnx").write_bytes(tiny)
+    monkeypatch.setitem(NAMED_MODELS, "ge2e", NamedModel(WheelFile("standin==1", "", "g.onnx", sha256(tiny))))
+    assert load_analyser(None, "auto", FrontOptions()).fallbacks == ("campplus", "segmentation-3.0")
+    assert load_analyser("ge2e", "none", FrontOptions()).fallbacks == ()
 
 
 def test_only_the_default_falls_back(hub, cache, caplog):
