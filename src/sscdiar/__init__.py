@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sscdiar.pipeline.diarizer import Diarizer as Diarizer
     from sscdiar.pipeline.diarizer import diarize as diarize
     from sscdiar.pipeline.enrol import enrol as enrol
+    from sscdiar.pipeline.inside import look_inside as look_inside
     from sscdiar.pipeline.save import save as save
 
 # The module of each public name.
@@ -34,6 +35,7 @@ _HOMES = {
     "diarize": "pipeline.diarizer",
     "enrol": "pipeline.enrol",
     "load": "annotations.reading",
+    "look_inside": "pipeline.inside",
     "link": "names.linking",
     "save": "pipeline.save",
 }

@@ -40,7 +40,7 @@ class Analyser:
             duration = max(one.duration(self.extractor.sample_rate) for one in audible or sound[:1])
         return replace(
             self.analysis_of(recording, duration, sides),
-            missing_seconds=round(max(one.source.memo.get("missing", 0.0) for one in sound), 3),
+            missing_seconds=round(max(one.source.missing_seconds for one in sound), 3),
             warnings=tuple(warnings),
             channel=EACH if len(sound) > 1 else sound[0].channel or MIX,
             track=sound[0].source.track,

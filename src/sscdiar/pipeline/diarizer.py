@@ -42,6 +42,14 @@ if TYPE_CHECKING:
     from sscdiar.live.stream import Stream
 
 
+def _backend(folder: PathLike | None, model: "ModelDir | None") -> Backend:
+    """The back end in `folder`, or else a Kaldi model's own, which cannot be another model's."""
+    if folder:
+        return read_backend(Path(folder))
+    own = next(iter(model.backends()), None) if model else None
+    return replace(read_backend(own), is_trusted=True) if own else Backend()
+
+
 def _frame_model(folder: PathLike | None, config: PathLike | None, model: "ModelDir | None") -> "FrameModel":
     from sscdiar.decision.resegment import FrameModel, own_speaker_model
     from sscdiar.hmm.options import ResegmentOptions
@@ -119,8 +127,7 @@ class Diarizer:
         if model is None and self._voices is not None:
             model = self._voices.own_model()
         kaldi = kaldi_model(model)
-        backend = backend or next(iter(kaldi.backends() if kaldi else ()), None)
-        loaded = read_backend(Path(backend)) if backend else Backend()
+        loaded = _backend(backend, kaldi)
         settings.system.check(loaded)
         frame_model = _frame_model(vb_dir, vb_config, kaldi) if vb or vb_dir else None
         self.decider = Decider(settings.system, settings.options, loaded, frame_model)
