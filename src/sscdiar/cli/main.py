@@ -16,6 +16,7 @@ COMMANDS = {
     "summary": "print one table of talk time over many results",
     "cluster": "cluster a folder of x-vectors into an RTTM",
     "score": "score RTTMs against references",
+    "report": "compare systems' RTTMs in a table and a page",
     "tune": "choose a system's settings on labelled x-vectors",
     "fetch": "download pretrained models ahead of time",
     "recipe": "write the Kaldi-style recipe into a folder",
