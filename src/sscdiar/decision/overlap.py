@@ -1,86 +1,142 @@
-"""Turns with overlap, from any system's labels: the network says when two speak, and helps to say who."""
+"""Overlapping speech, for any system's labels.
+
+A system gives each moment one speaker. The segmentation network says when several people talk, but only in terms
+of each chunk's own voices. So those voices are first matched to the recording's speakers, which gives every speaker
+an activity in every frame. Where the network hears overlap, the most active of the other speakers are then added.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from sscdiar.clustering.evidence import evidence_of
-from sscdiar.clustering.guided.training import voice_scores
-from sscdiar.clustering.guided.windows import windows_of
+from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans
 from sscdiar.speech.evidence import ChunkWindows
 from sscdiar.speech.segmentation import Segmentation
 
-# Under a half, since the network misses more overlap than it invents.
+# A second speaker is added above this probability of overlap. It is under a half because the network misses more
+# overlap than it invents.
 OVERLAP_THRESHOLD = 0.3
-# In naming a chunk's voice, a second alone counts 1, and a second in overlap this much.
+# A third is added above this activity. A network that can name only two voices at once wavers among three.
+_THIRD_THRESHOLD = 0.4
+# In matching a chunk's voice to a speaker, a second in overlap counts this much of a second alone.
 _TOGETHER_WEIGHT = 0.3
-# An embedding of overlap sounds like several speakers, so its log-likelihoods are divided by this.
-_SOFTENING = 3.0
-# Some seconds of doubt, which keep a voice that was hardly heard from claiming a speaker.
-_DOUBT_SECONDS = 0.1
+# A voice that was heard for less than this has little claim to its speaker.
+_CLAIM_SECONDS = 0.1
+# Turns cosines into log-probabilities: 0.05 more makes a speaker about twice as likely.
+_COSINE_SCALE = 16.0
+# In a speaker's mean embedding, a window that is all overlap still has this share, for those who have no other.
+_LEAST_CLEAN_SHARE = 0.05
+# The main speaker, a second and a third.
+_MOST_AT_ONCE = 3
+_NOBODY = -1
 
 
-def _identities(heard: ChunkWindows, labels: np.ndarray, sounds: np.ndarray) -> np.ndarray:
-    """3 x speakers: the chance that each voice of a chunk is each speaker of the recording."""
-    seconds = _TOGETHER_WEIGHT * heard.together.T @ sounds[heard.windows] + 1e-9
-    np.add.at(seconds.T, labels[heard.windows], heard.alone)
-    # Two voices of one chunk are different people, so a speaker whom one has taken is not free for another.
-    free = 1 - seconds / (seconds.sum(axis=1, keepdims=True) + _DOUBT_SECONDS)
-    chances = seconds * free.prod(axis=0) / free
+def _overlap_speakers(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
+    """Windows x speakers: whose a voice in the window's overlap is, as probabilities from the embeddings.
+
+    One of two voices is the window's own speaker. The other leaves its trace in what remains of the embedding
+    when that speaker's direction is projected out, so the speakers are compared in that remainder.
+    """
+    evidence = evidence_of(workspace)
+    vectors = unit_vectors(workspace.prepared)
+    weights = evidence.seconds * np.maximum(1 - evidence.overlapped(), _LEAST_CLEAN_SHARE) ** 2
+    sums = np.zeros((labels.max() + 1, vectors.shape[1]), np.float32)
+    np.add.at(sums, labels, weights.astype(np.float32)[:, None] * vectors)
+    means = unit_vectors(sums)
+    own = (np.arange(len(labels)), labels)
+    cosines = vectors @ means.T
+    likeness = (means @ means.T)[labels]
+    remainders = (cosines - likeness * cosines[own][:, None]) / np.sqrt(np.maximum(1 - likeness**2, 1e-3))
+    chances = np.exp(_COSINE_SCALE * remainders)
+    chances[own] = 0
+    chances /= 2 * chances.sum(axis=1, keepdims=True)
+    chances[own] = 0.5
+    return chances
+
+
+def _match_voices(chunk: ChunkWindows, labels: np.ndarray, overlap_speakers: np.ndarray) -> np.ndarray:
+    """Voices x speakers: the probability that each voice of a chunk is each speaker of the recording."""
+    # The seconds that each voice shares with each speaker. A voice that is never heard could be anyone.
+    seconds = _TOGETHER_WEIGHT * chunk.together.T @ overlap_speakers[chunk.windows] + 1e-9
+    np.add.at(seconds.T, labels[chunk.windows], chunk.alone)
+    # The voices of one chunk are different people, so a speaker whom one has taken is not free for the others.
+    untaken = 1 - seconds / (seconds.sum(axis=1, keepdims=True) + _CLAIM_SECONDS)
+    left_by_others = untaken.prod(axis=0) / untaken
+    chances = seconds * left_by_others
     return chances / chances.sum(axis=1, keepdims=True)
 
 
-def _sounds(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
-    """Windows x speakers: the chance of each speaker, from the embedding alone."""
-    parts = []
-    for _, scores, _ in voice_scores(windows_of(workspace), labels):
-        chances = np.exp((scores - scores.max(axis=1, keepdims=True)) / _SOFTENING)
-        parts.append((chances / chances.sum(axis=1, keepdims=True)).astype(np.float32))
-    return np.concatenate(parts)
+def _activities(
+    segmentation: Segmentation, workspace: Workspace, labels: np.ndarray
+) -> Iterator[tuple[int, np.ndarray]]:
+    """For consecutive runs of frames, the first one and frames x speakers: each speaker's chance of talking.
+
+    Only one chunk's length is held, since hours of frames for many speakers would not fit in memory.
+    """
+    overlap_speakers = _overlap_speakers(workspace, labels)
+    sums = np.zeros((segmentation.chunk_frames, labels.max() + 1))
+    weights = np.zeros((segmentation.chunk_frames, 1))
+    taper = segmentation.taper[:, None]
+    edges = pairwise([*segmentation.first_frames.tolist(), segmentation.frames])
+    for index, (first, following) in enumerate(edges):
+        voices = segmentation.chunk(index) @ segmentation.layout.class_voices
+        sums += taper * voices @ _match_voices(evidence_of(workspace).chunks[index], labels, overlap_speakers)
+        weights += taper
+        # No later chunk reaches the frames before the following one's first.
+        done = following - first
+        yield first, sums[:done] / weights[:done]
+        sums = np.pad(sums[done:], ((0, done), (0, 0)))
+        weights = np.pad(weights[done:], ((0, done), (0, 0)))
 
 
-def _ranked(segmentation: Segmentation, workspace: Workspace, labels: np.ndarray) -> np.ndarray:
-    """Each frame's two likeliest speakers, numbered from 1. Only one chunk's length of sums is held."""
-    sounds, speakers = _sounds(workspace, labels), labels.max() + 1
-    ranked = np.zeros((segmentation.frames, 2), np.int32)
-    sums, previous = np.zeros((segmentation.chunk_frames, speakers)), 0
-    for index, heard in enumerate(evidence_of(workspace).chunks):
-        first = segmentation.first_frames[index]
-        sums, previous = np.pad(sums[first - previous :], ((0, first - previous), (0, 0))), first
-        chunk = segmentation.chunk(index)
-        voices = chunk @ segmentation.layout.class_voices
-        sums += segmentation.taper[:, None] * voices @ _identities(heard, labels, sounds)
-        ranked[first : first + segmentation.chunk_frames] = 1 + np.argsort(-sums, kind="stable")[:, :2]
-    return ranked
+def _added_speakers(
+    segmentation: Segmentation, workspace: Workspace, labels: np.ndarray, main: np.ndarray, threshold: float
+) -> np.ndarray:
+    """Frames x 2: the second and the third speaker beside each frame's `main` one, or _NOBODY."""
+    evidence = evidence_of(workspace)
+    overlapping = (evidence.overlap > threshold) & ~evidence.silent & (main != _NOBODY)
+    added = np.full((segmentation.frames, _MOST_AT_ONCE - 1), _NOBODY, np.int32)
+    for first, activities in _activities(segmentation, workspace, labels):
+        rows = np.flatnonzero(overlapping[first : first + len(activities)])
+        frames = first + rows
+        others = activities[rows]
+        others[np.arange(len(rows)), main[frames]] = -1
+        second, third = np.argsort(-others, kind="stable")[:, :2].T
+        added[frames, 0] = second
+        added[frames, 1] = np.where(others[np.arange(len(rows)), third] > _THIRD_THRESHOLD, third, _NOBODY)
+    return added
 
 
 def with_overlap(
     workspace: Workspace, labels: np.ndarray, turns: list[Turn], threshold: float = OVERLAP_THRESHOLD
 ) -> list[Turn]:
-    """`turns`, which the `labels` gave and which do not overlap, with a second speaker where two are heard."""
+    """`turns`, with further speakers wherever the probability of overlap is above `threshold`.
+
+    The turns follow from the windows' `labels` and do not overlap. Label 0 is speaker "1".
+    """
     segmentation = workspace.segmentation
     if segmentation is None or not turns or labels.max() == 0:
         return turns
-    ranked = _ranked(segmentation, workspace, labels)
-    evidence = evidence_of(workspace)
-    overlapping = (evidence.overlap > threshold) & ~evidence.silent
-    numbers = {str(number): number for number in range(1, labels.max() + 2)}
+    ranges = segmentation.frame_ranges(np.array([turn[:2] for turn in turns])).tolist()
+    main = np.full(segmentation.frames, _NOBODY, np.int32)
+    for turn, (first, last) in zip(turns, ranges, strict=True):
+        main[first:last] = int(turn.speaker) - 1
+    added = _added_speakers(segmentation, workspace, labels, main, threshold)
+
     spans: dict[str, list[Span]] = defaultdict(list)
-    ranges = segmentation.frame_ranges(np.array([turn[:2] for turn in turns]))
-    for (start, end, speaker), (first, last) in zip(turns, ranges.tolist(), strict=True):
-        spans[speaker].append((start, end))
-        best, next_best = ranked[first:last].T
-        others = np.where(best == numbers.get(speaker, 0), next_best, best) * overlapping[first:last]
-        changes = np.flatnonzero(np.diff(others)) + 1
-        edges = [
-            start,
-            *(round(edge, 3) for edge in segmentation.layout.frame_edges(first + changes).tolist()),
-            end,
-        ]
-        for span, other in zip(pairwise(edges), others[np.r_[0, changes]].tolist(), strict=True):
-            if other:
-                spans[str(other)].append(span)
+    for turn, (first, last) in zip(turns, ranges, strict=True):
+        spans[turn.speaker].append((turn.start, turn.end))
+        # The turn is cut into stretches in which the same people are added.
+        changes = first + 1 + np.flatnonzero(np.diff(added[first:last], axis=0).any(axis=1))
+        inner_edges = segmentation.layout.frame_edges(changes).round(3).tolist()
+        stretches = pairwise([turn.start, *inner_edges, turn.end])
+        for stretch, others in zip(stretches, added[[first, *changes]].tolist(), strict=True):
+            for other in others:
+                if other != _NOBODY:
+                    spans[str(other + 1)].append(stretch)
     return sorted(Turn(*span, speaker) for speaker, own in spans.items() for span in merge_spans(own))
