@@ -1,5 +1,7 @@
 """A segmentation network that hears tiny_onnx's three voices by their bands, and made-up segmentations."""
 
+from dataclasses import astuple
+
 import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
@@ -9,24 +11,26 @@ from sscdiar.speech.segmentation import Chunk, Segmentation
 from sscdiar.speech.segmentation_layout import Layout
 
 CHUNK_FRAMES = 589
-FIELD_SAMPLES = 991
 FRAME_SAMPLES = 270
 CLASS_VOICES = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [1, 0, 1], [0, 1, 1]])
 
 
-def write_band_segmenter(path):
+def write_band_segmenter(path, layout=None, chunk_samples=160_000):
+    """Only a network with a `layout` of its own has metadata."""
+    stated = layout
+    layout = layout or Layout()
     bands = [(100, 600), (1500, 2300), (4000, 6500)]
-    filters = [firwin(129, band, pass_zero=False, window="blackman", fs=16000) for band in bands]
+    filters = [firwin(129, band, pass_zero=False, window="blackman", fs=layout.sample_rate) for band in bands]
     weights = {
         "filters": np.array(filters)[:, None],
         "level": 3e-5,
         "tiny": 1e-9,
-        "voices": 2 * CLASS_VOICES.T,
+        "voices": 2 * layout.class_voices.T,
     }
     steps = [
         ("Conv", ["filters"], {"pads": [64, 64]}),
         ("Mul", ["step0"], {}),
-        ("AveragePool", [], {"kernel_shape": [FIELD_SAMPLES], "strides": [FRAME_SAMPLES]}),
+        ("AveragePool", [], {"kernel_shape": [layout.field_samples], "strides": [layout.hop_samples]}),
         ("MaxPool", [], {"kernel_shape": [11], "pads": [5, 5]}),  # Bridges the gaps between a voice's pulses.
         ("Add", ["tiny"], {}),
         ("Div", ["level"], {}),
@@ -45,7 +49,13 @@ def write_band_segmenter(path):
         [helper.make_tensor_value_info(f"step{len(steps) - 1}", TensorProto.FLOAT, None)],
         [numpy_helper.from_array(np.array(value, np.float32), name) for name, value in weights.items()],
     )
-    onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8), path)
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8)
+    if stated:
+        keys = "sample_rate receptive_field_shift receptive_field_size num_speakers powerset_max_classes window_size"
+        helper.set_model_props(
+            model, dict(zip(keys.split(), map(str, (*astuple(layout), chunk_samples)), strict=True))
+        )
+    onnx.save(model, path)
     return path
 
 

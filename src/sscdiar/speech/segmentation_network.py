@@ -1,8 +1,8 @@
 """A segmentation network such as pyannote's: which of a few voices talk in each frame of a chunk of audio."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from sscdiar.core.onnx_session import brief, open_session
 from sscdiar.core.threads import stream_in_threads
 from sscdiar.download.weights import cache_folder
 from sscdiar.speech.segmentation import Chunk, Segmentation
-from sscdiar.speech.segmentation_front import Front
+from sscdiar.speech.segmentation_input import cut_chunks, is_silent, levelled
 from sscdiar.speech.segmentation_layout import Layout
 
 _REWRITE = "sscdiar.speech.segmentation_rewrite"
-_REWRITE_VERSION = 1
+_REWRITE_VERSION = 2
 # The LSTMs take several chunks at once. The number is fixed, since it changes the last digits.
 _GROUP_CHUNKS = 4
 # The name of each field of a `Layout` in the metadata of sherpa-onnx's exports.
@@ -28,13 +28,10 @@ _METADATA_KEYS = {
     "most_at_once": "powerset_max_classes",
 }
 _DEFAULT_CHUNK_SECONDS = 10
-# Every chunk is brought to this root-mean-square level, so that results do not depend on a recorder's gain.
-# The network has a normalisation of its own, but it gives up below about -50 dBFS.
-_LEVEL = 0.1
-# Anything fainter, -120 dBFS, is rounding error and stays faint.
-_LEAST_LEVEL = 1e-6
-# Each chunk starts after this share of the one before.
+# Neighbouring chunks share a quarter of their length. Sharing more costs time, and finds no more speech or overlap.
 _STEP_SHARE = 0.75
+# The log-probability of every class but silence in a chunk of digital silence.
+_IMPOSSIBLE = -20.0
 
 
 def _read_geometry(metadata: Mapping[str, str]) -> tuple[Layout, int]:
@@ -47,37 +44,6 @@ def _read_geometry(metadata: Mapping[str, str]) -> tuple[Layout, int]:
     return layout, chunk_samples
 
 
-class _Group(NamedTuple):
-    """The first frames of some chunks, and the samples from the first chunk's start to the last one's end."""
-
-    frames: list[int]
-    samples: np.ndarray
-
-
-def _groups(blocks: Iterable[np.ndarray], step: int, hop: int, chunk_samples: int) -> Iterator[_Group]:
-    """A chunk every `step` frames, and a last one that reaches the end with less than a frame of padding."""
-    held: list[np.ndarray] = [np.zeros(0, np.float32)]
-    held_from = total = upcoming = 0
-
-    def group(frames: list[int]) -> _Group:
-        nonlocal held, held_from
-        samples = np.concatenate(held, dtype=np.float32)[frames[0] * hop - held_from :]
-        held = [samples]
-        held_from = frames[0] * hop
-        size = (frames[-1] - frames[0]) * hop + chunk_samples
-        return _Group(frames, np.pad(samples[:size], (0, max(size - len(samples), 0))))
-
-    for block in blocks:
-        held.append(block)
-        total += len(block)
-        while total > (upcoming + (_GROUP_CHUNKS - 1) * step) * hop + chunk_samples:
-            yield group([upcoming + number * step for number in range(_GROUP_CHUNKS)])
-            upcoming += _GROUP_CHUNKS * step
-    if total:
-        last = max(-((chunk_samples - total) // hop), 0)
-        yield group([*range(upcoming, last, step), last])
-
-
 class SegmentationNetwork:
     """An ONNX network from batch x 1 x samples to batch x frames x powerset classes, as log-probabilities.
 
@@ -85,12 +51,13 @@ class SegmentationNetwork:
     """
 
     def __init__(self, path: Path, device: str = "cpu") -> None:
-        rewritten = open_rewritten(path, device, cache_folder, "LSTM", _REWRITE_VERSION, _REWRITE)
+        rewritten = open_rewritten(
+            path, device, cache_folder, "LSTM", _REWRITE_VERSION, _REWRITE, optimise=True
+        )
         self.is_rewritten = rewritten is not None
         self._path = path
         self._session = rewritten or open_session(path, device)
         metadata = self._session.get_modelmeta().custom_metadata_map
-        self._front = Front.from_text(metadata["front"]) if rewritten else None
         try:
             self.layout, self.chunk_samples = _read_geometry(metadata)
         except ValueError as error:
@@ -101,8 +68,9 @@ class SegmentationNetwork:
         self._input_name = inputs[0].name
         self._one_at_a_time = inputs[0].shape[0] == 1
         self._fixed_length = isinstance(inputs[0].shape[2], int)
-        if self._front is None:  # So that a wrong file fails now, and not with each recording.
-            self.run(np.zeros(self.chunk_samples, np.float32))
+        # A wrong file must fail now, and not with each recording. Rewriting has tried the network already.
+        if not self.is_rewritten:
+            self._infer(np.zeros((1, self.chunk_samples), np.float32))
 
     def _unfit(self, cause: str) -> SscdiarError:
         return SscdiarError(
@@ -110,23 +78,29 @@ class SegmentationNetwork:
             "or of a network like it with sherpa-onnx's metadata"
         )
 
-    def _run_chunks(self, samples: np.ndarray, starts: list[int], size: int) -> np.ndarray:
-        """Chunks x frames x classes log-probabilities, for the chunks of `size` samples at `starts`."""
-        chunks = [samples[start : start + size] for start in starts]
-        gains = [_LEVEL / max(float(chunk.std()), _LEAST_LEVEL) for chunk in chunks]
-        if self._front is None:
-            batch = np.stack([gain * chunk for gain, chunk in zip(gains, chunks, strict=True)])[:, None]
-        else:
-            batch = self._front.apply(samples, starts, size, gains)
+    def _infer(self, batch: np.ndarray) -> np.ndarray:
+        """Chunks x frames x classes log-probabilities, for chunks x samples."""
+        size = batch.shape[1]
         length = f"{size / self.layout.sample_rate:g} s"
         try:
-            parts = batch[:, None] if self._one_at_a_time else [batch]
+            parts = np.split(batch[:, None], len(batch) if self._one_at_a_time else 1)
             found = np.concatenate([self._session.run(None, {self._input_name: part})[0] for part in parts])
         except Exception as error:  # ONNX Runtime's exceptions share no other base.
             raise self._unfit(f"fails on {length} of samples ({brief(error)})") from None
         expected = (self.layout.frames_in(size), self.layout.classes)
         if found.shape[1:] != expected:
             raise self._unfit(f"gives shape {found.shape[1:]} for {length}, not {expected}")
+        return found
+
+    def _run_chunks(self, chunks: list[np.ndarray]) -> np.ndarray:
+        """Chunks x frames x classes log-probabilities, for chunks of one length as they were recorded."""
+        shape = (len(chunks), self.layout.frames_in(len(chunks[0])), self.layout.classes)
+        found = np.full(shape, _IMPOSSIBLE, np.float32)
+        found[:, :, 0] = 0
+        audible = [index for index, chunk in enumerate(chunks) if not is_silent(chunk)]
+        if audible:
+            batch = np.stack([levelled(chunks[index], self.layout.sample_rate) for index in audible])
+            found[audible] = self._infer(batch)
         return found
 
     def run(self, samples: np.ndarray) -> np.ndarray:
@@ -138,26 +112,20 @@ class SegmentationNetwork:
         # A network normalises over time, which needs several frames, and some exports take only one length.
         size = self.chunk_samples if self._fixed_length else max(len(samples), 2 * self.layout.field_samples)
         padded = np.pad(np.asarray(samples, np.float32), (0, size - len(samples)))
-        return self._run_chunks(padded, [0], size)[0, :frames]
+        return self._run_chunks([padded])[0, :frames]
 
-    def _run_group(self, group: _Group) -> list[Chunk]:
-        starts = [(frame - group.frames[0]) * self.layout.hop_samples for frame in group.frames]
-        found = self._run_chunks(group.samples, starts, self.chunk_samples)
-        return [Chunk(*pair) for pair in zip(group.frames, found, strict=True)]
-
-    def chunks(self, blocks: Iterable[np.ndarray], step_seconds: float) -> Iterator[Chunk]:
-        """The chunks of mono audio at the layout's sample rate, which comes in blocks of any size.
-
-        The step is rounded to whole frames, so that all chunks share their frames. The last chunk ends with
-        the audio. Audio shorter than a chunk is padded with zeros, and audio without samples has no chunk.
-        """
-        layout = self.layout
-        step = min(max(round(step_seconds / layout.frame_seconds), 1), layout.frames_in(self.chunk_samples))
-        groups = _groups(blocks, step, layout.hop_samples, self.chunk_samples)
-        for chunks in stream_in_threads(self._run_group, groups):
-            yield from chunks
+    def _run_group(self, group: list[tuple[int, np.ndarray]]) -> list[Chunk]:
+        """The output for some chunks, each of which is given as its first sample's number and its samples."""
+        found = self._run_chunks([samples for _, samples in group])
+        first_frames = [start // self.layout.hop_samples for start, _ in group]
+        return [Chunk(*pair) for pair in zip(first_frames, found, strict=True)]
 
     def segment(self, blocks: Iterable[np.ndarray]) -> Segmentation:
-        """The segmentation of a whole recording, from chunks that overlap by half."""
-        step_seconds = self.chunk_samples / self.layout.sample_rate * _STEP_SHARE
-        return Segmentation.of(self.chunks(blocks, step_seconds), self.layout)
+        """The segmentation of a recording: mono audio at the layout's sample rate, in blocks of any size."""
+        hop = self.layout.hop_samples
+        # A step of whole frames lets all chunks share one grid of frames.
+        step = hop * round(_STEP_SHARE * self.chunk_samples / hop)
+        chunks = cut_chunks(blocks, self.chunk_samples, step, hop)
+        groups = iter(lambda: list(islice(chunks, _GROUP_CHUNKS)), [])
+        found = stream_in_threads(self._run_group, groups)
+        return Segmentation.of(chain.from_iterable(found), self.layout)
