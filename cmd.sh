@@ -1,9 +1,9 @@
 # shellcheck shell=bash disable=SC2034
 # How jobs run. The flags --cmd and --mem of run.sh override these.
 
-# local, slurm or sge; conf/slurm.conf and conf/sge.conf have your site's options.
-# Or any launcher with Kaldi's calling convention, such as "queue.pl --mem 4G".
-cmd=local
+# utils/launch.py takes local, slurm or sge, and conf/slurm.conf and conf/sge.conf have your site's options.
+# Any launcher with Kaldi's calling convention will also do, such as "queue.pl --mem 4G".
+export train_cmd="utils/launch.py local"
 
 # The memory that each slurm or sge job asks for.
 mem=4G

@@ -12,6 +12,7 @@ from sscdiar.annotations.rttm import read_rttm, read_uem
 from sscdiar.audio.reading import read_audio
 from sscdiar.core.timeline import Turn, merge_spans
 from sscdiar.corpora import custom
+from sscdiar.corpora.corpus import Inputs
 from sscdiar.corpora.speaker_folder import read_speaker_folder
 from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.kaldi.tables import read_counts, write_segments
@@ -26,7 +27,7 @@ LEAST_VOICE_SECONDS = 10
 def read_voices(folder: Path, key: Path | None, rate: int) -> list[np.ndarray]:
     """Each person's speech, end to end. With a `key`, that is where its references have them alone."""
     pieces: dict[str, list[np.ndarray]] = {}
-    data = custom.prepare(folder, key).data if key else read_speaker_folder(folder)
+    data = custom.load(Inputs(Path("data"), folder, key)).data if key else read_speaker_folder(folder)
     for name, source in data.audio.items():
         samples = read_audio(source, rate)
         turns = data.references.get(name, []) if key else [Turn(0, len(samples) / rate, data.speakers[name])]

@@ -1,68 +1,51 @@
 # shellcheck shell=bash
-# Sets a script's variables from its flags: --stop-stage 3, or --stop-stage=3, sets stop_stage.
+# Sets a script's variables from its flags, in the way that Kaldi's scripts expect. Give each option its default,
+# and then source this file:
 #
-# The script's opening comment is its --help, and says which flags there are. Values are never
-# evaluated. Paths are made absolute, since the script may change its folder. given_options lists the
-# variables that were set.
+#   nj=4 overlap=false
+#   . utils/parse_options.sh
+#
+# `--nj 8` then sets nj, and `--min-pause 1` would set min_pause. The flags are taken off the arguments, up to the
+# first word that is not one. A flag needs a variable that exists, and one that is true or false stays so.
+# `--config FILE` names a file of assignments, which the other flags override. `--help` prints $help_message.
 
-fail() {
+_options_fail() {
   echo "$0: error: $*" >&2
   exit 1
 }
 
-usage() { sed -n '2,/^[^#]/s/^# \{0,1\}//p' "$1"; }
+_options_previous=
+for _options_word; do
+  if [[ $_options_previous == --config ]]; then
+    config=$_options_word
+    [[ -r $config ]] || _options_fail "cannot read the config file $config"
+    # Without a slash, the shell would look for the file on PATH.
+    # shellcheck disable=SC1090
+    if [[ $config == */* ]]; then . "$config"; else . "./$config"; fi
+  fi
+  _options_previous=$_options_word
+done
 
-# nearest WORD CANDIDATE...: the candidate that shares most pairs of letters with the word.
-nearest() {
-  local word="^$1\$" best='' most=-999 candidate score i
-  for candidate in "${@:2}"; do
-    score=$((-${#candidate}))
-    for ((i = 0; i < ${#word} - 1; i++)); do
-      [[ "^$candidate\$" != *"${word:i:2}"* ]] || score=$((score + 4))
-    done
-    ((score <= most)) || { best=$candidate most=$score; }
-  done
-  echo "$best"
-}
+while [[ ${1:-} == --* || ${1:-} == -h ]]; do
+  if [[ $1 == --help || $1 == -h ]]; then
+    printf '%b\n' "${help_message:-This script has no help.}" >&2
+    exit 0
+  fi
+  [[ $1 != *=* ]] || _options_fail "write options as --name value, not as $1"
+  _options_name=${1#--}
+  _options_name=${_options_name//-/_}
+  # The name is checked before it is expanded, since bash would run a command in an array's index.
+  [[ $_options_name =~ ^[[:alpha:]_][[:alnum:]_]*$ && ${!_options_name+set} ]] || _options_fail "invalid option $1"
+  (($# >= 2)) || _options_fail "$1 needs a value"
+  if [[ ${!_options_name} =~ ^(true|false)$ && ! $2 =~ ^(true|false)$ ]]; then
+    _options_fail "$1 must be true or false, not '$2'"
+  fi
+  printf -v "$_options_name" %s "$2"
+  shift 2
+done
 
-# parse_options SCRIPT ARGUMENT...
-parse_options() {
-  local script=$1 flags flag value kind
-  shift
-  given_options=
-  flags=$(usage "$script" | sed -n 's/^  \(--[a-z-]*\) \([^ ]*\).*/\1 \2/p')
-  while (($#)); do
-    flag=${1%%=*}
-    if [[ $flag == --help || $flag == -h ]]; then
-      usage "$script"
-      exit 0
-    fi
-    [[ $flag == --* ]] || fail "unexpected argument $1; options look like --name value (see --help)"
-    flag=${flag//_/-}
-    kind=$(FLAG=$flag awk '$1 == ENVIRON["FLAG"] { print $2 }' <<<"$flags")
-    # shellcheck disable=SC2046
-    [[ $kind ]] || fail "unknown option $flag; did you mean $(nearest "$flag" $(cut -d' ' -f1 <<<"$flags"))?"
-    if [[ $1 == *=* ]]; then
-      value=${1#*=}
-      shift
-    else
-      [[ $# -ge 2 && $2 != --* ]] || fail "$flag needs a value: $kind"
-      value=$2
-      shift 2
-    fi
-    case $kind in
-      N | N\|each)
-        [[ $kind/$value == 'N|each/each' ]] || [[ $value =~ ^[0-9]{1,6}$ ]] || fail "$flag must be a whole number, not '$value'"
-        [[ $value == each ]] || value=$((10#$value))
-        ;;
-      DIR | FILE) [[ $value == /* || -z $value ]] || value=$PWD/$value ;;
-      NAME\|PATH) [[ $value == /* || ! -e $value ]] || value=$PWD/$value ;;
-      # Not [A-Z], which bash before 5 takes in the locale's order: aAbB...
-      *[[:upper:]]*) ;;
-      *) [[ $value != *\|* && "|$kind|" == *"|$value|"* ]] || fail "$flag must be ${kind//|/ or }, not '$value'" ;;
-    esac
-    flag=${flag#--}
-    printf -v "${flag//-/_}" %s "$value"
-    given_options+=" ${flag//-/_}"
-  done
-}
+# An empty --cmd is nearly always a variable that cmd.sh did not set.
+[[ ${cmd-unset} ]] || _options_fail "--cmd is empty"
+
+unset _options_previous _options_word _options_name
+unset -f _options_fail

@@ -1,35 +1,60 @@
 # shellcheck shell=bash disable=SC2154
-# How run.sh runs its stages. It sets caller, stage, stop_stage, cmd, mem, nj and num_threads.
+# How run.sh starts, and how it runs its stages and steps. The logic is in the package, in sscdiar/recipe.
 
-# at_stage N TITLE: whether stage N is among those asked for.
+# Prints run.sh's opening comment, and then the options that it leaves out.
+print_help() {
+  sed -n '2,/^# .\/run.sh --help/s/^# \{0,1\}//p' "$root/run.sh" | sed '$d'
+  cat "$root/utils/options.txt"
+}
+
+# start_run OPTION...: sets up Python, reads the options, locks the folders, and moves to the recipe's folder.
+start_run() {
+  local caller=$PWD gpu='' variables options
+  [[ " $* " != *" --help "* && " $* " != *" -h "* ]] || { print_help && exit 0; }
+  [[ " $* " != *" --device"[\ =]"cuda "* ]] || gpu=--gpu
+  command=$(printf '%q ' "$0" "$@")
+  cd "$root" || exit 1
+  unset cmd mem train_cmd
+  . ./cmd.sh
+  . ./path.sh
+  utils/setup_python.sh $gpu
+  options=("$root" -- "--cmd=${cmd:-${train_cmd:-}}" "--mem=${mem:-}" "$@")
+
+  # The user's paths start at the folder that run.sh was called from.
+  variables=$(cd "$caller" && "$root/utils/start_run.py" "${options[@]}")
+  eval "$variables"
+  mkdir -p "${data%/*}" "$exp"
+  exec 8>>"${data%/*}/.$corpus.lock" 9>>"$exp/.lock"
+  export SSCDIAR_DATA_LOCK=8
+  variables=$(cd "$caller" && "$root/utils/start_run.py" --exp-lock 9 "${options[@]}")
+  eval "$variables"
+  export PYTHONPATH SSCDIAR_REDO=$redo SSCDIAR_OVERWRITE=$overwrite SSCDIAR_FORBID_PIPES=$forbid_pipes
+  echo "$command" >>"$exp/commands.log"
+  running_stage=
+}
+
+# at_stage N TITLE: whether this run goes through stage N. The stage before it is then recorded as finished.
 at_stage() {
-  note_options_used "$1"
-  ((stage <= $1 && $1 <= stop_stage)) || return 1
+  [[ -z $running_stage ]] || mv -f "$exp/.stages/$running_stage.next" "${stage_records[running_stage]}" || exit 1
+  running_stage=
+  [[ " $stages " == *" $1 "* ]] || return 1
+  running_stage=$1
   echo "== Stage $1: $2" >&2
 }
 
-# pass_on NAME...: sets the array passed to the flags of those options that have a value.
-pass_on() {
+# flags_of "NAME ...": sets the array `flags` from those of the variables that have a value.
+flags_of() {
   local name
-  passed=()
-  for name; do
-    [[ -z ${!name} ]] || passed+=("--${name//_/-}=${!name}")
+  flags=()
+  for name in $1; do
+    [[ -z ${!name} ]] || flags+=("--${name//_/-}=${!name}")
   done
 }
 
-# Sets the array launcher from $cmd, and checks that it can run.
-choose_launcher() {
-  read -r -a launcher <<<"$cmd"
-  own_launcher=false
-  [[ ! -f $cmd && ! -f $caller/$cmd ]] || launcher=("$cmd")
-  if [[ ${launcher[0]:-} == [!/]*/* && -f $caller/${launcher[0]} ]]; then
-    launcher[0]=$caller/${launcher[0]}
-  elif [[ ${launcher[0]:-} =~ ^(local|slurm|sge)$ ]]; then
-    utils/launch.py "${launcher[0]}" --check
-    launcher=(utils/launch.py "${launcher[0]}" --mem "$mem" "${launcher[@]:1}")
-    own_launcher=true
-  fi
-  command -v "${launcher[0]:-}" >/dev/null || fail "cannot run --cmd '$cmd'; use local, slurm, sge or a launcher's path"
+# run_here SCRIPT "OPTION ..." ARGUMENT...: runs a script that needs no jobs.
+run_here() {
+  flags_of "$2"
+  "$1" ${flags[@]+"${flags[@]}"} "${@:3}"
 }
 
 # Kaldi's launchers pass paths through a shell unquoted, and all of them replace JOB.
@@ -56,29 +81,37 @@ run_interruptible() {
   return $status
 }
 
-# run_step NAME ARGUMENT... OUT_DIR: plans steps_ssc/NAME.py, runs the jobs that it needs, and joins them.
-# Set gpus=1 for jobs that need a GPU.
+# run_step NAME "OPTION ..." ARGUMENT... OUT_DIR: plans steps_ssc/NAME.py, runs its jobs, and joins their results.
 run_step() {
-  local step=steps_ssc/$1.py name=$1 planned jobs threads folder command
-  shift
-  planned=$("$step" --plan "$nj" "$num_threads" "$@")
+  local step=steps_ssc/$1.py name=$1 planned jobs threads folder job
+  flags_of "$2"
+  shift 2
+  planned=$("$step" --plan "$nj" "$num_threads" ${flags[@]+"${flags[@]}"} "$@")
   [[ $planned != "done" ]] || return 0
   read -r jobs threads <<<"$planned"
   folder=$(plain_path "${!#}")
-  command=("$step" --job JOB "$folder")
+  job=("$step" --job JOB "$folder")
   if ! $own_launcher; then
     # queue.pl sources path.sh without this variable, which would put .venv first.
-    ! is_plain "${SSCDIAR_PYTHON:-}" || command=("$SSCDIAR_PYTHON" "${command[@]}")
-    command=(env {OMP,OPENBLAS,MKL,NUMBA}"_NUM_THREADS=$threads" "SSCDIAR_FORBID_PIPES=$SSCDIAR_FORBID_PIPES" "${command[@]}")
+    ! is_plain "${SSCDIAR_PYTHON:-}" || job=("$SSCDIAR_PYTHON" "${job[@]}")
+    job=(env {OMP,OPENBLAS,MKL,NUMBA}"_NUM_THREADS=$threads" "SSCDIAR_FORBID_PIPES=$forbid_pipes" "${job[@]}")
   fi
   echo "$name: $jobs job(s), with logs in ${!#}/log" >&2
   rm -f "$folder/log/$name".*.log
   run_interruptible "${launcher[@]}" --num-threads "$threads" ${gpus:+--gpu "$gpus"} \
-    "JOB=1:$jobs" "$folder/log/$name.JOB.log" "${command[@]}" || {
+    "JOB=1:$jobs" "$folder/log/$name.JOB.log" "${job[@]}" || {
     # Kaldi's launchers only name the logs.
     $own_launcher || grep -h ': error: ' "$folder/log/$name".*.log >&2 || true
     exit 1
   }
-  { grep -h '^warning: ' "$folder/log/$name".*.log || true; } | awk 'NR <= 3; END { if (NR > 3) print "and " NR - 3 " more warnings in the logs" }' >&2
+  { grep -h '^warning: ' "$folder/log/$name".*.log || true; } |
+    awk 'NR <= 3; END { if (NR > 3) print "and " NR - 3 " more warnings in the logs" }' >&2
   "$step" --finish "$folder"
+}
+
+# The same for a step that runs a network. It is told the --device, and for cuda its jobs ask for a GPU.
+run_gpu_step() {
+  local gpus=''
+  [[ $device != cuda ]] || gpus=1
+  run_step "$1" "$2 device" "${@:3}"
 }

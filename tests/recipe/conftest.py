@@ -12,8 +12,11 @@ TINY = {
         "--frame-dim=32\n--pooled-dim=64\n--embedding-dim=16\n--segment-layers=1\n--steps=80\n--batch-size=16\n"
         "--shortest-chunk=80\n--longest-chunk=120\n--skip-frames=true\n--learning-rate=0.01\n--noisy-copies=0\n"
     ),
-    "vb.conf": "--model-gaussians=16\n--model-rank=8\n--model-iterations=2\n--model-ubm-iterations=2\n",
-    "grid": "[plda-ahc unknown]\nahc-plda-threshold = -2 -1 0 1\n[ssc-pic unknown]\npic-neighbours = 5 10\n",
+    "vb.conf": "--model-gaussians=16\n--model-rank=8\n--model-iterations=2\n--model-ubm-iterations=2\n"
+    "--model-min-frames=1000\n",
+    # A heading with no values keeps a system's own grid out, and those of the SSC systems train many networks.
+    "grid": "[plda-ahc unknown]\nahc-plda-threshold = -2 -1 0 1\n[ssc-pic unknown]\npic-neighbours = 5 10\n"
+    "[cosine-ahc ssc-ahc ssc-plda-ahc ssc-pic-temporal ssc-pic-temporal-similarity ssc-pic-similarity known]\n",
 }
 
 

@@ -13,13 +13,11 @@ from support.recipe import ROOT, Recipe, environment, steps_run
 
 from sscdiar.annotations.rttm import read_rttm, write_rttm
 from sscdiar.cli.main import main, run_command
-from sscdiar.clustering.systems import SYSTEMS
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
 from sscdiar.core.timeline import Segment
-from sscdiar.corpora.table import CORPORA
 from sscdiar.evaluation.der import PAPER_PROTOCOL, score_recordings, total
 from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
 from sscdiar.kaldi.tables import read_counts, write_segments
-from sscdiar.recipe.engines import ENGINES
 from sscdiar.recipe.runner import run_step
 
 
@@ -28,7 +26,7 @@ def speakers_in(path):
 
 
 def test_the_demo_runs_every_system_and_says_that_it_is_synthetic(demo):
-    systems = [*SYSTEMS, "plda-ahc+vb", "ssc-pic-temporal+vb", "pic-hmm+vb"]
+    systems = [*SYSTEMS, "plda-ahc+vb", "ssc-pic-temporal+vb", f"{DEFAULT_SYSTEM}+vb"]
     table = demo.table()
     assert set(table) == {
         (system, name, count)
@@ -186,12 +184,6 @@ def test_a_kaldi_folder_is_read_from_its_archive_channel_and_end(finished, demo,
     )
 
 
-def test_run_sh_offers_each_corpus_and_engine_of_the_tables():
-    usage = (ROOT / "run.sh").read_text()
-    assert f"--corpus {'|'.join(CORPORA)}" in usage and f"--engine {'|'.join(ENGINES)}" in usage
-    assert all((ROOT / f"local/prepare_{name}.py").is_file() for name in CORPORA)
-
-
 def test_ami_from_a_tree_in_its_layout(demo, tiny, tmp_path):
     meetings = {"dev": ["ES2011a", "IS1008a", "TS3004a"], "test": ["ES2004a", "TS3003a"]}
     calls, key = iter(read_rttm(demo.data / "ref.rttm").items()), tmp_path / "key"
@@ -206,16 +198,21 @@ def test_ami_from_a_tree_in_its_layout(demo, tiny, tmp_path):
             write_rttm(key / f"only_words/rttms/{part}/{name}.rttm", {name: turns})
             (key / f"uems/{part}/{name}.uem").write_text(f"{name} 1 0 {len(samples) / rate}\n")
     inputs = ["--audio-dir", tmp_path / "amicorpus", "--key-dir", key, "--download", "false"]
-    training = ["--train-dir", demo.data.with_name("demo_train"), "--train-config", tiny / "tdnn.conf"]
+    (tmp_path / "tdnn.conf").write_text((tiny / "tdnn.conf").read_text() + "--steps=10\n")
+    training = ["--train-dir", demo.data.with_name("demo_train"), "--train-config", tmp_path / "tdnn.conf"]
     recipe = Recipe(tmp_path, "ami", [*inputs, *training, "--grid", tiny / "grid"])
-    recipe.run("--systems", "plda-ahc ssc-plda-ahc ssc-pic")
+    recipe.run("--systems", "plda-ahc ssc-pic")
 
     assert {key[1] for key in recipe.table()} == {"ami_dev", "ami_eval", "ami_dev_no_tno", "ami_eval_no_tno"}
     assert next(iter(ScpReader(recipe.exp / "features/feats.scp").values())).shape[1] == 30
-    assert (
-        json.loads((recipe.exp / "run.json").read_text())["settings"]["clusters"]["options"]["pca-dimension"]
-        == 30
-    )
+    runs = json.loads((recipe.exp / "run.json").read_text())["settings"]["clusters"]["runs"]
+    assert runs["ssc-pic.unknown"]["options"]["pca-dimension"] == 30
+    # The preset has the paper's rule for the count, and ours stands beside it.
+    assert runs["ssc-pic.unknown"]["options"]["pic-count-rule"] != "similarity"
+    assert [key[0] for key in recipe.table() if key[1:] == ("ami_eval", "unknown")][-2:] == [
+        "ssc-pic",
+        "ssc-pic-similarity",
+    ]
     choices = json.loads((recipe.exp / "tuning/choices.json").read_text())
     assert choices
     assert not any("eval" in row["tuned_on"] or row["fold"] in row["tuned_on"] for row in choices)
@@ -229,8 +226,11 @@ def test_a_folder_without_references_gets_rttms(demo, tmp_path):
     recipe = Recipe(
         tmp_path, "custom", ["--audio-dir", "audio", "--model-dir", demo.exp / "model", "--vb", "true"]
     )
-    assert "silence: no speech" in recipe.run()
-    written = {path.stem: read_rttm(path) for path in (recipe.exp / "rttm").iterdir()}
+    printed = recipe.run("--segmentation", "none")
+    assert "silence: no speech" in printed
+    # One short call is too little to train the VB-HMM's model on.
+    assert "resegmentation is skipped" in printed and not list(recipe.exp.glob("resegmented/*/rttm"))
+    written = {path.stem: read_rttm(path) for path in (recipe.exp / "rttm").glob("*.rttm")}
     assert written["silence"] == {}
     assert sum(turn.end - turn.start for turn in written["my_call"]["my_call"]) > 10
     assert not (recipe.exp / "results.tsv").exists()

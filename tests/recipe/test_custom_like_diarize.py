@@ -11,6 +11,7 @@ from support.tiny_onnx import RATE, conversation, two_channels, write_model
 
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.cli.main import main
+from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.core.timeline import one_at_a_time
 
 
@@ -40,11 +41,13 @@ def test_real_networks_on_slurm_give_the_commands_overlap_and_both_protocols(sha
         "--segmentation",
         shared / "models/segmentation.onnx",
     ]
-    scoring = ["--speech", "detected", "--protocol", "full", "--systems", "pic-hmm", "--tune", "false"]
+    scoring = ["--speech", "detected", "--protocol", "full", "--systems", DEFAULT_SYSTEM, "--tune", "false"]
     recipe.run(*flags, *scoring, "--cmd", "slurm", "--nj", 2, env=environment_for("slurm"))
     expected = rttms(diarized(recipe, *flags))
     assert rttms(recipe.exp / "rttm")["ami_tst00.rttm"] == expected["ami_tst00.rttm"]
-    assert recipe.rttms()["pic-hmm.unknown"] == expected["ami_dev00.rttm"] + expected["ami_tst00.rttm"]
+    assert (
+        recipe.rttms()[f"{DEFAULT_SYSTEM}.unknown"] == expected["ami_dev00.rttm"] + expected["ami_tst00.rttm"]
+    )
     turns = read_rttm(recipe.exp / "rttm/ami_tst00.rttm")["ami_tst00"]
     assert one_at_a_time(turns) != turns
     header, *_, row = (line.split("\t") for line in (recipe.exp / "results.tsv").read_text().splitlines())
@@ -65,19 +68,52 @@ def test_speech_options_and_counts_reach_the_steps(recipe):
     assert "its --vad-onset; run again with --stage 2" in recipe.run(*flags, "--stage", 6, fails=True)
 
 
-def test_channels_links_words_and_formats_run_as_one_step(recipe):
+def test_channels_links_words_and_formats_go_through_the_same_stages(recipe):
     for name, order in (("a", [0, 1]), ("b", [1, 0])):
         soundfile.write(recipe.folder / f"audio/{name}.wav", two_channels(0.1)[:, order], RATE)
         (recipe.folder / f"{name}.ctm").write_text(f"{name} 1 1 1 hello\n")
     model = write_model(recipe.folder / "m.onnx", operator="ReduceLogSumExp")  # Not zero for silence.
     flags = ["--model", model, "--segmentation", "none", "--vad-onset", 0]
     flags += ["--channel", "each", "--num-speakers", 2, "--words", recipe.folder, "--format", "json"]
-    assert steps_run(recipe.run(*flags, "--link", "true")) == ["diarize_recordings"]
+    assert steps_run(recipe.run(*flags, "--link", "true")) == [
+        "analyse_recordings",
+        "cluster_systems",
+        "add_names_and_words",
+    ]
     out, files = diarized(recipe, *flags, "--link"), recipe.exp / "diarized/files"
     assert rttms(recipe.exp / "rttm") == rttms(files) == rttms(out)
     ours, theirs = (json.loads((folder / "b.json").read_text()) for folder in (files, out))
-    assert (ours["words"], ours["voices"]) == (theirs["words"], theirs["voices"]) and len(ours["voices"]) == 2
-    assert steps_run(recipe.run(*flags, "--link", "true")) == []
+    assert (ours["words"], ours["turns"]) == (theirs["words"], theirs["turns"]) and len(ours["speakers"]) == 2
+    # Another format is made from the stored results.
+    assert steps_run(recipe.run("--stage", 9, "--format", "txt")) == []
+    assert "hello" in (files / "b.txt").read_text()
+
+
+def test_the_vb_hmm_refines_each_channel_on_its_own(recipe, demo):
+    soundfile.write(recipe.folder / "audio/a.wav", two_channels(0.01), RATE)
+    model = write_model(recipe.folder / "m.onnx", operator="ReduceLogSumExp")
+    flags = [
+        "--model",
+        model,
+        "--segmentation",
+        "none",
+        "--vad-onset",
+        0,
+        "--channel",
+        "each",
+        "--num-speakers",
+        2,
+    ]
+    recipe.run(
+        *flags, "--vb", "true", "--vb-dir", demo.exp / "ubm/all", "--mfcc-config", demo.exp / "ubm/mfcc.conf"
+    )
+    before, after = (
+        read_rttm(recipe.exp / folder / "rttm")["a"]
+        for folder in (f"clusters/{DEFAULT_SYSTEM}.unknown", f"resegmented/{DEFAULT_SYSTEM}+vb.unknown")
+    )
+    assert one_at_a_time(before) != before
+    assert [turn.speaker for turn in after] == [turn.speaker for turn in before]
+    assert [turn[:2] for turn in after] == [pytest.approx(turn[:2], abs=0.02) for turn in before]
 
 
 def test_one_transcript_is_not_given_to_every_recording(recipe):
@@ -87,16 +123,7 @@ def test_one_transcript_is_not_given_to_every_recording(recipe):
     (recipe.folder / "a.ctm").write_text("a 1 0 1 hello\n")
     flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none", "--words"]
     assert "is for one recording" in recipe.run(*flags, recipe.folder / "a.srt", fails=True)
-    assert "none for b" in recipe.run(*flags, recipe.folder / "a.ctm", fails=True)
-
-
-def test_a_vb_folder_is_unused_without_vb(recipe):
-    soundfile.write(recipe.folder / "audio/a.wav", conversation([0], 2), RATE)
-    for name in ("final.dubm", "final.ie", "mfcc.conf"):
-        (recipe.folder / name).write_text("unreadable")
-    flags = ["--model", write_model(recipe.folder / "m.onnx"), "--segmentation", "none", "--format", "json"]
-    recipe.run(*flags, "--vad-onset", "0", "--vb", "false", "--vb-dir", recipe.folder)
-    assert json.loads((recipe.exp / "diarized/files/a.json").read_text())["speakers"] == ["1"]
+    assert "none for b" in recipe.run("--stage", 9, *flags, recipe.folder / "a.ctm", fails=True)
 
 
 def test_one_lab_file_is_not_given_to_every_recording(recipe):

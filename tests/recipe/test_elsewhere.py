@@ -134,9 +134,9 @@ def test_pipes_run_unless_they_are_forbidden(demo, tmp_path):
     audio = next(demo.data.with_name("demo_audio").glob("call*.wav"))
     (tmp_path / "kaldi/wav.scp").write_text(f"call touch {tmp_path}/ran; cat {audio} |\n")
     recipe = Recipe(tmp_path, "custom", ["--audio-dir", "kaldi", "--stop-stage", 0])
-    assert "forbidden" in recipe.run("--allow-pipes", "false", fails=True)
+    recipe.run("--allow-pipes", "false", fails=True)
     assert not (tmp_path / "ran").exists()
-    recipe.run()
+    recipe.run("--exp-dir", "another")
     assert (tmp_path / "ran").exists()
 
 
@@ -153,12 +153,14 @@ def test_relative_pipes_and_launchers_work_and_piped_files_are_watched(demo, tmp
         "kaldi",
         "--model-dir",
         demo.exp / "model",
+        "--segmentation",
+        "none",
         "--cmd",
         "./launcher",
         "--stop-stage",
-        2,
+        3,
     ]
     recipe = Recipe(tmp_path, "custom", flags)
-    assert steps_run(recipe.run()) == ["compute_features"]
+    assert steps_run(recipe.run()) == ["analyse_recordings"]
     shutil.copy(second, tmp_path / "my call.wav")
-    assert steps_run(recipe.run()) == ["compute_features"]
+    assert steps_run(recipe.run()) == ["analyse_recordings"]

@@ -8,7 +8,7 @@ from support.tiny_onnx import write_model
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_session import runtime
 from sscdiar.embedding.device import torch_device
-from sscdiar.recipe.gpu_check import check_gpu
+from sscdiar.recipe.driver.gpu_check import check_gpu
 
 
 @pytest.fixture

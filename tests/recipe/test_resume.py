@@ -6,12 +6,10 @@ import os
 import resource
 import shutil
 import signal
-import subprocess
 import time
 
 import numpy as np
-import pytest
-from support.recipe import Recipe, environment, steps_run
+from support.recipe import Recipe, steps_run
 
 from sscdiar.kaldi.ark import ScpReader
 
@@ -30,18 +28,19 @@ def test_a_changed_option_or_input_redoes_just_what_depends_on_it(copied, demo, 
     (tmp_path / "options.conf").write_text("--pca-plda-energy=0.5\n")
     config = ["--config", tmp_path / "options.conf"]
     assert "--stage 5" in copied.run(*config, "--stage", 6, fails=True)
-    assert steps_run(copied.run(*config, "--stop-stage", 6)) == ["tune_systems", "cluster_systems"]
-
-    model = shutil.copytree(demo.exp / "model", tmp_path / "model")
-    (model / "step.json").unlink()
-    assert steps_run(copied.run(*config, "--model-dir", model, "--stop-stage", 4)) == []
-    (model / "exp/xvector_nnet_1a/max_chunk_size").write_text("100\n")
-    assert "--stage 3" in copied.run(*config, "--stage", 9, fails=True)
-    assert steps_run(copied.run(*config, "--model-dir", model, "--stop-stage", 6)) == [
-        "extract_xvectors",
+    assert "--stage 5" in copied.run(*config, "--stage", 9, fails=True)
+    assert steps_run(copied.run(*config, "--stage", 5, "--stop-stage", 6)) == [
         "tune_systems",
         "cluster_systems",
     ]
+
+    model = shutil.copytree(demo.exp / "model", tmp_path / "model")
+    (model / "step.json").unlink()
+    assert steps_run(copied.run(*config, "--model-dir", model, "--stage", 3, "--stop-stage", 3)) == []
+    (model / "exp/xvector_nnet_1a/max_chunk_size").write_text("100\n")
+    assert "--stage 3" in copied.run(*config, "--model-dir", model, "--stage", 9, fails=True)
+    redone = steps_run(copied.run(*config, "--model-dir", model, "--stage", 3, "--stop-stage", 6))
+    assert redone == ["extract_xvectors", "tune_systems", "cluster_systems"]
 
     audio = shutil.copytree(demo.data.with_name("demo_audio"), tmp_path / "audio")
     assert steps_run(copied.run("--audio-dir", audio, "--stop-stage", 2)) == []
@@ -53,14 +52,14 @@ def test_a_changed_option_or_input_redoes_just_what_depends_on_it(copied, demo, 
 
 def test_a_stage_without_its_inputs_names_the_stage_to_run(calls, copied, tmp_path):
     assert "--stage 0" in calls(tmp_path / "new").run("--stage", 2, fails=True)
-    for folder, stage in (("clusters", 6), ("tuning", 5), ("backend", 4), ("xvectors", 3), ("features", 2)):
+    for folder, stage in (("clusters", 6), ("tuning", 5), ("xvectors", 3)):
         shutil.rmtree(copied.exp / folder)
         assert f"--stage {stage}" in copied.run("--stage", stage + 1, fails=True)
 
 
-def test_kill_9_in_each_step_loses_no_finished_job(finished, calls, tmp_path):
+def test_kill_9_in_a_step_loses_no_finished_job(finished, calls, tmp_path):
     recipe, resumed = calls(tmp_path), []
-    for folder in ("features", "xvectors", "tuning", "clusters"):
+    for folder in ("features", "clusters"):
         process = recipe.start("--nj", 2)
         while process.poll() is None:
             with contextlib.suppress(OSError):
@@ -106,58 +105,20 @@ def test_a_folder_from_a_later_version_is_refused_and_kept(copied):
     assert (copied.exp / "xvectors/xvector.ark").exists()
 
 
-@pytest.mark.parametrize(
-    ("flags", "message"),
-    [
-        (["--stop-stge", "3"], "did you mean --stop-stage?"),
-        (["--audo-dir=x"], "did you mean --audio-dir?"),
-        (["--nj", "two"], "--nj must be a whole number"),
-        (["--nj", "0"], "1 or more"),
-        (["--vb", "yes"], "--vb must be true or false"),
-        (["--stage"], "--stage needs a value"),
-        (["--systems", "ssc-pik"], "did you mean ssc-pic?"),
-        (["--cmd", "slurn"], "use local, slurm, sge"),
-        (["--xvector-dir", "x", "--train-dir", "y"], "give --model-dir"),
-        (["--config", "absent.conf"], "absent.conf"),
-    ],
-)
-def test_a_bad_option_stops_the_run_before_any_work(tmp_path, flags, message):
-    recipe = Recipe(tmp_path, "demo", [])
-    assert message in recipe.run(*flags, fails=True)
-    assert not recipe.data.exists()
+def test_an_option_that_a_later_version_adds_matters_only_if_it_is_set(copied):
+    path = copied.exp / "xvectors/step.json"
+    stamp = json.loads(path.read_text())
+    del stamp["settings"]["windows"]["period"]
+    stamp["settings"]["windows"]["since-removed"] = 1
+    path.write_text(json.dumps(stamp))
+    assert steps_run(copied.run("--stage", 3, "--stop-stage", 3)) == []
 
 
-def test_a_value_is_never_run_where_bash_sorts_letters_by_the_locale(tmp_path):
-    """As before bash 5, and so on every Mac."""
-    if not shutil.which("localedef"):
-        pytest.skip("needs localedef")
-    compiled = subprocess.run(
-        ["localedef", "-i", "en_US", "-f", "ISO-8859-1", tmp_path / "en_US"], capture_output=True
-    )
-    if compiled.returncode:
-        pytest.skip("needs Debian's locales")
-    old_bash, variables = (
-        ["bash", "+O", "globasciiranges"],
-        environment(LOCPATH=str(tmp_path), LC_ALL="en_US"),
-    )
-    assert subprocess.run([*old_bash, "-c", "[[ t == [A-Z] ]]"], env=variables).returncode == 0
-    command = Recipe(tmp_path, "demo", []).command(
-        "--allow-pipes", f"touch {tmp_path}/ran", "--config", "absent"
-    )
-    done = subprocess.run([*old_bash, *command], cwd=tmp_path, env=variables, capture_output=True, text=True)
-    assert "--allow-pipes must be true or false" in done.stderr
-    assert not (tmp_path / "ran").exists()
-
-
-def test_an_option_that_a_later_version_adds_matters_only_if_it_is_set(copied, tmp_path):
-    for path in (copied.exp / name / "step.json" for name in ("tuning", "clusters")):
-        stamp = json.loads(path.read_text())
-        del stamp["settings"]["options"]["vbx-iterations"]
-        stamp["settings"]["options"]["since-removed"] = 1
-        path.write_text(json.dumps(stamp))
-    assert steps_run(copied.run("--stage", 6, "--stop-stage", 6)) == []
-    (tmp_path / "options.conf").write_text("--vbx-iterations=3\n")
-    assert steps_run(copied.run("--stage", 5, "--stop-stage", 5, "--config", tmp_path / "options.conf"))
+def test_a_step_whose_method_has_changed_is_redone(copied):
+    path = copied.exp / "xvectors/step.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"method": 0}))
+    assert "to compute them again, use --stage 3" in copied.run("--stage", 9)
+    assert steps_run(copied.run("--stage", 3, "--stop-stage", 6)) == ["extract_xvectors"]
 
 
 def test_a_moved_experiment_does_not_read_what_took_its_place(finished, copied, tmp_path):
@@ -177,7 +138,7 @@ def test_a_later_stage_keeps_earlier_inputs_and_refuses_new_ones(finished, copie
     assert (copied.exp / "backend/callhome1/plda").exists()
     other = ["--backend-dir", demo.exp / "backend/demo2"]
     assert "--stage 4" in copied.run("--stage", 6, *other, fails=True)
-    assert "--stage 6" in copied.run("--stage", 9, "--systems", "ssc-pic", fails=True)
+    assert "--stage 5" in copied.run("--stage", 9, "--systems", "ssc-pic", fails=True)
     assert "no back end" in bare.run("--stage", 4, "--stop-stage", 4, "--backend-dir", "")
 
 

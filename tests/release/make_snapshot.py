@@ -1,9 +1,10 @@
-"""Record what a release wrote and accepted, for test_release.py. Run it with that release installed.
+"""Freeze what a release wrote, for test_release.py. Run it with that release installed.
 
-usage: python tests/release/make_snapshot.py tests/release/<commit>.tar.xz
+usage: PYTHONPATH=tests python tests/release/make_snapshot.py tests/release/<commit>.tar.xz
 
-The archive has the recipe that `sscdiar recipe` wrote, a small demo that it ran, the output of each
-command on that demo, and `interface.json`: every flag, and the arguments of the public functions.
+The archive has the recipe that `sscdiar recipe` wrote, a small demo that it ran, an experiment on the demo's calls
+as a user's own recordings, and the output of each command. `interface.json` has the commands that were run, and
+the keywords of the public functions.
 """
 
 import inspect
@@ -15,6 +16,8 @@ import sys
 import tarfile
 import tempfile
 from pathlib import Path
+
+from support.band_segmenter import write_band_segmenter
 
 import sscdiar
 
@@ -28,6 +31,10 @@ GRID = "[plda-ahc unknown]\nahc-plda-threshold = -2 -1 0 1\n"
 RUN_FLAGS = [
     *("--demo-config", "demo.conf", "--train-config", "tdnn.conf", "--vb-config", "vb.conf"),
     *("--grid", "grid", "--systems", "cosine-ahc plda-ahc", "--nj", "1"),
+]
+CUSTOM_FLAGS = [
+    *("--audio-dir", "calls", "--model-dir", "recipe/exp/demo/model", "--segmentation", "segmenter.onnx"),
+    *("--systems", "cosine-ahc cosine-pic pic-hmm", "--protocol", "full", "--nj", "1"),
 ]
 XVECTORS = "--backend recipe/exp/demo/backend/demo1 recipe/exp/demo/xvectors"
 COMMANDS = {
@@ -43,26 +50,30 @@ def run(*command):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def flags(*command):
-    """The flags that a help text lists, as opposed to those that it mentions."""
-    listed = re.findall(r"^  (-\S.*?)(?:  |$)", run(*command, "--help"), re.MULTILINE)
-    return sorted({flag for line in listed for flag in re.findall(r"(?<![\w-])--?[A-Za-z][\w-]*", line)})
+def own_recordings():
+    """Run the recipe on the demo's calls, with a segmentation network and without one call's reference."""
+    Path("calls").mkdir()
+    for audio in Path("recipe/data/demo_audio").glob("call*.wav"):
+        Path("calls", audio.name).symlink_to(Path("..", audio))
+    lines = Path("recipe/data/demo/ref.rttm").read_text().splitlines(keepends=True)
+    Path("calls/ref.rttm").write_text("".join(line for line in lines if " call03 " not in line))
+    write_band_segmenter("segmenter.onnx")
+    run("recipe/run.sh", "--corpus", "custom", *CUSTOM_FLAGS)
 
 
 def main(archive):
     command = (sys.executable, "-m", "sscdiar")
     run(*command, "recipe", "recipe")
-    scripts = ["recipe/run.sh", *map(str, sorted(Path().glob("recipe/[ls]*/*.py")))]
     for name, settings in CONFIGS.items():
         Path(name).write_text("".join(f"--{setting}\n" for setting in settings.split()))
     Path("grid").write_text(GRID)
     run("recipe/run.sh", *RUN_FLAGS)
+    own_recordings()
     printed = {name: run(*command, name, *words.split()) for name, words in COMMANDS.items()}
     interface = {
         "run": RUN_FLAGS,
         "commands": {name: {"words": COMMANDS[name].split(), "printed": printed[name]} for name in COMMANDS},
-        "flags": {name: flags(*command, name) for name in COMMANDS},
-        "script_flags": {script: flags(script) for script in scripts},
+        "custom_run": CUSTOM_FLAGS,
         "functions": {
             name: {key: [str(value.kind), repr(value.default)] for key, value in parameters.items()}
             for name in ("cluster", "diarize")
@@ -70,10 +81,10 @@ def main(archive):
         },
     }
     Path("interface.json").write_text(json.dumps(interface, indent=1))
-    # These name the machine, and no later run reads them.
-    local = re.compile(r"/(\.python|log|commands\.log|report\.html)$")
+    # These name the machine and no later run reads them, or are large and quickly made again.
+    left_out = re.compile(r"/(\.python|log|commands\.log|report\.html|feats\.1\.ark)$")
     with tarfile.open(archive, "w:xz") as tar:
-        tar.add(".", filter=lambda member: None if local.search(member.name) else member)
+        tar.add(".", filter=lambda member: None if left_out.search(member.name) else member)
 
 
 if __name__ == "__main__":

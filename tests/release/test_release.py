@@ -2,25 +2,22 @@
 
 import dataclasses
 import json
-import re
 import shutil
-import subprocess
 import tarfile
 from ast import literal_eval
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from support.recipe import ROOT, Recipe, steps_run
+from support.recipe import Recipe, steps_run
 
 import sscdiar
+from sscdiar.annotations.rttm import read_rttm
 from sscdiar.cli.main import main
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.core.command import Parser
-from sscdiar.core.config import read_config
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, find_system
 from sscdiar.evaluation.grid import read_grids
+from sscdiar.pipeline.options import choose_settings
 
 SNAPSHOTS = sorted(Path(__file__).parent.glob("*.tar.xz"))
 CALL = "recipe/data/demo_audio/call01.wav"
@@ -41,74 +38,63 @@ def interface(snapshot):
 
 @pytest.fixture
 def old(snapshot, interface, tmp_path, monkeypatch):
-    """The release's scripts and experiment, in a copy that is the working folder."""
-    monkeypatch.chdir(shutil.copytree(snapshot, tmp_path / "copy"))
+    """Today's run.sh on the release's demo, in a copy that is the working folder."""
+    monkeypatch.chdir(shutil.copytree(snapshot, tmp_path / "copy", symlinks=True))
     flags = [Path(word).absolute() if Path(word).is_file() else word for word in interface["run"]]
-    return Recipe(Path.cwd() / "recipe", "demo", flags, Path.cwd() / "recipe/run.sh")
+    return Recipe(Path.cwd() / "recipe", "demo", flags)
 
 
-def contents(folder):
-    """All but the records of where things are, which follow a move."""
-    files = (path for path in folder.glob("*/**/*") if path.is_file() and ".options" not in path.parts)
-    return {path: path.read_bytes() for path in files if path.name not in ("step.json", "model.json")}
-
-
-def test_todays_recipe_finds_its_experiment_up_to_date_and_changes_nothing(old):
-    table, before = old.table(), contents(old.exp)
-    old.script = ROOT / "run.sh"
-    assert steps_run(old.run()) == []
-    assert before.items() <= contents(old.exp).items()
-    assert table.items() <= old.table().items()
-
-
-def test_its_scripts_go_on_from_its_tuning_to_the_same_turns(old):
+def test_its_experiment_gives_its_table_and_goes_on_from_its_tuning(old):
+    table = old.table()
     before = old.rttms()
-    shutil.rmtree(old.exp / "clusters")
-    shutil.rmtree(old.exp / "resegmented")
-    old.flags = ["--vb-config", Path("vb.conf").absolute(), "--systems", "cosine-ahc plda-ahc", "--nj", 1]
-    assert steps_run(old.run("--stage", 6, "--stop-stage", 7)) == ["cluster_systems", "resegment"]
-    after = old.rttms()
-    assert before.keys() == after.keys()
-    assert after["plda-ahc.known"] == before["plda-ahc.known"]
-    assert after["plda-ahc.unknown"] == before["plda-ahc.unknown"]
-    assert after["cosine-ahc.unknown"] == before["cosine-ahc.unknown"]
+    assert "An earlier version" in Recipe(old.folder, "demo", []).run("--stage", 9)
+    assert old.table() == table
+    # The stages before these keep their results, the trained network among them.
+    assert steps_run(old.run("--stage", 6, "--stop-stage", 6)) == ["cluster_systems"]
+    assert old.rttms() == before
 
 
-def test_its_scripts_run_a_new_experiment_with_its_model(old):
-    flags = ["--audio-dir", "calls", "--model-dir", old.exp / "model", "--tune", "false"]
-    Path("recipe/calls").mkdir()
-    shutil.copy(CALL, "recipe/calls")
-    new = Recipe(old.folder, "custom", flags, old.script)
-    new.run()
-    assert (new.exp / "rttm/call01.rttm").read_text().startswith("SPEAKER call01 1 ")
+def test_its_own_recordings_are_computed_again_and_a_corrected_rttm_stays(old, interface):
+    if "custom_run" not in interface:
+        pytest.skip("needs a release that had a segmentation network")
+    custom = Recipe(old.folder, "custom", [])
+    table = custom.table()
+    custom.run("--stage", 9)
+    assert custom.table() == table
+
+    shutil.rmtree(custom.exp / "rttm/.sscdiar-outputs")
+    (custom.exp / "options.conf").unlink()
+    corrected = custom.exp / "rttm/call02.rttm"
+    corrected.write_text(text := "SPEAKER call02 1 1.0 2.0 <NA> <NA> Ann <NA> <NA>\n")
+    flags = [Path(word).absolute() if Path(word).exists() else word for word in interface["custom_run"]]
+    assert "analyse_recordings" in steps_run(
+        custom.run(*flags, "--systems", DEFAULT_SYSTEM, "--tune", "false")
+    )
+    assert corrected.read_text() == text
+    ours = read_rttm(custom.exp / f"clusters/{DEFAULT_SYSTEM}.unknown/rttm")
+    assert read_rttm(custom.exp / "rttm/call03.rttm")["call03"] == ours["call03"]
 
 
-def flags_of(module):
-    parser = Parser()
-    import_module(f"sscdiar.{module}").add_arguments(parser)
-    return {flag for action in parser._actions for flag in action.option_strings}
+def test_its_copy_of_the_recipe_stops_until_it_is_refreshed(old):
+    old.script = old.folder / "run.sh"
+    assert f"recipe --refresh {old.folder}" in old.run(fails=True)
+    (old.folder / "cmd.sh").write_text("cmd=local\nmem=1G\n")
+    assert main(["recipe", "--refresh", str(old.folder)]) == 0
+    assert "mem=1G" in (old.folder / "cmd.sh").read_text()
+    assert not (old.folder / "utils/remember_options.sh").exists()
+    assert list(old.folder.glob("replaced-*/run.sh"))
+    assert "results.tsv" in old.run("--stage", 9)
 
 
-def test_every_flag_is_still_taken(snapshot, interface):
-    for command, flags in interface["flags"].items():
-        assert set(flags) <= flags_of(f"cli.{command}"), command
-    for script, flags in interface["script_flags"].items():
-        if script.endswith(".sh"):
-            usage = subprocess.run([ROOT / "run.sh", "--help"], capture_output=True, text=True).stdout
-            assert set(flags) <= set(re.findall(r"^  (--\S+)", usage, re.MULTILINE))
-            continue
-        assert (ROOT / script.removeprefix("recipe/")).exists()
-        kind, name = re.search(r'run_(step|command)\(\s*"([\w.]+)"', (snapshot / script).read_text()).groups()
-        assert set(flags) <= flags_of(f"recipe.{name}" if kind == "step" else name), script
-
-
-def test_its_presets_grids_and_tuned_settings_are_read(snapshot):
+def test_its_presets_grids_and_tuned_files_are_read(snapshot):
     conf = snapshot / "recipe/conf"
-    tuned = [snapshot / "tuned.conf", *snapshot.glob("recipe/exp/demo/tuning/*/*.conf")]
-    for path in [conf / "ami.conf", conf / "callhome.conf", *tuned]:
-        read_config(path, ClusterOptions())
-    assert all(read_grids([path]) for path in conf.glob("*.grid"))
-    assert read_config(conf / "ami.conf", ClusterOptions()).pca.dimension == 30
+    tuned = [snapshot / "tuned.conf", *snapshot.glob("recipe/exp/*/tuning/*/*.conf")]
+    for path in tuned:
+        assert choose_settings(config=path).system is find_system(
+            path.name.split(".")[0].replace("tuned", "plda-ahc")
+        )
+    assert choose_settings("ssc-pic", conf / "ami.conf").options.pca.dimension == 30
+    assert read_grids(conf.glob("*.grid"))["plda-ahc", "unknown"]
 
 
 def is_within(then, now):

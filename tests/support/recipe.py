@@ -5,13 +5,16 @@ import os
 import re
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 
 
 def environment(**changes):
+    """Ours with `changes`. A PYTHONPATH is added to ours, which may be how the package is found."""
+    if "PYTHONPATH" in changes and "PYTHONPATH" in os.environ:
+        changes["PYTHONPATH"] += os.pathsep + os.environ["PYTHONPATH"]
     return {**os.environ, "SSCDIAR_PYTHON": sys.executable, **changes}
 
 
@@ -23,6 +26,7 @@ class Recipe:
     corpus: str
     flags: list
     script: Path = ROOT / "run.sh"
+    env: dict = field(default_factory=dict)
 
     @property
     def exp(self):
@@ -39,12 +43,12 @@ class Recipe:
         places += ["--nj", "1"]
         return [*map(str, [self.script, "--corpus", self.corpus, *places, *self.flags, *flags])]
 
-    def run(self, *flags, fails=False, env=None, **keywords):
+    def run(self, *flags, fails=False, env=None, traceback=False, **keywords):
         """What the run printed."""
         done = subprocess.run(
             self.command(*flags),
             cwd=self.folder,
-            env=environment(**(env or {})),
+            env=environment(**self.env | (env or {})),
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -52,7 +56,7 @@ class Recipe:
             **keywords,
         )
         assert (done.returncode != 0) == fails, done.stdout
-        assert "Traceback" not in done.stdout, done.stdout
+        assert ("Traceback" in done.stdout) == traceback, done.stdout
         return done.stdout
 
     def start(self, *flags):

@@ -13,8 +13,6 @@ from sscdiar.hmm.ubm import Ubm, check_features, train_ubm
 
 logger = logging.getLogger(__name__)
 
-_MIN_FRAMES = 100
-_ENOUGH_FRAMES = 30_000
 _MIN_CHUNK = 50
 _CHUNKS_PER_VOICE = 2
 _UBM_FRAMES_PER_GAUSSIAN = 1000
@@ -22,6 +20,10 @@ _BATCH_CHUNKS = 64
 # The prior's width for an eigenvoice's entries, in standard deviations. It steadies rarely used Gaussians.
 _VOICE_SPREAD = 0.1
 _PRIOR_OFFSET = 100.0  # as in Kaldi
+
+
+class TooLittleSpeechError(SscdiarError):
+    """A model from so little speech would make resegmentation do harm."""
 
 
 def _draw_speech(
@@ -97,13 +99,10 @@ def train_speaker_model(utterances: Sequence[np.ndarray], options: SpeakerModelO
     rng = np.random.default_rng(options.seed)
     speech = _draw_speech(utterances, options, rng)
     frames = sum(map(len, speech))
-    if frames < _MIN_FRAMES:
-        raise SscdiarError(
-            f"cannot train a UBM on {frames} frames of speech; give more speech, or a trained UBM and extractor"
-        )
-    if frames < _ENOUGH_FRAMES:
-        logger.warning(
-            "resegmentation may do harm: its model has only %d frames of speech to train on", frames
+    if frames < options.min_frames:
+        raise TooLittleSpeechError(
+            f"a UBM needs {options.min_frames} frames of speech, and there are {frames}; "
+            "give more speech, or a trained UBM and extractor"
         )
     gaussians, rank = _affordable_size(frames, options)
     # With little speech, shorter examples serve better than fewer eigenvoices.

@@ -38,6 +38,7 @@ class SpeakerModelOptions:
     ubm_iterations: int = option(5, "EM steps of the UBM at its full size", low=1)
     iterations: int = option(3, "EM steps of the i-vector extractor", low=1)
     chunk: int = option(500, "most frames in one training example", low=10, high=10_000)
+    min_frames: int = option(30_000, "with fewer frames of speech, no model is trained", low=100)
     max_frames: int = option(500_000, "most frames to train on, drawn at random", low=1000)
     seed: int = option(0, "seed of that draw and of the starting values", low=0)
 

@@ -1,28 +1,32 @@
 """Cluster every recording with every system, using the settings that were tuned for its fold.
 
-Writes `<system>.<count>/rttm` and `labels`.
+Writes `<system>.<count>/rttm` and `labels`. Only the systems that are new or changed are run, and the results
+of those that are not asked for stay.
 
 example:
   steps_ssc/cluster_systems.py --tuning exp/callhome/tuning data/callhome exp/callhome/{xvectors,backend,clusters}
 """
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sscdiar.analysis.analysis import Analysis
+import numpy as np
+
+from sscdiar.core.atomic import write_text
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.options import override
-from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.labels import write_clustering
+from sscdiar.pipeline.options import Config
 from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.engines import ENGINES, add_engine
-from sscdiar.recipe.experiment import Experiment
+from sscdiar.recipe.experiment import Experiment, SystemRun
 from sscdiar.recipe.parts import join_tables
-from sscdiar.recipe.recordings import add_speakers, plan_speakers, unknown_count
-from sscdiar.recipe.stamps import Stage, read_json
-from sscdiar.recipe.step import Plan
-from sscdiar.recipe.tune_systems import CHOICES
+from sscdiar.recipe.recordings import add_speakers, plan_speakers, speaker_limits
+from sscdiar.recipe.stamps import Stage, current_units, require
+from sscdiar.recipe.step import Plan, Unit
+from sscdiar.recipe.system_runs import CHANNELS, was_made_with
+from sscdiar.recipe.tune_systems import tuned_file
 
 STAGE = Stage.CLUSTERING
 
@@ -36,50 +40,76 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_arguments(parser)
 
 
+def _tuned_files(experiment: Experiment, run: SystemRun) -> dict[str, Path]:
+    """The file of the run's settings for each fold. It is absent where there was nothing to tune."""
+    tuning = experiment.arguments.tuning
+    folds = experiment.corpus.folds if tuning else ()
+    return {fold.name: tuning / tuned_file(fold.name, run.name) for fold in folds}
+
+
+def _require_tuned(tuning: Path, runs: Sequence[SystemRun]) -> None:
+    tuned = current_units(tuning, require(tuning, Stage.TUNING))
+    for run in runs:
+        if run.name not in tuned or not was_made_with(tuned[run.name], run.system, run.options):
+            raise SscdiarError(
+                f"{tuning} has no settings for {run.system} as it is now; run again with --stage {Stage.TUNING}"
+            )
+
+
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     experiment = Experiment(arguments)
     plan.items = experiment.plan(plan)
     plan.settings["engine"] = arguments.engine
+    plan.settings["tuned"] = bool(arguments.tuning)
     plan_speakers(arguments, plan)
     if arguments.tuning:
-        tuned = plan.brought_up_to_date(plan.need(arguments.tuning, Stage.TUNING, CHOICES).settings)
-        if tuned["options"] != plan.settings["options"] or not set(experiment.runs) <= set(
-            map(tuple, tuned["runs"])
-        ):
-            raise SscdiarError(
-                f"{arguments.tuning} was made for other systems or options; run again with --stage {Stage.TUNING}"
-            )
+        _require_tuned(arguments.tuning, experiment.runs)
+        plan.needs.append(arguments.tuning)
+    for run in experiment.runs:
+        outputs = [f"{run.name}/{name}" for name in ("rttm", "labels", CHANNELS)]
+        inputs = list(_tuned_files(experiment, run).values())
+        plan.units[run.name] = Unit(run.settings, inputs, outputs, optional=True)
+
+
+def _joined(labels: Sequence[np.ndarray]) -> np.ndarray:
+    """The labels of all sides in one array. Each side has speakers of its own."""
+    firsts = np.cumsum([0, *(own.max(initial=-1) + 1 for own in labels)])
+    return np.concatenate([own + first for own, first in zip(labels, firsts, strict=False)])
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     experiment = Experiment(arguments)
-    choices = read_json(arguments.tuning / CHOICES) if arguments.tuning else []
-    tuned = {(row["system"], row["count"], row["fold"]): row["values"] for row in choices}
-    results: dict[tuple[str, str], dict[str, Any]] = {run: {} for run in experiment.runs}
-    for recording, windows, workspace in experiment.workspaces(items):
-        analysis = Analysis.of_embeddings(
-            recording, windows.embeddings, windows.times, workspace.segmentation
-        )
-        for system, count in experiment.runs:
-            options = override(
-                experiment.options, tuned.get((system, count, experiment.fold_of[recording]), {})
-            )
-            limits = experiment.count(recording, count)
-            if count == "unknown":
-                limits = unknown_count(arguments, experiment.data, recording)
-            decider = Decider(system, options, workspace.backend)
-            if elsewhere := ENGINES[arguments.engine].systems.get(system):
-                labels = elsewhere(windows.embeddings, workspace.backend, options, limits, part)
-            else:
-                (labels,) = decider.label(analysis, limits)
-            result = decider.result(analysis, [labels], limits)
+    runs = experiment.pending_runs
+    systems = {run.name: ENGINES[arguments.engine].adapt(run.system, part) for run in runs}
+    tuned = {
+        (run.name, fold): Config.read(path).options(run.system)
+        for run in runs
+        for fold, path in _tuned_files(experiment, run).items()
+        if path.exists()
+    }
+    labelled: dict[str, dict[str, Any]] = {run.name: {} for run in runs}
+    channels: dict[str, list[str]] = {}
+    # The systems take turns on one recording, since they share its graphs and networks.
+    for analysis, ids in experiment.analyses(items):
+        recording = analysis.recording
+        for run in runs:
+            options = tuned.get((run.name, experiment.fold_of[recording]), run.options)
+            decider = experiment.decider(systems[run.name], options, recording)
+            limits = speaker_limits(arguments, experiment.data, recording, run.count)
+            labels = decider.label(analysis, limits)
+            result = decider.result(analysis, labels, limits)
             turns = result.turns if arguments.exclusive == "true" else result.all_turns
-            results[system, count][recording] = windows.ids, labels, turns
-    for (system, count), labelled in results.items():
-        write_clustering(part / f"{system}.{count}", labelled)
+            labelled[run.name][recording] = (ids, _joined(labels), turns)
+            for speaker, channel in result.channels.items():
+                channels.setdefault(run.name, []).append(f"{recording} {speaker} {channel}\n")
+    for name, rows in labelled.items():
+        write_clustering(part / name, rows)
+    for name, lines in channels.items():
+        write_text(part / name / CHANNELS, "".join(lines))
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
-    for system, count in Experiment(arguments).runs:
-        write_clustering(result / f"{system}.{count}", {})
+    # With no speech at all there were no jobs, and the files are empty.
+    for name in arguments.pending:
+        write_clustering(result / name, {})
     join_tables(parts, result)

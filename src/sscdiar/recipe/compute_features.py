@@ -25,7 +25,7 @@ from sscdiar.kaldi.data_dir import DataDir, read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.tables import read_rows, read_segments, write_segments, write_table
 from sscdiar.recipe.engines import ENGINES, add_engine
-from sscdiar.recipe.model_choice import Model, choose_model
+from sscdiar.recipe.model_choice import Model, choose_model, experiment_model
 from sscdiar.recipe.parts import link_or_copy
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights
 from sscdiar.recipe.stamps import Stage
@@ -35,7 +35,7 @@ STAGE = Stage.FEATURES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", help="a model's folder, file or name (default: as for sscdiar diarize)")
+    parser.add_argument("--model", help="a model's folder, file or name (default: the experiment's own)")
     parser.add_argument(
         "--like", type=Path, metavar="DIR", help="without --model, use that of these x-vectors"
     )
@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _segments(arguments: argparse.Namespace, data: DataDir) -> list[Segment]:
+    """The speech that was found, else the data folder's segments, else each whole recording."""
     if arguments.speech:
         return read_segments(arguments.speech / "segments")
     whole = (
@@ -72,10 +73,13 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
         plan.need(arguments.speech, Stage.FEATURES)
     else:
         plan.read(arguments.data_dir, "segments", "reco2dur")
-    data, model = read_data_dir(arguments.data_dir), choose_model(arguments.model, arguments.like)
+    data = read_data_dir(arguments.data_dir)
     if not data.audio:
         raise SscdiarError(f"{arguments.data_dir}: has no wav.scp; give its x-vectors with --xvector-dir")
     plan_audio(plan, data, arguments.channel)
+    # The features do not depend on the network, so its record is kept current outside the stamp.
+    like = arguments.like and choose_model(arguments.model, arguments.like).name
+    model = experiment_model(like or arguments.model, arguments.out_dir)
     if model.kaldi:
         plan.settings |= {
             "engine": arguments.engine,
@@ -84,8 +88,6 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
         plan.items = weights(data, _segments(arguments, data) if arguments.speech or data.segments else None)
     elif ENGINES[arguments.engine].xvectors:
         raise SscdiarError(f"{model.name} is not a Kaldi network; use --engine native")
-    # The features do not depend on the network, so the record is kept current outside the stamp.
-    model.record(arguments.out_dir, arguments.out_dir)
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:

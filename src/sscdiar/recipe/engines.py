@@ -2,14 +2,16 @@
 
 import argparse
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
+from sscdiar.clustering.paper.options import PaperOptions
+from sscdiar.clustering.system import System
+from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Segment
 from sscdiar.embedding.mfcc import MfccOptions
 from sscdiar.kaldi.binaries import backend, frontend, running
@@ -29,9 +31,19 @@ class Engine:
     features: Callable[[DataDir, Sequence[Segment], MfccOptions, int | None, Path], None] | None = None
     xvectors: Callable[[ModelDir, Path, Sequence[Segment], WindowOptions, Path], None] | None = None
     backend: Callable[[np.ndarray, np.ndarray, Sequence[str], Path], None] | None = None
-    systems: Mapping[str, Callable[[np.ndarray, Backend, ClusterOptions, SpeakerCount, Path], np.ndarray]] = (
+    systems: Mapping[str, Callable[[np.ndarray, Backend, PaperOptions, SpeakerCount, Path], np.ndarray]] = (
         field(default_factory=dict)
     )
+
+    def adapt(self, system: System, scratch: Path) -> System:
+        """The system, with the other program's code if it has that system. Its temporary files go in `scratch`."""
+        if system.name not in self.systems:
+            return system
+
+        def label(workspace: Workspace, options: PaperOptions, count: SpeakerCount) -> np.ndarray:
+            return self.systems[system.name](workspace.embeddings, workspace.backend, options, count, scratch)
+
+        return replace(system, function=label)
 
 
 ENGINES = {

@@ -21,7 +21,7 @@ from sscdiar.backend.model import Backend
 from sscdiar.backend.plda_training import train_plda
 from sscdiar.backend.whitening import Whitening, estimate_whitening
 from sscdiar.corpora.corpus import Fold
-from sscdiar.kaldi.backend_dir import BACKEND_FILES, read_backend, write_backend
+from sscdiar.kaldi.backend_dir import backend_files, read_backend, write_backend
 from sscdiar.kaldi.tables import read_pairs
 from sscdiar.kaldi.xvector_dir import XvectorDir, read_vectors, stack_vectors
 from sscdiar.recipe.engines import ENGINES, add_engine
@@ -49,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _ready_made(arguments: argparse.Namespace, fold: Fold) -> Path | None:
+    """The back end that the user gave or that the model has for this fold, unless one is to be trained."""
     if arguments.backend_dir or arguments.train_xvectors:
         return arguments.backend_dir
     if not arguments.model and not (arguments.xvector_dir / MODEL_RECORD).exists():
@@ -70,7 +71,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     for fold in folds:
         if source := _ready_made(arguments, fold):
             read_backend(source)
-            plan.read(source, *BACKEND_FILES)
+            plan.read(source, *backend_files(source))
             log.info("%s is clustered with the back end %s", fold.name, source)
         else:
             log.info("%s is clustered with no back end", fold.name)
@@ -78,7 +79,8 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     folds = {fold.name: fold for fold in prepared_corpus(arguments.data_dir).folds}
-    xvectors, speakers = XvectorDir(arguments.xvector_dir), read_pairs(arguments.train_xvectors / "utt2spk")
+    xvectors = XvectorDir(arguments.xvector_dir)
+    speakers = read_pairs(arguments.train_xvectors / "utt2spk")
     training = stack_vectors(read_vectors(arguments.train_xvectors), list(speakers), arguments.train_xvectors)
     for name in items:
         others = [recording for other in folds[name].tuned_on for recording in folds[other].recordings]
@@ -107,8 +109,10 @@ def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> No
     for fold in prepared_corpus(arguments.data_dir).folds:
         if source := _ready_made(arguments, fold):
             backend = read_backend(source)
-            for recording in [name for name in fold.recordings if name in xvectors][:_CHECKED_RECORDINGS]:
-                embeddings = xvectors[recording].embeddings
+            checked = [name for name in fold.recordings if name in xvectors][:_CHECKED_RECORDINGS]
+            if checked:
+                embeddings = np.concatenate([xvectors[name].embeddings for name in checked])
                 backend.check(embeddings.shape[1])
-                backend.warn_if_foreign(embeddings)
+                if arguments.backend_dir:
+                    backend.refuse_if_foreign(embeddings)
             write_backend(result / fold.name, backend)

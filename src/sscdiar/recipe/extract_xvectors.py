@@ -15,20 +15,21 @@ from sscdiar.analysis.embeddings import embed_windows, lay_windows
 from sscdiar.analysis.models import load_extractor
 from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.options import add_flags, given_flags, override
+from sscdiar.core.options import add_flags, given_flags, override, part_of
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
 from sscdiar.kaldi.data_dir import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import load_xvector_extractor
-from sscdiar.kaldi.tables import by_recording, read_segments, write_segments, write_table
+from sscdiar.kaldi.tables import by_recording, read_segments
 from sscdiar.recipe.engines import ENGINES, add_engine
 from sscdiar.recipe.model_choice import Model, choose_model
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights
 from sscdiar.recipe.speech_choice import FoundSpeech
-from sscdiar.recipe.stamps import Stage
+from sscdiar.recipe.stamps import METHODS, Stage
 from sscdiar.recipe.step import Plan
+from sscdiar.recipe.xvector_folder import write_xvectors
 from sscdiar.speech.windows import WindowOptions, cut_windows, split_segment
 
 STAGE = Stage.XVECTORS
@@ -54,7 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _window_options(arguments: argparse.Namespace) -> WindowOptions:
     found = FoundSpeech.before(arguments.feature_dir)
-    return override(found.windows, given_flags(arguments, WindowOptions()))
+    if found.is_segmented:
+        raise SscdiarError(
+            f"{arguments.feature_dir}: is from an earlier release; run again with --stage {Stage.FEATURES}"
+        )
+    return override(part_of(found.front, WindowOptions), given_flags(arguments, WindowOptions()))
 
 
 def _segments(arguments: argparse.Namespace) -> list[Segment]:
@@ -67,6 +72,7 @@ def _segments(arguments: argparse.Namespace) -> list[Segment]:
 
 
 def _check_features(model: Model, folder: Path) -> None:
+    """Refuse MFCCs other than those that a Kaldi network was trained on. Their dither does not matter."""
     if model.kaldi is None:
         return
     made = folder / "mfcc.conf"
@@ -79,11 +85,14 @@ def _check_features(model: Model, folder: Path) -> None:
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     plan.need(arguments.feature_dir, Stage.FEATURES)
-    data, model = read_data_dir(arguments.data_dir), choose_model(arguments.model, arguments.feature_dir)
+    data = read_data_dir(arguments.data_dir)
+    model = choose_model(arguments.model, arguments.feature_dir)
     _check_features(model, arguments.feature_dir)
     model.plan_network(plan)
     if model.kaldi is None:
         plan_audio(plan, data, arguments.channel)
+        # These networks run through the same code as in whole analyses, so they follow that step's method.
+        plan.settings["analysis_method"] = METHODS["analyse_recordings"]
     if arguments.for_training:
         plan.read(arguments.data_dir, "utt2spk")
     plan.settings["engine"] = arguments.engine
@@ -93,24 +102,28 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 def _embed(arguments: argparse.Namespace, model: Model, segments: list[Segment]) -> Iterator[np.ndarray]:
     """The segments' x-vectors, in order. A call has one recording, so batches do not depend on the jobs."""
-    options, folder = _window_options(arguments), arguments.feature_dir
+    options = _window_options(arguments)
+    folder = arguments.feature_dir
     if model.kaldi:
         network = load_xvector_extractor(Path(model.name), arguments.device, folder / "mfcc.conf")
-        features, empty = ScpReader(folder / "feats.scp"), np.zeros((0, network.mfcc.num_ceps), np.float32)
+        features = ScpReader(folder / "feats.scp")
+        empty = np.zeros((0, network.mfcc.num_ceps), np.float32)
         for rows in by_recording(segments).values():
             yield from network.embed_features(
                 (features.get(row.id, empty), cut_windows(row.end - row.start, options)) for row in rows
             )
         return
     with limited_threads(arguments.threads):
-        extractor, data = load_extractor(model.name, arguments.device), read_data_dir(arguments.data_dir)
+        extractor = load_extractor(model.name, arguments.device)
+        data = read_data_dir(arguments.data_dir)
         for (name, channel), rows in data.by_source(segments, arguments.channel).items():
             windows = lay_windows([(row.start, row.end) for row in rows], options)
             yield from embed_windows(Recording(data.sound(name), name, channel), windows, extractor)
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
-    wanted, options = set(items), _window_options(arguments)
+    wanted = set(items)
+    options = _window_options(arguments)
     segments = [row for row in _segments(arguments) if row.recording in wanted]
     model = choose_model(arguments.model, arguments.feature_dir)
     if model.kaldi and (elsewhere := ENGINES[arguments.engine].xvectors):
@@ -124,33 +137,17 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     write_ark(part / "xvector.ark", zip(ids, vectors, strict=True))
 
 
-def write_xvectors(
-    vectors: dict[str, np.ndarray], windows: list[Segment], result: Path, out_dir: Path
-) -> None:
-    """One archive in the order of the ids, which does not depend on the jobs, with an index for `out_dir`."""
-    write_segments(result / "segments", windows)
-    write_ark(result / "xvector.ark", sorted(vectors.items()), result / "xvector.scp")
-    rows = (line.split(" ", 1) for line in (result / "xvector.scp").read_text("utf-8").split("\n") if line)
-    archive = out_dir.absolute() / "xvector.ark"
-    write_table(result / "xvector.scp", {key: f"{archive}:{place.rsplit(':', 1)[1]}" for key, place in rows})
-
-
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
     vectors = {key: vector for part in parts for key, vector in read_ark(part / "xvector.ark")}
-    options, speakers = _window_options(arguments), read_data_dir(arguments.data_dir).speakers
-    windows, owners = [], {}
+    options = _window_options(arguments)
+    labels = read_data_dir(arguments.data_dir).speakers if arguments.for_training else {}
+    windows = []
+    speakers = {}
     for row in _segments(arguments):
         for window in split_segment(row, options):
             # Kaldi's binaries give nothing for a segment that is shorter than a frame.
             if window.id in vectors:
                 windows.append(window)
-                owners[window.id] = (
-                    speakers.get(row.id, row.recording) if arguments.for_training else row.recording
-                )
-    write_xvectors(vectors, windows, result, arguments.out_dir)
+                speakers[window.id] = labels.get(row.id, row.recording)
+    write_xvectors(vectors, windows, result, arguments.out_dir, speakers)
     choose_model(arguments.model, arguments.feature_dir).record(result, arguments.out_dir)
-    members: dict[str, list[str]] = {}
-    for key in sorted(owners):
-        members.setdefault(owners[key], []).append(key)
-    write_table(result / "utt2spk", owners)
-    write_table(result / "spk2utt", {owner: " ".join(keys) for owner, keys in members.items()})

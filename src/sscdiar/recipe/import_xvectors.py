@@ -16,9 +16,9 @@ import numpy as np
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.xvector_dir import XvectorDir, xvector_dirs
-from sscdiar.recipe.extract_xvectors import write_xvectors
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, prepared_corpus
+from sscdiar.recipe.xvector_folder import write_xvectors
 
 STAGE = Stage.XVECTORS
 

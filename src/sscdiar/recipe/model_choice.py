@@ -1,13 +1,18 @@
-"""The extractor of a run, which the features' folder records for the later stages."""
+"""The networks of a run. The folders of stages 2 and 3 record them, and they stay the experiment's defaults."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from sscdiar.analysis.models import NAMED_MODELS, kaldi_model, resolve_model
+from sscdiar.analysis.models import NAMED_MODELS, NAMED_SEGMENTATIONS, kaldi_model, resolve_model
+from sscdiar.analysis.options import FrontOptions
+from sscdiar.analysis.segmenter import AUTO, resolve_segmentation
 from sscdiar.core.errors import SscdiarError
 from sscdiar.kaldi.model_dir import ModelDir
-from sscdiar.recipe.stamps import STAMP, Stage, read_json, relative, require, write_json
+from sscdiar.recipe.stamps import STAMP, Stage, read_json, read_stamp, relative, require, write_json
 from sscdiar.recipe.step import MODEL_RECORD, Plan
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Model:
     kaldi: ModelDir | None
 
     def plan_network(self, plan: Plan) -> None:
+        """Depend on the network's files, or on the name that pins its weights."""
         if self.kaldi:
             plan.inputs.append(self.kaldi.network)
             plan.read(self.kaldi.folder, "extract.config", "min_chunk_size", "max_chunk_size")
@@ -48,3 +54,42 @@ def choose_model(given: str | None, recorded_in: Path | None = None) -> Model:
     if (path / STAMP).exists():
         require(path, Stage.TRAINING)
     return Model(str(path), kaldi_model(path))
+
+
+def recorded_model_folder(folder: Path) -> Path | None:
+    """The first of a step's `folder` and its experiment's folders for stages 3 and 2 that records a model."""
+    places = (folder, folder.with_name("xvectors"), folder.with_name("features"))
+    return next((place for place in places if (place / MODEL_RECORD).exists()), None)
+
+
+def experiment_model(given: str | None, folder: Path) -> Model:
+    """The model that the user gave, else the one that the experiment began with, else the default.
+
+    The choice is recorded in the step's `folder` at once, so that it holds for the jobs and after an interruption.
+    """
+    model = choose_model(given, recorded_model_folder(folder))
+    model.record(folder, folder)
+    return model
+
+
+def choose_segmentation(asked: str, front: FrontOptions, folder: Path, plan: Plan) -> None:
+    """Settle the segmentation network, and depend on it. `auto` means the one that the experiment began with."""
+    # Before there was a step for whole analyses, the folder `speech` held the segmentation.
+    stamps = filter(None, (read_stamp(folder), read_stamp(folder.with_name("speech"))))
+    earlier = next((stamp.settings for stamp in stamps if "segmentation" in stamp.settings), {})
+    began_with = earlier.get("segmentation")
+    # The settings of Silero and of the fixed windows turn the network off, which is no fallback.
+    is_default = asked == AUTO and front == FrontOptions()
+    if is_default and earlier.get("fell_back"):
+        log.info("going on with no segmentation network, as this experiment began; --segmentation names one")
+        name = None
+    elif is_default and began_with in NAMED_SEGMENTATIONS:
+        name = resolve_segmentation(began_with, front)
+    else:
+        name = resolve_segmentation(asked, front)
+    plan.settings["fell_back"] = is_default and name is None
+    if name is None or name in NAMED_SEGMENTATIONS:
+        plan.settings["segmentation"] = name
+    else:
+        plan.settings["segmentation"] = "a file"
+        plan.inputs.append(Path(name))

@@ -2,32 +2,57 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
 
-from sscdiar.audio.reading import Archived, AudioSource
+from sscdiar.analysis.channels import EACH, MIX
+from sscdiar.audio.source import Archived, AudioSource
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.recipe.step import Plan
 
 
+def file_stem(recording: str) -> str:
+    """A name for a recording's file. An id may hold a slash, which a file's name cannot."""
+    return "".join(quote(letter, safe="") if letter in "%/" else letter for letter in recording)
+
+
+def _channel(text: str) -> int | None:
+    """A channel's number. Keeping channels apart is settled by the analysis, so here the words mean no choice."""
+    return None if text in (EACH, MIX) else int(text)
+
+
 def add_channel(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--channel", type=int, metavar="N", help="the channel to use, from 1 (default: their mean)"
+        "--channel", type=_channel, metavar="N", help="the channel to use, from 1 (default: their mean)"
     )
 
 
-def _beyond_its_file(source: AudioSource) -> str | int:
-    return (
-        source.command if isinstance(source, Pipe) else source.offset if isinstance(source, Archived) else ""
-    )
+def audio_files(source: AudioSource) -> list[Path]:
+    """The files that a recording's audio depends on. A command's are guessed from its words."""
+    if isinstance(source, Pipe):
+        return source.files()
+    path = source.path if isinstance(source, Archived) else source
+    if not path.is_file():
+        raise SscdiarError(f"{source}: does not exist; correct wav.scp, or run again with --stage 0")
+    return [path]
+
+
+def beyond_its_files(source: AudioSource) -> str | int:
+    """What else the audio depends on: the command that makes it, or its offset in an archive."""
+    if isinstance(source, Pipe):
+        return source.command
+    return source.offset if isinstance(source, Archived) else ""
 
 
 def plan_audio(plan: Plan, data: DataDir, channel: int | None) -> None:
-    """Depend on the audio itself, or on the command that makes it."""
-    plan.read_audio(data.audio.values())
+    """Depend on all the audio, and on the part of it that is chosen."""
+    plan.inputs += [path for source in data.audio.values() for path in audio_files(source)]
     plan.settings["channel"] = channel
-    plan.settings["recordings"] = {name: _beyond_its_file(source) for name, source in data.audio.items()}
+    plan.settings["recordings"] = {name: beyond_its_files(source) for name, source in data.audio.items()}
     if data.tracks:
         plan.settings["tracks"] = data.tracks
     if data.channels:
@@ -45,6 +70,7 @@ def weights(data: DataDir, segments: Sequence[Segment] | None = None) -> dict[st
 
 
 def add_speakers(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that limit the number of speakers, overall and at one time."""
     for name, text in (("num", "exactly"), ("min", "at least"), ("max", "at most")):
         parser.add_argument(
             f"--{name}-speakers", type=int, metavar="N", help=f"{text} so many, where there is no reference"
@@ -54,15 +80,21 @@ def add_speakers(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _asked_count(arguments: argparse.Namespace) -> SpeakerCount:
+    return SpeakerCount.of(arguments.num_speakers, arguments.min_speakers, arguments.max_speakers)
+
+
 def plan_speakers(arguments: argparse.Namespace, plan: Plan) -> None:
-    count = SpeakerCount.of(arguments.num_speakers, arguments.min_speakers, arguments.max_speakers)
-    if count != SpeakerCount():
-        plan.settings["speakers"] = vars(count)
-    if arguments.exclusive == "true":
-        plan.settings["exclusive"] = True
+    """Depend on the flags of `add_speakers`."""
+    plan.settings["speakers"] = vars(_asked_count(arguments))
+    plan.settings["exclusive"] = arguments.exclusive == "true"
 
 
-def unknown_count(arguments: argparse.Namespace, data: DataDir, recording: str) -> SpeakerCount:
-    """The user's limits, but not for a recording that is scored: its column says that the count is unknown."""
-    limits = arguments.num_speakers, arguments.min_speakers, arguments.max_speakers
-    return SpeakerCount() if recording in data.references else SpeakerCount.of(*limits)
+def speaker_limits(arguments: argparse.Namespace, data: DataDir, recording: str, count: str) -> SpeakerCount:
+    """What a run with the count "known" or "unknown" is told of one recording's speakers.
+
+    The user's limits never reach a recording that is scored, since its column says that the count is unknown.
+    """
+    if count == "known" and recording in data.counts:
+        return SpeakerCount.of(data.counts[recording])
+    return SpeakerCount() if recording in data.references else _asked_count(arguments)

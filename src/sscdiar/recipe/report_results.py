@@ -1,27 +1,28 @@
-"""Score every run, and write results.tsv, results.md, report.html and run.json into EXP_DIR.
+"""Score every current run, and write results.tsv, results.md, report.html and run.json into EXP_DIR.
 
-Recordings that have no reference get their RTTMs in EXP_DIR/rttm instead.
+If some recordings have no reference, each recording also gets its RTTM in EXP_DIR/rttm.
 
 example:
-  steps_ssc/report_results.py data/callhome exp/callhome exp/callhome/clusters
+  steps_ssc/report_results.py --compare vbx=vbx.rttm data/callhome exp/callhome exp/callhome/clusters
 """
 
 import argparse
+import logging
 import math
-import platform
-from collections.abc import Iterator
-from importlib.metadata import PackageNotFoundError, version
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sscdiar.annotations.rttm import read_rttm, write_rttm
+from sscdiar.annotations.formats.table import format_names
+from sscdiar.annotations.reading import load
+from sscdiar.annotations.rttm import read_rttm, read_rttms
 from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.core.atomic import write_text
+from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.options import show
 from sscdiar.core.timeline import Turn
-from sscdiar.core.version import __version__
 from sscdiar.corpora.corpus import Corpus
-from sscdiar.evaluation.der import PROTOCOLS, Protocol, make_scorers
+from sscdiar.evaluation.der import PROTOCOLS, make_scorers
 from sscdiar.evaluation.dscore import dscore_der
 from sscdiar.evaluation.results import (
     BASELINE,
@@ -34,67 +35,122 @@ from sscdiar.evaluation.results import (
     results_tsv,
 )
 from sscdiar.evaluation.statistics import paired_t_test
-from sscdiar.recipe.experiment import add_protocol
+from sscdiar.pipeline.options import Config
+from sscdiar.recipe import recording_files
+from sscdiar.recipe.add_names_and_words import result_file
+from sscdiar.recipe.driver.options import named_paths
+from sscdiar.recipe.experiment import add_protocol, add_systems, system_names
+from sscdiar.recipe.files import refuse_other_version
+from sscdiar.recipe.provenance import outdated_methods, record_run, steps_behind
+from sscdiar.recipe.recordings import add_channel
 from sscdiar.recipe.run_analyses import ANALYSES
 from sscdiar.recipe.speech_choice import FoundSpeech
-from sscdiar.recipe.stamps import FORMAT_VERSION, Stage, read_json, require, write_json
-from sscdiar.recipe.step import MODEL_RECORD, prepared_corpus
-from sscdiar.recipe.tune_systems import CHOICES
+from sscdiar.recipe.stamps import Stage, read_json, require
+from sscdiar.recipe.step import prepared_corpus
+from sscdiar.recipe.system_runs import (
+    REFINED,
+    clustered_runs,
+    count_for_files,
+    main_system,
+    refined_runs,
+    split_name,
+    tuning_folder,
+)
+from sscdiar.recipe.tune_systems import CHOICES, choice_warnings
 
-LIBRARIES = ("numpy", "scipy", "numba", "torch", "onnxruntime", "kaldi-native-fbank")
+log = logging.getLogger(__name__)
+
 RESULT_FILES = ("results.tsv", "results.md", "report.html")
 
-Outputs = dict[tuple[str, str], dict[str, list[Turn]]]
+# Each run's turns by recording, under the run's name, `<system>.<count>`.
+Outputs = dict[str, dict[str, list[Turn]]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--resegmented", type=Path, metavar="DIR", help="resegment.py's folder")
-    parser.add_argument("--analyses", type=Path, metavar="DIR", help="run_analyses.py's folder")
-    parser.add_argument(
-        "--dscore-dir", type=Path, metavar="DIR", help="take the DERs from this dscore checkout"
+    add = parser.add_argument
+    add("--resegmented", type=Path, metavar="DIR", help="resegment.py's folder")
+    add(
+        "--analyses-dir",
+        "--analyses",
+        dest="analyses",
+        type=Path,
+        metavar="DIR",
+        help="run_analyses.py's folder",
     )
+    add(
+        "--named",
+        type=Path,
+        metavar="DIR",
+        help="add_names_and_words.py's folder, for each recording's files",
+    )
+    add("--format", default="", metavar="NAME,...", help="the formats of those files, as for sscdiar diarize")
+    add("--compare", default="", metavar="'NAME=RTTM ...'", help="other toolkits' results, to add as rows")
+    add("--dscore-dir", type=Path, metavar="DIR", help="take the DERs from this dscore checkout")
+    add("--command", default="", help="the command to store with the results")
+    add_channel(parser)
+    add_systems(parser)
     add_protocol(parser)
-    parser.add_argument("--command", default="", help="the command to store with the results")
-    parser.add_argument("data_dir", type=Path, metavar="DATA_DIR")
-    parser.add_argument("exp_dir", type=Path, metavar="EXP_DIR")
-    parser.add_argument("cluster_dir", type=Path, metavar="CLUSTER_DIR")
+    add("data_dir", type=Path, metavar="DATA_DIR")
+    add("exp_dir", type=Path, metavar="EXP_DIR")
+    add("cluster_dir", type=Path, metavar="CLUSTER_DIR")
 
 
-def _read_outputs(arguments: argparse.Namespace) -> Outputs:
-    outputs = {}
-    for folder, stage in (
-        (arguments.cluster_dir, Stage.CLUSTERING),
-        (arguments.resegmented, Stage.RESEGMENTATION),
-    ):
-        for system, count in require(folder, stage).settings["runs"] if folder else ():
-            outputs[system, count] = read_rttm(folder / f"{system}.{count}" / "rttm")
-    return outputs
+def _read_compared(text: str, corpus: Corpus, ours: Outputs) -> Outputs:
+    """The results of --compare. Nothing says what they were told, so they stand with the count unknown."""
+    compared = {}
+    for name, path in named_paths(text).items():
+        if f"{name}.unknown" in ours:
+            raise SscdiarError(f"--compare {name}: one of the systems has that name; give it another")
+        turns = read_rttms([path])
+        if not turns.keys() & corpus.data.references.keys():
+            raise SscdiarError(
+                f"{path}: has none of the recordings that have references, such as {some(corpus.data.references)}, "
+                f"but {some(turns) or 'nothing'}; make the ids agree"
+            )
+        compared[f"{name}.unknown"] = turns
+    return compared
 
 
-def _score(corpus: Corpus, outputs: Outputs, protocol: Protocol, dscore_dir: Path | None) -> Iterator[Run]:
-    scorers = make_scorers(corpus.data.references, corpus.data.uem, protocol)
-    for (system, count), turns in outputs.items():
-        errors = {name: scorer.score(turns.get(name, [])) for name, scorer in scorers.items()}
-        jaccard = {name: scorer.jaccard_errors(turns.get(name, [])) for name, scorer in scorers.items()}
-        outside = {
-            name: dscore_der(dscore_dir, data, turns, protocol)
+def _covered(corpus: Corpus, turns: Mapping[str, list[Turn]]) -> set[str]:
+    """The recordings on which an outside result is scored. It may leave out a whole set, such as the dev set."""
+    if len(corpus.sets) > 1 and corpus.name not in corpus.sets:
+        return {name for members in corpus.sets.values() if turns.keys() & members for name in members}
+    return set(corpus.data.recordings)
+
+
+def _score(
+    corpus: Corpus, ours: Outputs, compared: Outputs, protocol: str, dscore_dir: Path | None
+) -> list[Run]:
+    """Every run's errors under one protocol."""
+    scorers = make_scorers(corpus.data.references, corpus.data.uem, PROTOCOLS[protocol])
+    runs = []
+    for run, turns in (ours | compared).items():
+        scored = (
+            [name for name in scorers if name in _covered(corpus, turns)]
+            if run in compared
+            else list(scorers)
+        )
+        errors = {name: scorers[name].score(turns.get(name, [])) for name in scored}
+        jaccard = {name: scorers[name].jaccard_errors(turns.get(name, [])) for name in scored}
+        by_dscore = {
+            name: dscore_der(dscore_dir, data, turns, PROTOCOLS[protocol])
             for name, recordings in corpus.sets.items()
-            if dscore_dir and (data := corpus.data.subset(recordings)).references
+            if dscore_dir and (data := corpus.data.subset(errors.keys() & recordings)).references
         }
-        yield Run(system, count, turns, errors, jaccard, outside)
+        runs.append(Run(*split_name(run), turns, errors, jaccard, by_dscore))
+    return runs
 
 
 def _tuning_curves(choices: list[dict[str, Any]]) -> list[Curve]:
+    """The DER along each numeric option of each grid, with a line for each set that it was tuned on."""
     curves: dict[tuple[str, str], tuple[dict, dict]] = {}
     for row in choices:
         for name, values in row["grid"].items():
             if len(values) > 1 and type(values[0]) in (int, float):
                 lines, chosen = curves.setdefault((f"{row['system']}, count {row['count']}", name), ({}, {}))
                 label = f"on {row['tuned_on']}"
-                lines[label], chosen[label] = (
-                    list(zip(values, row["profiles"][name], strict=True)),
-                    row["values"][name],
-                )
+                lines[label] = list(zip(values, row["profiles"][name], strict=True))
+                chosen[label] = row["values"][name]
     return [Curve(title, name, lines, chosen) for (title, name), (lines, chosen) in curves.items()]
 
 
@@ -108,14 +164,15 @@ def _tuned_table(choices: list[dict[str, Any]]) -> Table:
 
 
 def _t_tests(corpus: Corpus, runs: list[Run]) -> Table:
-    baselines, rows = {run.count: run for run in runs if run.system == BASELINE}, []
+    """The paper's test of its best systems against its baseline, and of our default too."""
+    baselines = {run.count: run for run in runs if run.system == BASELINE}
+    rows = []
     for run in runs:
         if run.system in ("ssc-pic", "ssc-pic-temporal", DEFAULT_SYSTEM) and run.count in baselines:
             for name, recordings in corpus.sets.items():
                 scored = [recording for recording in recordings if recording in run.errors]
-                t, p = paired_t_test(
-                    *([side.errors[key].der for key in scored] for side in (baselines[run.count], run))
-                )
+                ders = ([side.errors[key].der for key in scored] for side in (baselines[run.count], run))
+                t, p = paired_t_test(*ders)
                 rows.append(
                     [run.system, name, run.count, len(scored), t, None if math.isnan(p) else f"{p:.2g}"]
                 )
@@ -125,97 +182,124 @@ def _t_tests(corpus: Corpus, runs: list[Run]) -> Table:
     )
 
 
-def _versions() -> dict[str, str]:
-    versions = {"sscdiar": __version__, "python": platform.python_version()}
-    for library in LIBRARIES:
-        try:
-            versions[library] = version(library)
-        except PackageNotFoundError:
-            versions[library] = "absent"
-    return versions
+def _notes(corpus: Corpus, compared: Outputs, speech: FoundSpeech) -> list[str]:
+    """What a reader needs to know to compare an outside result with ours."""
+    notes = []
+    for run, turns in compared.items():
+        if lacking := (_covered(corpus, turns) & corpus.data.references.keys()) - turns.keys():
+            notes.append(
+                f"{split_name(run)[0]} has no turns for {some(lacking)}, whose speech counts as missed."
+            )
+    if compared and not speech.is_detected:
+        notes.append(
+            "Our systems were told where the speech is. Beside a result that had to find it, use --speech detected."
+        )
+    return notes
 
 
-def _record_run(arguments: argparse.Namespace) -> dict[str, str]:
-    """Write run.json, and return the part of it that the report shows."""
-    settings, model = {}, "imported x-vectors"
-    folders = [path for path in (arguments.cluster_dir, arguments.resegmented, arguments.analyses) if path]
-    for folder in folders:  # grows as the earlier steps are found
-        if folder.resolve().name not in settings and (folder / "step.json").exists():
-            stamp = read_json(folder / "step.json")
-            stamp["settings"].pop("recordings", None)
-            settings[folder.resolve().name] = stamp["settings"]
-            folders += [folder / name for name in stamp["needs"]]
-            if MODEL_RECORD in stamp["outputs"]:
-                model = read_json(folder / MODEL_RECORD)["name"]
-    versions = _versions()
-    record = {"format": FORMAT_VERSION, "command": arguments.command, "model": model, "versions": versions}
-    write_json(arguments.exp_dir / "run.json", record | {"settings": settings})
-    return {"command": arguments.command, "model": model, **versions}
-
-
-def _write_unscored(corpus: Corpus, outputs: Outputs, folder: Path) -> None:
-    """The default system's RTTMs, or else the last one's; refined and with the count known where possible."""
-    systems = [system for system, _ in reversed(outputs)]
-    best = max(systems, key=lambda system: (system.startswith(DEFAULT_SYSTEM), "+" in system))
-    for recording in corpus.data.recordings:
-        known = recording in corpus.data.counts and (best, "known") in outputs
-        turns = outputs[best, "known" if known else "unknown"].get(recording, [])
-        name = recording.replace("%", "%25").replace("/", "%2F")
-        write_rttm(folder / f"{name}.rttm", {recording: turns})
-    print(f"RTTMs from {best}: {folder}")
-
-
-def run(arguments: argparse.Namespace) -> None:
+def _write_report(
+    arguments: argparse.Namespace, corpus: Corpus, ours: Outputs, about: dict[str, str], notes: list[str]
+) -> None:
     from sscdiar.evaluation.report.page import render_report
 
-    corpus, outputs = prepared_corpus(arguments.data_dir), _read_outputs(arguments)
-    # The tuning to show is the one that the clustering used, if any.
-    used = (arguments.cluster_dir / row[0] for row in require(arguments.cluster_dir, Stage.CLUSTERING).inputs)
-    choices = [row for path in used if path.name == CHOICES and path.exists() for row in read_json(path)]
-    analyses: dict[str, list[dict[str, Any]]] = {"curves": [], "tables": [], "scatters": []}
-    if arguments.analyses:
-        require(arguments.analyses, Stage.ANALYSES)
-        analyses = read_json(arguments.analyses / ANALYSES)
+    compared = _read_compared(arguments.compare, corpus, ours)
     rescored = {
-        name: list(
-            _score(corpus, outputs, protocol, arguments.dscore_dir if name == arguments.protocol else None)
+        name: _score(
+            corpus, ours, compared, name, arguments.dscore_dir if name == arguments.protocol else None
         )
-        for name, protocol in PROTOCOLS.items()
-        if corpus.data.references
+        for name in PROTOCOLS
     }
-    runs = rescored.get(arguments.protocol, [])
-    for name in RESULT_FILES:
-        (arguments.exp_dir / name).unlink(missing_ok=True)
-    provenance = _record_run(arguments)
-    if set(corpus.data.recordings) - set(corpus.data.references):
-        _write_unscored(corpus, outputs, arguments.exp_dir / "rttm")
-    if not runs:
-        return
-
-    tables = [_tuned_table(choices), _t_tests(corpus, runs), *(Table(**row) for row in analyses["tables"])]
+    runs = rescored[arguments.protocol]
+    tuning = tuning_folder(arguments.cluster_dir)
+    choices = [
+        row
+        for row in (read_json(tuning / CHOICES) if tuning else ())
+        if f"{row['system']}.{row['count']}" in ours
+    ]
+    analyses = read_json(arguments.analyses / ANALYSES) if arguments.analyses else {}
+    tables = [
+        _tuned_table(choices),
+        _t_tests(corpus, runs),
+        *(Table(**row) for row in analyses.get("tables", ())),
+    ]
+    speech = FoundSpeech.before(arguments.cluster_dir)
     results = Results(
         corpus=corpus.name,
-        note=corpus.note,
+        note=" ".join(filter(None, [corpus.note, *_notes(corpus, compared, speech), *notes])),
         protocol=str(PROTOCOLS[arguments.protocol]),
-        published="" if FoundSpeech.before(arguments.cluster_dir).is_detected else corpus.published,
+        published="" if speech.is_detected else corpus.published,
         sets=corpus.sets,
         references=corpus.data.references,
         runs=runs,
-        curves=[*_tuning_curves(choices), *(Curve(**row) for row in analyses["curves"])],
+        curves=[*_tuning_curves(choices), *(Curve(**row) for row in analyses.get("curves", ()))],
         tables=[table for table in tables if table.rows],
-        scatters=[Scatter(**row) for row in analyses["scatters"]],
-        warnings=[
-            f"{row['system']}, count {row['count']}, on {row['tuned_on']}: {warning}"
-            for row in choices
-            for warning in row["warnings"]
-        ],
-        provenance=provenance,
+        scatters=[Scatter(**row) for row in analyses.get("scatters", ())],
+        warnings=[warning for row in choices for warning in choice_warnings(row)],
+        provenance=about,
         rescored=rescored,
     )
     markdown = results_markdown(results)
-    write_text(arguments.exp_dir / "report.html", render_report(results))
-    write_text(arguments.exp_dir / "results.md", markdown)
-    write_text(arguments.exp_dir / "results.tsv", results_tsv(results))
-    print(
-        f"\n{markdown}\nTable:  {arguments.exp_dir / 'results.tsv'}\nReport: {arguments.exp_dir / 'report.html'}"
+    folder = arguments.exp_dir
+    write_text(folder / "report.html", render_report(results))
+    write_text(folder / "results.md", markdown)
+    write_text(folder / "results.tsv", results_tsv(results))
+    print(f"\n{markdown}\nTable:  {folder / 'results.tsv'}\nReport: {folder / 'report.html'}")
+
+
+def _write_recording_files(
+    arguments: argparse.Namespace, corpus: Corpus, ours: Outputs, system: str
+) -> list[str]:
+    """Write the main system's result for each recording. Returns a message for each file that had to stay."""
+    data = corpus.data
+    refusals = []
+    if arguments.named:
+        results = {name: load(arguments.named / result_file(name)) for name in data.recordings}
+        turns = {name: list(result.all_turns) for name, result in results.items()}
+        formats = format_names(arguments.format)
+        refusals += recording_files.write_formats(
+            arguments.exp_dir, results, formats, data, arguments.channel
+        )
+        print(f"Each recording's files: {arguments.exp_dir / recording_files.FILES_FOLDER}")
+    else:
+        system += REFINED if f"{system}{REFINED}.unknown" in ours else ""
+        turns = {
+            name: ours.get(f"{system}.{count_for_files(data, name)}", ours[f"{system}.unknown"]).get(name, [])
+            for name in data.recordings
+        }
+    folder = arguments.exp_dir / recording_files.RTTM_FOLDER
+    # Once the folder is there it is kept current, also when every recording has gained a reference.
+    if set(data.recordings) - set(data.references) or folder.is_dir():
+        refusals += recording_files.write_rttms(arguments.exp_dir, turns, data)
+        print(f"RTTMs from {system}: {folder}")
+    return refusals
+
+
+def run(arguments: argparse.Namespace) -> None:
+    refuse_other_version()
+    corpus = prepared_corpus(arguments.data_dir)
+    asked = system_names(arguments.systems)
+    folders = clustered_runs(arguments.cluster_dir, Config.read(arguments.config), asked)
+    system = main_system(folders, asked)
+    if arguments.resegmented:
+        folders |= refined_runs(arguments.resegmented, list(folders))
+    for folder, stage in ((arguments.analyses, Stage.ANALYSES), (arguments.named, Stage.SCORING)):
+        if folder:
+            require(folder, stage)
+    ours = {name: read_rttm(folder / "rttm") for name, folder in folders.items()}
+    if arguments.compare and not corpus.data.references:
+        raise SscdiarError("--compare needs references; put RTTMs beside the audio, or give --key-dir")
+
+    for name in RESULT_FILES:
+        (arguments.exp_dir / name).unlink(missing_ok=True)
+    steps = steps_behind(
+        filter(None, [arguments.cluster_dir, arguments.resegmented, arguments.analyses, arguments.named])
     )
+    about = record_run(arguments.exp_dir, arguments.command, steps)
+    notes = outdated_methods(steps)
+    refusals = _write_recording_files(arguments, corpus, ours, system)
+    if corpus.data.references:
+        _write_report(arguments, corpus, ours, about, notes)
+    for message in (*([] if corpus.data.references else notes), *refusals[1:]):
+        log.warning("%s", message)
+    if refusals:
+        raise SscdiarError(refusals[0])

@@ -1,7 +1,7 @@
 """The paper's analyses: hyper-parameter sweeps, triplet sampling, the F-ratio, t-SNE and compute time.
 
 They use the preset's settings with the count known, on the corpus's development recordings: CH1, or
-AMI's dev set. Nothing is chosen from them.
+the dev set. Nothing is chosen from them.
 
 example:
   steps_ssc/run_analyses.py --config conf/callhome.conf data/callhome exp/callhome/{xvectors,backend,analyses}
@@ -9,19 +9,22 @@ example:
 
 import argparse
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sscdiar.clustering.systems import run_system
-from sscdiar.clustering.workspace import Workspace
+from sscdiar.analysis.analysis import Analysis
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.system import System
+from sscdiar.clustering.systems import SYSTEMS, run_system
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.options import flatten
 from sscdiar.evaluation.analyses import SWEEPS, describe_sweep, project_plane, reference_speakers
 from sscdiar.evaluation.results import Curve, Scatter, Table
 from sscdiar.evaluation.statistics import f_ratio
-from sscdiar.evaluation.tuning import sweep
+from sscdiar.evaluation.tuning import errors_at
 from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.experiment import Experiment
 from sscdiar.recipe.stamps import Stage, read_json, write_json
@@ -38,11 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _development_set(experiment: Experiment) -> tuple[str, list[str]]:
+    """The name of the set that is analysed, and those of its recordings that can be scored."""
     corpus = experiment.corpus
-    name = next((name for name in corpus.sets if name.endswith(("1", "_dev"))), next(iter(corpus.sets)))
-    return name, [
+    name = next((name for name in corpus.sets if name.endswith(("1", "dev"))), next(iter(corpus.sets)))
+    scored = [
         key for key in corpus.sets[name] if key in corpus.data.references and key in experiment.xvectors
     ]
+    return name, scored
 
 
 def _example(experiment: Experiment) -> str:
@@ -51,10 +56,19 @@ def _example(experiment: Experiment) -> str:
     return max(recordings, key=lambda key: (key == PAPER_EXAMPLE, len(experiment.xvectors.segments[key])))
 
 
+def _options(experiment: Experiment, system: str) -> Any:
+    return experiment.config.options(SYSTEMS[system])
+
+
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     experiment = Experiment(arguments)
     seconds = experiment.plan(plan)
     experiment.plan_scoring(plan)
+    analysed = [SYSTEMS[name] for name in ("cosine-ahc", *(sweep.system for sweep in SWEEPS))]
+    plan.settings["systems"] = {
+        system.name: [system.version, flatten(experiment.config.options(system))]
+        for system in (*analysed, *experiment.systems)
+    }
     plan.items = {recording: seconds[recording] for recording in _development_set(experiment)[1]}
     if not plan.items:
         raise SscdiarError(
@@ -62,51 +76,61 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
         )
 
 
-def _seconds(system: str, experiment: Experiment, recording: str, warm: Workspace) -> float:
-    options, count = experiment.options, experiment.count(recording, "known")
-    run_system(
-        system, warm, options, count
-    )  # loads the libraries and kernels, which is not the system's time
+def _seconds(experiment: Experiment, system: System, analysis: Analysis, count: SpeakerCount) -> float:
+    """How long a system takes from one recording's x-vectors to its labels."""
+    decider = experiment.decider(system, experiment.config.options(system), analysis.recording)
+    # The first run loads the libraries and kernels, which is not the system's time.
+    decider.label(analysis, count)
+    # A side keeps the graphs that were built for it, and a copy does not.
+    fresh = replace(analysis, sides=tuple(replace(side) for side in analysis.sides))
     started = time.perf_counter()
-    run_system(system, Workspace(warm.embeddings, warm.times, warm.backend), options, count)
+    decider.label(fresh, count)
     return time.perf_counter() - started
 
 
-def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+def _embedding_analysis(experiment: Experiment, analysis: Analysis, with_plots: bool) -> dict[str, Any]:
+    """How well the speakers are separated before and after SSC, in the side that has most speech."""
     from sscdiar.clustering.paper.ssc.loop import learnt_embeddings
 
-    experiment, measured = Experiment(arguments), {}
-    options, example = experiment.options, _example(experiment)
-    for recording, windows, workspace in experiment.workspaces(items):
-        scorer, count = experiment.scorer(recording), experiment.count(recording, "known")
-        speakers = reference_speakers(windows.times, experiment.data.references[recording])
-        before, after = learnt_embeddings(workspace, options, count)
-        row: dict[str, Any] = {
-            "scored": scorer.score([]).scored,
-            "errors": [sweep(one.system, one.points(options), workspace, count, scorer) for one in SWEEPS],
-            "f_ratios": [f_ratio(before, speakers), f_ratio(after, speakers)],
-        }
+    recording = analysis.recording
+    side = max(analysis.sides, key=len)
+    workspace = side.workspace(experiment.backends[experiment.fold_of[recording]])
+    count = experiment.count(recording, "known" if len(analysis.sides) == 1 else "unknown")
+    speakers = reference_speakers(side.times, experiment.data.references[recording])
+    options = _options(experiment, "ssc-pic")
+    embeddings = learnt_embeddings(workspace, options, count)
+    ratios = [f_ratio(vectors, speakers) for vectors in embeddings]
+    scatters = []
+    stages = zip(("before", "after"), ("cosine-ahc", "ssc-pic"), embeddings, ratios, strict=True)
+    for when, system, vectors, ratio in stages if with_plots else ():
+        title = f"t-SNE of {recording} {when} SSC (F-ratio {ratio:.2f}); shapes are clusters of {system}"
+        labels = run_system(system, workspace, _options(experiment, system), count)
+        clusters = [str(label + 1) for label in labels]
+        scatters.append(
+            asdict(Scatter(title, project_plane(vectors, options.seed), speakers.tolist(), clusters))
+        )
+    return {"f_ratios": ratios, "scatters": scatters}
+
+
+def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    experiment = Experiment(arguments)
+    example = _example(experiment)
+    measured = {}
+    for analysis, _ in experiment.analyses(items):
+        recording = analysis.recording
+        scorer = experiment.scorer(recording)
+        count = experiment.count(recording, "known")
+        row = _embedding_analysis(experiment, analysis, recording == example)
+        row["scored"] = scorer.score([]).scored
+        row["errors"] = []
+        for sweep in SWEEPS:
+            options = _options(experiment, sweep.system)
+            decider = experiment.decider(SYSTEMS[sweep.system], options, recording)
+            row["errors"].append(errors_at(sweep.points(options), decider, analysis, count, scorer))
         if recording == example:
             row["seconds"] = {
-                name: _seconds(name, experiment, recording, workspace) for name in experiment.systems
+                one.name: _seconds(experiment, one, analysis, count) for one in experiment.systems
             }
-            row["scatters"] = [
-                asdict(
-                    Scatter(
-                        f"t-SNE of {recording} {when} SSC (F-ratio {ratio:.2f}); shapes are clusters of {system}",
-                        project_plane(vectors, options.seed),
-                        speakers.tolist(),
-                        [str(label + 1) for label in run_system(system, workspace, options, count)],
-                    )
-                )
-                for when, vectors, ratio, system in zip(
-                    ("before", "after"),
-                    (before, after),
-                    row["f_ratios"],
-                    ("cosine-ahc", "ssc-pic"),
-                    strict=True,
-                )
-            ]
         measured[recording] = row
     write_json(part / ANALYSES, measured)
 
@@ -114,7 +138,8 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
     experiment = Experiment(arguments)
     measured = dict(sorted(row for part in parts for row in read_json(part / ANALYSES).items()))
-    set_name, example = _development_set(experiment)[0], _example(experiment)
+    set_name = _development_set(experiment)[0]
+    example = _example(experiment)
     scored = sum(row["scored"] for row in measured.values()) or 1.0
     shown = [
         describe_sweep(

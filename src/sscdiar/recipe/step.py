@@ -1,15 +1,13 @@
 """What a step is: it plans, works on shares of its items, and joins the parts."""
 
 import argparse
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
-from sscdiar.audio.source import Archived, AudioSource
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import flatten
-from sscdiar.core.pipes import Pipe
 from sscdiar.corpora.corpus import Corpus, read_corpus
 from sscdiar.recipe.stamps import Stage, Stamp, require
 
@@ -17,21 +15,39 @@ MODEL_RECORD = "model.json"
 
 
 @dataclass
+class Unit:
+    """A part of a step that is computed again only when the step's fingerprint, or its own, changes.
+
+    outputs: the files that it may write.
+    optional: whether its files stay when a later run does not ask for it, as those of a system do.
+    """
+
+    settings: dict[str, Any]
+    inputs: list[Path]
+    outputs: list[str]
+    optional: bool = False
+
+
+@dataclass
 class Plan:
     """A step is redone when its `settings` or the contents of its `inputs` change.
 
-    `items` are shared among the jobs by their weights. With none, the step needs no jobs.
+    items: the pieces of work, with the weights by which they are shared among the jobs. With none, the step
+        needs no jobs. An item that has the name of a unit is left out while that unit is up to date.
+    units: the step's parts by name. `work` and `finish` find the names of those to compute in `arguments.pending`.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)
     inputs: list[Path] = field(default_factory=list)
     needs: list[Path] = field(default_factory=list)
     items: Mapping[str, float] = field(default_factory=dict)
+    units: dict[str, Unit] = field(default_factory=dict)
     _defaults: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def add_options(self, name: str, options: Any) -> None:
         """Depend on a dataclass of options, to which later versions may add fields."""
-        self.settings[name], self._defaults[name] = flatten(options), flatten(type(options)())
+        self.settings[name] = flatten(options)
+        self._defaults[name] = flatten(type(options)())
 
     def brought_up_to_date(self, settings: dict[str, Any]) -> dict[str, Any]:
         """Stored settings as this version would write them: an option that they lack had its default."""
@@ -41,29 +57,25 @@ class Plan:
         }
 
     def read(self, folder: Path, *names: str) -> None:
+        """Depend on some files of a folder. One that is absent matters once it appears."""
         self.inputs += [folder / name for name in names]
 
     def read_all(self, path: Path) -> None:
         """Depend on a file, or on each file in a folder."""
-        self.inputs += sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
+        self.inputs += files_at(path)
 
     def need(self, folder: Path, stage: Stage, *names: str) -> Stamp:
         """Depend on an earlier step's outputs: those named, or else all but the files that hold paths."""
         stamp = require(folder, stage)
         self.needs.append(folder)
-        self.read(
-            folder, *(names or (name for name in stamp.outputs if not name.endswith((".scp", MODEL_RECORD))))
-        )
+        written = [*stamp.outputs, *(name for unit in stamp.required_units for name in unit.outputs)]
+        self.read(folder, *(names or (name for name in written if not name.endswith((".scp", MODEL_RECORD)))))
         return stamp
 
-    def read_audio(self, sources: Iterable[AudioSource]) -> None:
-        for source in sources:
-            if isinstance(source, Pipe):
-                self.inputs += source.files()
-            elif (path := source.path if isinstance(source, Archived) else source).is_file():
-                self.inputs.append(path)
-            else:
-                raise SscdiarError(f"{source}: does not exist; correct wav.scp, or run again with --stage 0")
+
+def files_at(path: Path) -> list[Path]:
+    """The files in a folder, or else the path itself."""
+    return sorted(filter(Path.is_file, path.iterdir())) if path.is_dir() else [path]
 
 
 class Step(Protocol):
@@ -84,6 +96,7 @@ class Step(Protocol):
 
 
 def prepared_corpus(folder: Path) -> Corpus:
+    """The corpus that stage 0 wrote into `folder`."""
     if not (folder / "corpus.json").exists():
         raise SscdiarError(
             f"{folder} is missing or unfinished; check --corpus, or run again with --stage {Stage.DATA}"

@@ -6,6 +6,8 @@ The first of these that exists is used:
   3. the model's own pair, in a folder beside the network's
   4. a pair trained on the speech of the other folds; training uses no speaker labels
 
+With too little speech none is written, and resegmentation is skipped.
+
 example:
   steps_ssc/train_ubm.py --mfcc-config conf/mfcc_8k.conf data/callhome exp/callhome/{xvectors,ubm}
 """
@@ -23,6 +25,7 @@ from sscdiar.core.atomic import write_text
 from sscdiar.core.config import read_options
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import merge_spans
+from sscdiar.corpora.corpus import Corpus
 from sscdiar.decision.resegment import FILES, own_speaker_model
 from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc
 from sscdiar.hmm.options import ResegmentOptions
@@ -52,6 +55,14 @@ def vb_options(arguments: argparse.Namespace) -> ResegmentOptions:
     return read_options(ResegmentOptions(), arguments.config)
 
 
+def model_folders(ubm_dir: Path, corpus: Corpus) -> dict[str, Path]:
+    """Each fold's model in this step's folder. There are none at all if one fold had too little speech."""
+    folders = {fold.name: ubm_dir / fold.name for fold in corpus.folds}
+    if (ubm_dir / EVERY_FOLD).is_dir():
+        folders = dict.fromkeys(folders, ubm_dir / EVERY_FOLD)
+    return folders if all(folder.is_dir() for folder in folders.values()) else {}
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     parser.add_argument("--vb-dir", type=Path, metavar="DIR", help="a folder with final.dubm and final.ie")
@@ -71,6 +82,7 @@ def _kaldi_model(arguments: argparse.Namespace) -> ModelDir | None:
 
 
 def _mfcc(arguments: argparse.Namespace) -> MfccOptions:
+    """The features of the given UBM, else of the x-vector model, else those of --mfcc-config."""
     model = _kaldi_model(arguments)
     beside = arguments.vb_dir and arguments.vb_dir / "mfcc.conf"
     return read_mfcc_conf(
@@ -85,6 +97,7 @@ def _ready_made(arguments: argparse.Namespace) -> Path | None:
 
 
 def _training_sets(arguments: argparse.Namespace) -> dict[str, DataDir]:
+    """The speech that each fold's model learns from, or one set for every fold."""
     if arguments.train_dir:
         return {EVERY_FOLD: read_data_dir(arguments.train_dir)}
     corpus = prepared_corpus(arguments.data_dir)
@@ -127,17 +140,18 @@ class _SpeechFeatures(Sequence[np.ndarray]):
     """The MFCCs of each recording's speech, computed only for those that training draws."""
 
     def __init__(self, data: DataDir, options: MfccOptions, channel: int | None) -> None:
-        self._audio, self._segments = (
-            [(name, data.sound(name)) for name in data.audio],
-            by_recording(data.segments),
-        )
-        self._data, self._options, self._channel = data, options, channel
+        self._audio = [(name, data.sound(name)) for name in data.audio]
+        self._segments = by_recording(data.segments)
+        self._data = data
+        self._options = options
+        self._channel = channel
 
     def __len__(self) -> int:
         return len(self._audio)
 
     def __getitem__(self, index: Any) -> Any:
-        (recording, source), rate = self._audio[index], round(self._options.sample_frequency)
+        recording, source = self._audio[index]
+        rate = round(self._options.sample_frequency)
         if not self._segments:
             return compute_mfcc(stream_audio(source, rate, self._channel), self._options)
         sources = self._data.by_source(self._segments.get(recording, []), self._channel)
@@ -152,12 +166,17 @@ class _SpeechFeatures(Sequence[np.ndarray]):
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
-    from sscdiar.hmm.ivector_training import train_speaker_model
+    from sscdiar.hmm.ivector_training import TooLittleSpeechError, train_speaker_model
 
-    sets, channel = _training_sets(arguments), None if arguments.train_dir else arguments.channel
+    sets = _training_sets(arguments)
+    channel = None if arguments.train_dir else arguments.channel
     for name in items:
         features = _SpeechFeatures(sets[name], _mfcc(arguments), channel)
-        model = train_speaker_model(features, vb_options(arguments).model)
+        try:
+            model = train_speaker_model(features, vb_options(arguments).model)
+        except TooLittleSpeechError as error:
+            log.info("%s: %s", name, error)
+            continue
         write_speaker_model(part / name / FILES[0], part / name / FILES[1], model)
 
 
@@ -165,7 +184,8 @@ def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> No
     gather(parts, result)
     write_text(result / "mfcc.conf", mfcc_flags(_mfcc(arguments)))
     if source := _ready_made(arguments):
-        model, folder = read_speaker_model(source / FILES[0], source / FILES[1]), result / EVERY_FOLD
+        model = read_speaker_model(source / FILES[0], source / FILES[1])
+        folder = result / EVERY_FOLD
         if model.dimension != _mfcc(arguments).num_ceps:
             raise SscdiarError(
                 f"{source}: is for {model.dimension} MFCCs; put the mfcc.conf of its training there"

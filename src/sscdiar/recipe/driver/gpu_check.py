@@ -2,30 +2,20 @@
 
 from pathlib import Path
 
-from sscdiar.analysis.models import NAMED_MODELS, load_extractor
+from sscdiar.analysis.models import load_extractor
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_session import gpu_number
-from sscdiar.recipe.model_choice import Model, choose_model
-from sscdiar.recipe.step import MODEL_RECORD
+from sscdiar.recipe.model_choice import choose_model, recorded_model_folder
 
 _REMEDY = "the recipe's own .venv gets it with SSCDIAR_CUDA=13"
 
 
-def _is_onnx(model: Model) -> bool:
-    named = NAMED_MODELS.get(model.name)
-    return named.loader.startswith("onnx") if named else model.kaldi is None
-
-
 def check_gpu(given: str | None, exp_dir: Path, is_here: bool) -> None:
     """A grid's login node seldom has a card, so there only the build of the model's library can be checked."""
-    features = exp_dir / "features"
     is_trained_here = given is not None and Path(given) == exp_dir / "model"
-    model = (
-        None
-        if is_trained_here
-        else choose_model(given, features if (features / MODEL_RECORD).exists() else None)
-    )
-    if model and _is_onnx(model):
+    model = None if is_trained_here else choose_model(given, recorded_model_folder(exp_dir / "xvectors"))
+    # Only Kaldi's networks run on torch.
+    if model and not model.kaldi:
         if gpu_number("auto") is None:
             raise SscdiarError(f"--device cuda with {model.name} needs onnxruntime-gpu; {_REMEDY}")
         if is_here:

@@ -1,0 +1,165 @@
+"""Decide on each recording once more with the main system's tuned settings, now with names and words.
+
+Writes `results/<id>.json`, from which report_results.py makes the files of each format. The options are those of
+`sscdiar diarize`. The main system is the default one if it ran, and else the last of --systems.
+
+example:
+  steps_ssc/add_names_and_words.py --voices team data/custom exp/custom/{xvectors,backend,clusters,named}
+"""
+
+import argparse
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.formats.source import Source
+from sscdiar.annotations.formats.table import write_format
+from sscdiar.annotations.reading import load
+from sscdiar.annotations.transcripts.files import TranscriptFiles
+from sscdiar.clustering.systems import find_system
+from sscdiar.core.errors import SscdiarError
+from sscdiar.names.folder import FILE, Voices
+from sscdiar.names.linking import link
+from sscdiar.recipe import experiment as shared
+from sscdiar.recipe.experiment import Experiment, SystemRun, system_names
+from sscdiar.recipe.recordings import (
+    add_speakers,
+    file_stem,
+    plan_audio,
+    plan_speakers,
+    speaker_limits,
+    weights,
+)
+from sscdiar.recipe.stamps import Stage
+from sscdiar.recipe.step import Plan
+from sscdiar.recipe.system_runs import clustered_runs, count_for_files, main_system, tuning_folder
+from sscdiar.recipe.train_ubm import model_folders
+from sscdiar.recipe.tune_systems import tuned_file
+from sscdiar.words.steps import transcript_names
+
+if TYPE_CHECKING:
+    from sscdiar.pipeline.diarizer import Diarizer
+
+STAGE = Stage.SCORING
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--voices", type=Path, metavar="DIR", help="the enrolled people to name")
+    add(
+        "--link", choices=("true", "false"), default="false", help="one number for a person in all recordings"
+    )
+    add("--match-threshold", type=float, metavar="SCORE", help="the least score for a name or a link")
+    add("--words", type=Path, metavar="PATH", help="transcripts whose words get speakers")
+    add("--transcribe", metavar="NAME|PATH", help="or a Whisper model that makes them")
+    add("--language", metavar="CODE", help="for Whisper (default: detected)")
+    add("--ubm-dir", type=Path, metavar="DIR", help="train_ubm.py's folder, to end with the VB-HMM")
+    add("--vb-config", type=Path, metavar="FILE", help="the VB-HMM's settings")
+    add("--device", default="cpu", help="cpu or cuda, for Whisper (default: cpu)")
+    add_speakers(parser)
+    shared.add_arguments(parser)
+    add("cluster_dir", type=Path, metavar="CLUSTER_DIR")
+
+
+def result_file(recording: str) -> str:
+    return f"results/{file_stem(recording)}.json"
+
+
+def _tuned_file(arguments: argparse.Namespace, system: str, fold: str, count: str) -> Path | None:
+    tuning = tuning_folder(arguments.cluster_dir)
+    path = tuning and tuning / tuned_file(fold, f"{system}.{count}")
+    return path if path and path.exists() else None
+
+
+def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    experiment = Experiment(arguments)
+    experiment.plan(plan)
+    asked = system_names(arguments.systems)
+    system = find_system(main_system(clustered_runs(arguments.cluster_dir, experiment.config, asked), asked))
+    plan.needs.append(arguments.cluster_dir)
+    plan.settings["system"] = system.name
+    plan.settings |= SystemRun(system, "", experiment.config.options(system)).settings
+    for fold in experiment.corpus.folds:
+        tuned = (_tuned_file(arguments, system.name, fold.name, count) for count in ("known", "unknown"))
+        plan.inputs += filter(None, tuned)
+    plan.read(arguments.data_dir, "ref.rttm")
+    plan_speakers(arguments, plan)
+    for name in ("link", "match_threshold", "transcribe", "language"):
+        plan.settings[name] = getattr(arguments, name)
+    if arguments.voices:
+        plan.read(Voices(arguments.voices).require().folder, FILE)
+    if arguments.words:
+        plan.read_all(arguments.words)
+    if arguments.ubm_dir:
+        plan.need(arguments.ubm_dir, Stage.RESEGMENTATION)
+        plan.inputs += filter(None, [arguments.vb_config])
+    if arguments.transcribe or arguments.ubm_dir:
+        if not experiment.data.audio:
+            raise SscdiarError(f"{arguments.data_dir}: has no audio to transcribe; give --audio-dir")
+        plan_audio(plan, experiment.data, None)
+    plan.items = weights(experiment.data)
+
+
+def _diarizer(experiment: Experiment, fold: str, count: str) -> "Diarizer":
+    """The main system as it was tuned for a fold."""
+    from sscdiar.pipeline.diarizer import Diarizer
+
+    arguments = experiment.arguments
+    system = arguments.settings["system"]
+    backend = arguments.backend_dir / fold
+    vb_dir = model_folders(arguments.ubm_dir, experiment.corpus).get(fold) if arguments.ubm_dir else None
+    diarizer = Diarizer(
+        networks=False,
+        system=system,
+        config=_tuned_file(arguments, system, fold, count) or arguments.config,
+        backend=backend if backend.is_dir() else None,
+        vb_dir=vb_dir,
+        vb_config=vb_dir and arguments.vb_config,
+        exclusive=arguments.exclusive == "true",
+        voices=arguments.voices,
+        match_threshold=arguments.match_threshold,
+        transcribe=arguments.transcribe,
+        language=arguments.language,
+        device=arguments.device,
+        threads=arguments.threads,
+    )
+    # This is the same back end, but one that stage 4 has vouched for.
+    diarizer.decider = replace(diarizer.decider, backend=experiment.backends[fold])
+    return diarizer
+
+
+def _store(folder: Path, result: Diarization, voiceprints: bool) -> None:
+    write_format(folder / result_file(result.recording), "json", result, Source(voiceprints=voiceprints))
+
+
+def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    experiment = Experiment(arguments)
+    data = experiment.data
+    transcripts = arguments.words and TranscriptFiles(arguments.words, several=len(data.recordings) > 1)
+    # Only the last Diarizer is kept, since each may hold a Whisper model.
+    diarizer_for = lru_cache(maxsize=1)(partial(_diarizer, experiment))
+    groups = {name: (experiment.fold_of[name], count_for_files(data, name)) for name in items}
+    for analysis, _ in experiment.analyses(sorted(items, key=groups.__getitem__)):
+        name = analysis.recording
+        source = data.audio.get(name)
+        limits = speaker_limits(arguments, data, name, groups[name][1])
+        names = transcript_names(name, source if isinstance(source, Path) else None)
+        result = diarizer_for(*groups[name]).decide(
+            analysis,
+            audio=source,
+            min_speakers=limits.low,
+            max_speakers=limits.high,
+            words=transcripts.passages_for(names) if transcripts else None,
+        )
+        _store(part, result, voiceprints=arguments.link == "true")
+
+
+def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    results = [load(path) for part in parts for path in (part / "results").iterdir()]
+    results.sort(key=lambda one: one.recording)
+    if arguments.link == "true":
+        results = link(results, arguments.match_threshold)
+    for one in results:
+        _store(result, one, voiceprints=False)
