@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
             "or choose a new folder"
         )
     if changed or retired:
-        _set_aside(folder, [*changed, *retired])
+        _set_aside(folder, {*changed, *retired})
     for name, data in files.items():
         write_bytes(folder / name, data)
         if data.startswith(b"#!"):

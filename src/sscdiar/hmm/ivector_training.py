@@ -99,7 +99,7 @@ def train_speaker_model(utterances: Sequence[np.ndarray], options: SpeakerModelO
     rng = np.random.default_rng(options.seed)
     speech = _draw_speech(utterances, options, rng)
     frames = sum(map(len, speech))
-    if frames < options.min_frames:
+    if frames < min(options.min_frames, options.max_frames):
         raise TooLittleSpeechError(
             f"a UBM needs {options.min_frames} frames of speech, and there are {frames}; "
             "give more speech, or a trained UBM and extractor"

@@ -9,10 +9,8 @@ from pathlib import Path
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
-from sscdiar.annotations.rttm import format_rttm
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.ownership import is_own_output, write_own
-from sscdiar.core.timeline import Turn
 from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.pipeline.batch_outputs import ResultFiles
 from sscdiar.recipe.recordings import file_stem
@@ -40,11 +38,11 @@ def _write_each(folder: Path, data: DataDir, write: Callable[[str, Path], None])
     return refusals
 
 
-def write_rttms(exp_dir: Path, turns: Mapping[str, Sequence[Turn]], data: DataDir) -> list[str]:
+def write_rttms(exp_dir: Path, texts: Mapping[str, str], data: DataDir) -> list[str]:
     """Write each recording's RTTM. Returns a message for each file that was not ours to replace."""
 
     def write(recording: str, rttm: Path) -> None:
-        write_own(rttm, format_rttm({recording: turns.get(recording, [])}), overwrite=may_overwrite())
+        write_own(rttm, texts[recording], overwrite=may_overwrite())
 
     return _write_each(exp_dir / RTTM_FOLDER, data, write)
 

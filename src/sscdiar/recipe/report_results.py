@@ -15,7 +15,7 @@ from typing import Any
 
 from sscdiar.annotations.formats.table import format_names
 from sscdiar.annotations.reading import load
-from sscdiar.annotations.rttm import read_rttm, read_rttms
+from sscdiar.annotations.rttm import format_rttm, read_rttm, read_rttms
 from sscdiar.clustering.systems import DEFAULT_SYSTEM
 from sscdiar.core.atomic import write_text
 from sscdiar.core.errors import SscdiarError, some
@@ -52,6 +52,7 @@ from sscdiar.recipe.system_runs import (
     clustered_runs,
     count_for_files,
     main_system,
+    read_channels,
     refined_runs,
     split_name,
     tuning_folder,
@@ -60,6 +61,7 @@ from sscdiar.recipe.tune_systems import CHOICES, choice_warnings
 
 log = logging.getLogger(__name__)
 
+COUNTS = ("known", "unknown")
 RESULT_FILES = ("results.tsv", "results.md", "report.html")
 
 # Each run's turns by recording, under the run's name, `<system>.<count>`.
@@ -254,22 +256,24 @@ def _write_recording_files(
     refusals = []
     if arguments.named:
         results = {name: load(arguments.named / result_file(name)) for name in data.recordings}
-        turns = {name: list(result.all_turns) for name, result in results.items()}
+        texts = {name: result.to_rttm() for name, result in results.items()}
         formats = format_names(arguments.format)
         refusals += recording_files.write_formats(
             arguments.exp_dir, results, formats, data, arguments.channel
         )
         print(f"Each recording's files: {arguments.exp_dir / recording_files.FILES_FOLDER}")
     else:
+        channels = {count: read_channels(arguments.cluster_dir / f"{system}.{count}") for count in COUNTS}
         system += REFINED if f"{system}{REFINED}.unknown" in ours else ""
-        turns = {
-            name: ours.get(f"{system}.{count_for_files(data, name)}", ours[f"{system}.unknown"]).get(name, [])
-            for name in data.recordings
-        }
+        texts = {}
+        for name in data.recordings:
+            count = count_for_files(data, name)
+            turns = ours[f"{system}.{count}"].get(name, [])
+            texts[name] = format_rttm({name: turns}, channels[count].get(name))
     folder = arguments.exp_dir / recording_files.RTTM_FOLDER
     # Once the folder is there it is kept current, also when every recording has gained a reference.
     if set(data.recordings) - set(data.references) or folder.is_dir():
-        refusals += recording_files.write_rttms(arguments.exp_dir, turns, data)
+        refusals += recording_files.write_rttms(arguments.exp_dir, texts, data)
         print(f"RTTMs from {system}: {folder}")
     return refusals
 

@@ -18,7 +18,6 @@ from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.text import read_lines
 from sscdiar.core.timeline import Turn
 from sscdiar.decision.resegment import FrameModel
 from sscdiar.kaldi.data_dir import DataDir
@@ -26,7 +25,14 @@ from sscdiar.recipe.parts import join_tables
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights
 from sscdiar.recipe.stamps import Stage
 from sscdiar.recipe.step import Plan, Unit, prepared_corpus
-from sscdiar.recipe.system_runs import CHANNELS, base_system, clustered_runs, refined_name, split_name
+from sscdiar.recipe.system_runs import (
+    CHANNELS,
+    base_system,
+    clustered_runs,
+    read_channels,
+    refined_name,
+    split_name,
+)
 from sscdiar.recipe.train_ubm import add_config, model_folders, vb_options
 
 log = logging.getLogger(__name__)
@@ -85,15 +91,6 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     plan.items = weights(corpus.data)
 
 
-def _read_channels(path: Path) -> dict[str, dict[str, int]]:
-    """Each speaker's channel, for each recording that has a party on each."""
-    channels: dict[str, dict[str, int]] = {}
-    for line in read_lines(path) if path.exists() else ():
-        recording, speaker, channel = line.text.split()
-        channels.setdefault(recording, {})[speaker] = int(channel)
-    return channels
-
-
 def _refine_sides(
     model: FrameModel, recording: Recording, starts: Sequence[tuple[Sequence[Turn], Mapping[str, int]]]
 ) -> list[list[Turn]]:
@@ -121,7 +118,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
         run: folder for run, folder in _starts(arguments.cluster_dir).items() if run in arguments.pending
     }
     starts = {run: read_rttm(folder / "rttm") for run, folder in folders.items()}
-    channels = {run: _read_channels(folder / CHANNELS) for run, folder in folders.items()}
+    channels = {run: read_channels(folder) for run, folder in folders.items()}
     refined: dict[str, dict[str, list[Turn]]] = {run: {} for run in starts}
     for fold in corpus.folds:
         for name in sorted(set(fold.recordings) & set(items)):

@@ -14,6 +14,7 @@ from sscdiar.clustering.system import System
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, find_system
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.options import flatten
+from sscdiar.core.text import read_lines
 from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.pipeline.options import Config
 from sscdiar.recipe.stamps import Stage, UnitStamp, current_units, read_stamp, require
@@ -30,6 +31,19 @@ def split_name(run: str) -> tuple[str, str]:
     """The system and the count in a run's name, `<system>.<count>`."""
     system, _, count = run.rpartition(".")
     return system, count
+
+
+def read_channels(run_dir: Path) -> dict[str, dict[str, int]]:
+    """Each speaker's channel, for each recording of a run that has a party on each.
+
+    The run's RTTM cannot say it, since md-eval would then score each channel against a reference of its own.
+    """
+    path = run_dir / CHANNELS
+    channels: dict[str, dict[str, int]] = {}
+    for line in read_lines(path) if path.exists() else ():
+        recording, speaker, channel = line.text.split()
+        channels.setdefault(recording, {})[speaker] = int(channel)
+    return channels
 
 
 def base_system(run: str) -> str:
