@@ -3,7 +3,6 @@
 A system is ours, or comes from another package's entry point `sscdiar.systems`, or is a user's function.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -22,7 +21,6 @@ from sscdiar.core.migrations import RENAMED_SYSTEMS
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-    from sscdiar.backend.model import Backend
     from sscdiar.clustering.workspace import Workspace
 
 ENTRY_POINT = "sscdiar.systems"
@@ -75,27 +73,15 @@ def companions(system: System, options: Any) -> list[System]:
     return [twin] if twin and options.pic.count_rule != twin.defaults.pic.count_rule else []
 
 
-def check_system(name: SystemLike, backend: "Backend") -> System:
-    """The system of that name, if it can run with `backend`."""
-    system = find_system(name)
-    system.check(backend)
-    return system
-
-
-def run_system(
-    name: SystemLike,
-    workspace: "Workspace",
-    options: Any,
-    count: SpeakerCount,
-    too_few: Callable[[int], None] = lambda found: None,
-) -> np.ndarray:
+def run_system(name: SystemLike, workspace: "Workspace", options: Any, count: SpeakerCount) -> np.ndarray:
     """Each window's speaker, numbered from 0 by first appearance.
 
     There are fewer speakers than `count` asks for where the system finds no evidence for more.
     """
     from sscdiar.clustering.labels import by_first_appearance, merge_down_to
 
-    system = check_system(name, workspace.backend)
+    system = find_system(name)
+    system.check(workspace.backend)
     windows = len(workspace)
     if windows < 2 or count.high == 1:
         return np.zeros(windows, dtype=np.int64)
