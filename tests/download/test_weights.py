@@ -6,12 +6,16 @@ import sys
 import time
 
 import pytest
-from huggingface_hub import constants, try_to_load_from_cache
+from huggingface_hub import __version__, constants, try_to_load_from_cache
 from support.hub import serving
 
 from sscdiar.download import hub as client
 from sscdiar.download.pins import UnavailableError
 from sscdiar.download.weights import fetch_weights
+
+needs_retries = pytest.mark.skipif(
+    __version__.startswith("0."), reason="huggingface_hub 0 does not try again"
+)
 
 
 @pytest.fixture
@@ -61,6 +65,7 @@ def test_a_model_in_the_cache_of_the_first_release_loads_without_the_library(hub
     assert not hub.requests
 
 
+@needs_retries
 def test_a_dropped_download_is_repeated_and_writes_only_to_the_chosen_cache(hub, tmp_path, monkeypatch):
     monkeypatch.setenv("SSCDIAR_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("HF_TOKEN", "hf_expired")
@@ -70,6 +75,7 @@ def test_a_dropped_download_is_repeated_and_writes_only_to_the_chosen_cache(hub,
     assert files(tmp_path) == ["cache/m.onnx"]
 
 
+@needs_retries
 def test_a_busy_hub_is_asked_again(hub):
     hub.fault = "stumbles"
     assert fetch_weights(hub.source).read_bytes() == hub.model

@@ -6,7 +6,7 @@ import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from huggingface_hub import constants
+from huggingface_hub import constants, file_download, hf_hub_url
 
 from sscdiar.download.pins import HubFile
 
@@ -75,13 +75,14 @@ def serving(model, home, monkeypatch):
     monkeypatch.setenv("HF_ENDPOINT", hub.address)
     # The library reads these from the environment only when it is imported.
     monkeypatch.setattr(constants, "ENDPOINT", hub.address)
-    monkeypatch.setattr(
-        constants, "HUGGINGFACE_CO_URL_TEMPLATE", hub.address + "/{repo_id}/resolve/{revision}/{filename}"
-    )
+    template = hub.address + "/{repo_id}/resolve/{revision}/{filename}"
+    for module in (constants, file_download):  # Before version 1, the second has a copy.
+        monkeypatch.setattr(module, "HUGGINGFACE_CO_URL_TEMPLATE", template, raising=False)
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(home / ".cache/huggingface/hub"))
     monkeypatch.setattr(constants, "HF_HUB_OFFLINE", False)
     monkeypatch.setattr(constants, "HF_HUB_ETAG_TIMEOUT", constants.DEFAULT_ETAG_TIMEOUT)
     try:
+        assert hf_hub_url("own/repo", "m.onnx").startswith(hub.address), "the test would reach the real hub"
         yield hub
     finally:
         hub.finished.set()

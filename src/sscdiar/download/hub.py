@@ -55,11 +55,12 @@ def in_shared_cache(source: HubFile) -> Path | None:
 
 
 def _cause(error: BaseException) -> str:
-    """The HTTP status behind `error`, or else its message on one line."""
-    for link in (error, error.__cause__):
-        if (response := getattr(link, "response", None)) is not None:
-            return f"HTTP status {response.status_code}"
-    return " ".join(str(error.__cause__ or error).split())[:200] or type(error).__name__
+    """The HTTP status behind `error`, or else the message of the first error in its chain, on one line."""
+    if (response := getattr(error, "response", None)) is not None:
+        return f"HTTP status {response.status_code}"
+    if earlier := error.__cause__ or error.__context__:
+        return _cause(earlier)
+    return " ".join(str(error).split())[:200] or type(error).__name__
 
 
 def _refuses_token(source: HubFile) -> bool:
