@@ -114,7 +114,6 @@ class Audio:
     def report_damage(self, fault: str, lost_seconds: float = 0.0) -> None:
         """Refuse the recording if `strict`, and otherwise warn. A fault counts once, however often it is met."""
         self._lost[fault] = lost_seconds
-        self.memo["missing"] = self.missing_seconds
         if self.strict:
             raise SscdiarError(f"{self}: {fault}; copy it again, or leave out --strict to use what is there")
         self.warn(f"{fault}; using what is there")
