@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sscdiar.annotations.rttm import read_key, read_uem
 from sscdiar.cli import system_flags, xvector_input
+from sscdiar.core.config import format_config
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import override, show
 from sscdiar.core.ownership import Origin, check_replaceable, write_own
@@ -18,7 +19,7 @@ from sscdiar.evaluation.der import PROTOCOLS, make_scorers
 from sscdiar.evaluation.grid import grid_for, read_grids
 from sscdiar.evaluation.tuning import choose, errors_at, grid_options
 from sscdiar.kaldi.data_dir import check_ids
-from sscdiar.pipeline.options import format_tuned
+from sscdiar.pipeline.options import tuned_values
 from sscdiar.recipe.experiment import add_protocol
 
 log = logging.getLogger(__name__)
@@ -84,6 +85,6 @@ def run(arguments: argparse.Namespace) -> None:
     for warning in choice.warnings:
         log.warning("%s", warning)
     summary = f"For --system {system}, count {count}. DER on the tuning set: {choice.der:.2f} ({protocol})."
-    tuned = format_tuned(system, override(preset, choice.values), summary)
+    tuned = format_config(tuned_values(system, override(preset, choice.values)), summary)
     write_own(arguments.out_file, tuned, origin, arguments.overwrite)
     print(summary, *(f"--{name}={show(value)}" for name, value in choice.values.items()), sep="\n")

@@ -14,12 +14,9 @@ from numpy.typing import ArrayLike
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.system import Grid
-from sscdiar.clustering.systems import run_system
-from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.options import flatten, limits, override, show
 from sscdiar.core.warnings import logger as recording_logger
 from sscdiar.decision.decider import Decider
-from sscdiar.decision.turns import make_turns
 from sscdiar.evaluation.der import Scorer
 from sscdiar.evaluation.statistics import standard_error
 
@@ -43,21 +40,6 @@ def grid_options(grid: Grid, preset: Any) -> list[Any]:
     return [
         override(preset, dict(zip(grid, values, strict=True))) for values in itertools.product(*grid.values())
     ]
-
-
-def sweep(
-    system: str, points: Sequence[Any], workspace: Workspace, count: SpeakerCount, scorer: Scorer
-) -> list[float]:
-    """The seconds of error at each point. The workspace keeps what the points share, such as a dendrogram."""
-    scored: dict[bytes, float] = {}
-    errors = []
-    for options in points:
-        labels = run_system(system, workspace, options, count)
-        key = labels.tobytes()
-        if key not in scored:
-            scored[key] = scorer.score(make_turns(workspace, labels, system).everyone).wrong
-        errors.append(scored[key])
-    return errors
 
 
 def errors_at(

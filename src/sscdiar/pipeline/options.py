@@ -12,11 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sscdiar.analysis.options import FrontOptions
-from sscdiar.clustering.options import ClusterOptions
 from sscdiar.clustering.system import System
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, SystemLike, added_systems, find_system
-from sscdiar.core.atomic import write_text
-from sscdiar.core.config import Setting, format_config, read_settings
+from sscdiar.core.config import Setting, read_settings, write_config
 from sscdiar.core.errors import SscdiarError, some, suggest
 from sscdiar.core.migrations import RENAMED_SYSTEMS, earlier_tuned_system, upgrade_settings
 from sscdiar.core.options import flatten, override, show
@@ -24,11 +22,6 @@ from sscdiar.core.options import flatten, override, show
 logger = logging.getLogger(__name__)
 
 SYSTEM_KEY = "system"
-
-
-@dataclass(frozen=True)
-class DiarizeOptions(ClusterOptions, FrontOptions):
-    """Flat over its parents, so that a config file for `sscdiar cluster` is valid here too."""
 
 
 def _front_keys() -> set[str]:
@@ -161,10 +154,11 @@ def choose_settings(
     return Settings(chosen, options, override(file.front(), front))
 
 
-def format_tuned(system: System, options: Any, comment: str) -> str:
-    """A tuned file's text: the system's name, and each of its options that has an effect."""
-    return format_config({SYSTEM_KEY: system.name} | system.settings(options), comment)
+def tuned_values(system: System, options: Any) -> dict[str, Any]:
+    """What a tuned file holds: the system's name, and each of its options that has an effect."""
+    return {SYSTEM_KEY: system.name} | system.settings(options)
 
 
 def write_tuned(path: Path, system: System, options: Any, comment: str) -> None:
-    write_text(path, format_tuned(system, options, comment))
+    """Write a tuned file, with the `comment` at its top."""
+    write_config(path, tuned_values(system, options), comment)
