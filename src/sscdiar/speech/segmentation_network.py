@@ -1,7 +1,7 @@
 """A segmentation network such as pyannote's: which of a few voices talk in each frame of a chunk of audio."""
 
 from collections.abc import Iterable, Mapping
-from itertools import chain, islice
+from itertools import chain, islice, repeat, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,9 @@ from sscdiar.speech.segmentation_layout import Layout
 
 _REWRITE = "sscdiar.speech.segmentation_rewrite"
 _REWRITE_VERSION = 2
-# The LSTMs take several chunks at once. The number is fixed, since it changes the last digits.
+# The LSTMs are faster on several chunks at once. Groups change the last digits, so they must not depend on the
+# number of threads. The first are smaller, so that two cores can share a short recording.
+_FIRST_GROUPS = (2, 2)
 _GROUP_CHUNKS = 4
 # The name of each field of a `Layout` in the metadata of sherpa-onnx's exports.
 _METADATA_KEYS = {
@@ -126,6 +128,7 @@ class SegmentationNetwork:
         # A step of whole frames lets all chunks share one grid of frames.
         step = hop * round(_STEP_SHARE * self.chunk_samples / hop)
         chunks = cut_chunks(blocks, self.chunk_samples, step, hop)
-        groups = iter(lambda: list(islice(chunks, _GROUP_CHUNKS)), [])
+        sizes = chain(_FIRST_GROUPS, repeat(_GROUP_CHUNKS))
+        groups = takewhile(len, (list(islice(chunks, size)) for size in sizes))
         found = stream_in_threads(self._run_group, groups)
         return Segmentation.of(chain.from_iterable(found), self.layout)

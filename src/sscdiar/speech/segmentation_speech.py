@@ -9,7 +9,7 @@ from sscdiar.speech.segmentation import Segmentation
 from sscdiar.speech.silero import SpeechOptions, speech_spans
 
 # The threshold is over a half because the network runs on a little into pauses.
-_SPEECH = SpeechOptions(onset=0.55, offset=0.55, min_pause=0.4, min_duration=0.1, padding=0.0)
+_SPEECH = SpeechOptions(onset=0.55, offset=0.55, min_pause=0.5, min_duration=0.1, padding=0.0)
 
 
 def speech_in(segmentation: Segmentation, duration: float) -> list[Span]:
