@@ -140,10 +140,9 @@ class Record:
         overwrite: bool = False,
         *,
         private: Collection[Path] = (),
-        remove: Collection[Path] = (),
         notes: Mapping[str, Any] | None = None,
     ) -> None:
-        """Write `contents` in order, and delete the files in `remove`. If one is somebody else's, do nothing.
+        """Write `contents` in order. If one of the files is somebody else's, do nothing.
 
         Only their owner can read the `private` files. `notes` are stored once everything is written, and
         replace the earlier ones.
@@ -158,7 +157,7 @@ class Record:
             differing = [
                 path for path in encoded if not (path.is_file() and file_checksum(path) == checksums[path])
             ]
-            self.check([*differing, *remove], origin)
+            self.check(differing, origin)
 
         # The record goes first, so that a run that is killed half-way leaves only files that we know as ours.
         finished_notes = self.notes if notes is None else dict(notes)
@@ -168,9 +167,6 @@ class Record:
             self._entries[path.name] = _Entry([*earlier, checksum], origin or Origin())
         self._save()
 
-        for path in remove:
-            path.unlink(missing_ok=True)
-            self._entries.pop(path.name, None)
         for path, data in encoded.items():
             with atomic_file(path, 0o600 if path in private else 0o666) as file:
                 file.write(data)
