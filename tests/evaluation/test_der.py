@@ -1,44 +1,24 @@
 import json
 import re
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from support.scoring import md_eval, random_turns
 
-from sscdiar.annotations.rttm import write_rttm, write_uem
+from sscdiar.annotations.rttm import format_rttm, write_rttm, write_uem
 from sscdiar.cli.main import main
+from sscdiar.core.ownership import write_own
 from sscdiar.core.timeline import Turn, merge_spans
 from sscdiar.evaluation.der import Errors, Protocol, Scorer
 from sscdiar.evaluation.dscore import dscore_der
 from sscdiar.kaldi.data_dir import DataDir
 
 
-@pytest.fixture(scope="module")
-def md_eval():
-    script = shutil.which("md-eval.pl") or "/usr/lib/sctk/bin/md-eval.pl"
-    if not Path(script).exists():
-        pytest.skip("needs NIST's md-eval.pl, from the sctk package")
-
-    def run(*words):
-        printed = subprocess.run(
-            ["perl", script, *map(str, words)], capture_output=True, text=True, check=True
-        )
-        return float(re.search(r"DIARIZATION ERROR = ([\d.]+)", printed.stdout)[1])
-
-    return run
-
-
 def score(capsys, *words):
     assert main(["score", "--json", *map(str, words)]) == 0
     return json.loads(capsys.readouterr().out)
-
-
-def random_turns(rng):
-    starts = rng.uniform(0, 60, rng.integers(5, 30))
-    return [Turn(start, start + rng.uniform(0.05, 6), f"s{rng.integers(4)}") for start in starts]
 
 
 def test_a_case_small_enough_to_check_by_hand():
@@ -47,7 +27,8 @@ def test_a_case_small_enough_to_check_by_hand():
     scorer = Scorer(reference, None, Protocol())
     assert scorer.score(output) == Errors(scored=16, miss=3, false_alarm=2, confusion=1)
     assert scorer.mapping(output) == {"x": "a", "y": "b"}
-    assert scorer.jaccard_errors(output) == pytest.approx([100 * 2 / 11, 100 * 5 / 8])
+    assert scorer.measure(output).jaccard == pytest.approx([100 * 2 / 11, 100 * 5 / 8])
+    assert scorer.measure(output).missed_in_overlap == 2
     forgiving = Scorer(reference, None, Protocol(0.5, ignore_overlaps=True))
     assert forgiving.score(output) == Errors(scored=10, miss=0.5, false_alarm=1.5, confusion=0.5)
 
@@ -55,7 +36,7 @@ def test_a_case_small_enough_to_check_by_hand():
 @pytest.mark.parametrize("collar", [0, 0.25])
 @pytest.mark.parametrize("ignore", [False, True])
 @pytest.mark.parametrize("seed", range(6))
-def test_random_rttms_score_as_in_md_eval(md_eval, tmp_path, capsys, seed, collar, ignore):
+def test_random_rttms_score_as_in_md_eval(tmp_path, capsys, seed, collar, ignore):
     rng = np.random.default_rng(seed)
     reference, output, uem = (tmp_path / name for name in ("ref", "sys", "uem"))
     write_rttm(reference, {name: random_turns(rng) for name in "abcd"})
@@ -68,7 +49,7 @@ def test_random_rttms_score_as_in_md_eval(md_eval, tmp_path, capsys, seed, colla
     )
 
 
-def test_vbx_output_scores_as_in_md_eval_and_dscore(shared, md_eval, capsys):
+def test_vbx_output_scores_as_in_md_eval_and_dscore(shared, capsys):
     folder = shared / "dihard"
     files = ["-r", folder / "ref.rttm", "-s", folder / "vbx.rttm"]
     forgiving = score(capsys, *files, "-u", folder / "uem", "--collar", 0.25, "--ignore_overlaps")
@@ -108,10 +89,11 @@ def test_ids_that_differ_are_an_error(tmp_path, capsys):
     assert "has call where the system has call.wav" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("command", ["", "diarize", "cluster", "tune", "fetch", "recipe", "score"])
-def test_help_and_scoring_load_neither_torch_nor_numba(tmp_path, command):
+@pytest.mark.parametrize("command", ["", "diarize", "cluster", "tune", "fetch", "recipe", "score", "report"])
+def test_help_and_scoring_need_no_extra(tmp_path, command):
     write_rttm(tmp_path / "rttm", {"a": [Turn(0, 3, "s")]})
-    words = ["-r", "rttm", "-s", "rttm"] if command == "score" else ["--help"]
+    lines = {"score": "-r rttm -s rttm", "report": "-r rttm -o out a=rttm b=rttm"}
+    words = lines.get(command, "--help").split()
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "sscdiar", *command.split(), *words],
         cwd=tmp_path,
@@ -122,11 +104,12 @@ def test_help_and_scoring_load_neither_torch_nor_numba(tmp_path, command):
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "sscdiar" in loaded
     assert not loaded & {"torch", "numba"}
+    assert command not in lines or not loaded & {"scipy", "sklearn", "matplotlib"}
 
 
 @pytest.mark.parametrize("collar", [0, 0.25])
 @pytest.mark.parametrize("seed", range(4))
-def test_time_that_a_reference_excludes_scores_as_in_md_eval(md_eval, tmp_path, capsys, seed, collar):
+def test_time_that_a_reference_excludes_scores_as_in_md_eval(tmp_path, capsys, seed, collar):
     rng = np.random.default_rng(seed)
     reference, output, uem = (tmp_path / name for name in ("ref", "sys", "uem"))
     # md-eval ends a zone only when a later turn or word starts.
@@ -177,3 +160,72 @@ def test_dscore_gets_no_turn_of_no_length(tmp_path):
     )
     turns = {"a": [Turn(0, 3, "s"), Turn(4, 4, "s"), Turn(5, 5.0002, "t")]}
     assert dscore_der(tmp_path, DataDir({}, references=turns), turns, Protocol()) == 3
+
+
+def sides(folder, reference, output, uem):
+    write_rttm(folder / "ref", reference)
+    write_rttm(folder / "sys", output)
+    write_uem(folder / "uem", dict.fromkeys(uem, ((0, 10),)))
+    return ["-r", folder / "ref", "-s", folder / "sys", "-u", folder / "uem"]
+
+
+def refusal(capsys, *words):
+    assert main(["score", *map(str, words)]) == 1
+    return capsys.readouterr().err
+
+
+TALK = {"talk": [Turn(0, 9, "s")]}
+
+
+@pytest.mark.parametrize(("start", "jer"), [(0, 100), (12, 0)])
+def test_jer_where_the_uem_leaves_no_reference_speech(tmp_path, capsys, start, jer):
+    reference = {"a": [Turn(20, 25, "s")]}
+    output = {"a": [Turn(start, start + 5, "x")]}
+    alone = score(capsys, *sides(tmp_path, reference, output, ["a"]))
+    assert alone["overall"]["jer"] == alone["files"]["a"]["jer"] == alone["overall"]["der"] == jer
+    # md-eval divides by zero on that recording alone, so it gets company.
+    files = sides(tmp_path, reference | TALK, output | TALK, ["a", "talk"])
+    both = score(capsys, *files)
+    assert both["overall"]["der"] == pytest.approx(md_eval(*files), abs=0.0051)
+    assert (both["files"]["a"]["jer"], both["overall"]["jer"]) == (jer, 0)
+
+
+@pytest.mark.parametrize("uem", [["talk", "faint", "quiet"], ["talk", "faint"]])
+def test_a_recording_that_only_the_uem_and_one_side_mention(tmp_path, capsys, uem):
+    files = sides(tmp_path, TALK | {"faint": [Turn(0, 1, "s")]}, TALK | {"quiet": [Turn(0, 5, "x")]}, uem)
+    scores = score(capsys, *files)
+    assert scores["overall"]["der"] == md_eval(*files) == 10
+    assert {name: row["der"] for name, row in scores["files"].items()} == dict.fromkeys(uem, 100) | {
+        "talk": 0
+    }
+
+
+def test_a_uem_does_not_excuse_ids_that_differ(tmp_path, capsys):
+    call = [Turn(0, 3, "s")]
+    files = sides(tmp_path, TALK | {"call": call}, TALK | {"Call.wav": call}, ["talk", "call"])
+    assert "has call where the system has Call.wav" in refusal(capsys, *files)
+
+
+@pytest.mark.parametrize("flag", ["-r", "-s"])
+def test_two_accounts_of_one_recording_are_not_pooled(tmp_path, capsys, flag):
+    turns = [Turn(0, 5, "a"), Turn(4.5, 9, "b")]
+    write_rttm(tmp_path / "whole", {"call": turns})
+    write_rttm(tmp_path / "rival", {"call": [Turn(0.2, 9, "x")]})
+    write_rttm(tmp_path / "a", {"call": turns[:1]})
+    write_rttm(tmp_path / "b", {"call": turns[1:]})
+    other = ["-s" if flag == "-r" else "-r", tmp_path / "whole", flag]
+    said = refusal(capsys, *other, tmp_path / "whole", tmp_path / "rival")
+    assert "whole and " in said and "rival both label the same speech of call" in said
+    for parts in (["a", "b"], ["whole", "whole"]):
+        overall = score(capsys, *other, *(tmp_path / name for name in parts))["overall"]
+        assert (overall["der"], overall["scored_seconds"]) == (0, 9.5)
+
+
+def test_our_own_output_is_a_reference_only_when_it_is_named_or_corrected(tmp_path, capsys):
+    for name in "ab":
+        write_own(tmp_path / f"{name}.rttm", format_rttm({name: [Turn(0, 4, "1")]}))
+    assert "only sscdiar's own unedited results" in refusal(capsys, "-r", tmp_path, "-s", tmp_path)
+    assert main(["score", "-r", str(tmp_path / "a.rttm"), "-s", str(tmp_path)]) == 0
+    assert "the score is agreement, not error" in capsys.readouterr().err
+    write_rttm(tmp_path / "b.rttm", {"b": [Turn(0, 4, "Ann")]})
+    assert list(score(capsys, "-r", tmp_path, "-s", tmp_path)["files"]) == ["b"]

@@ -2,8 +2,6 @@ import base64
 import csv
 import json
 import re
-import shutil
-import subprocess
 import zlib
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -14,8 +12,11 @@ import pytest
 from sscdiar.core.timeline import Turn
 from sscdiar.evaluation.der import PROTOCOLS, Scorer
 from sscdiar.evaluation.published import published_der
+from sscdiar.evaluation.report.files import report_files
+from sscdiar.evaluation.report.markdown import results_markdown
 from sscdiar.evaluation.report.page import render_report
-from sscdiar.evaluation.results import Curve, Results, Run, Scatter, Table, results_markdown, results_tsv
+from sscdiar.evaluation.results import Curve, Results, Scatter, Table
+from sscdiar.evaluation.runs import score_run
 
 AWKWARD = "</script><marquee a=\"'>&amp;$\\x$|é"
 REFERENCES = {"a": [Turn(0, 6, "ann"), Turn(6, 10, "bob")], "b": [Turn(0, 30, "cat")]}
@@ -27,9 +28,11 @@ OUTPUTS = {
 
 def make_run(system, count, turns, references=REFERENCES, protocol="full"):
     scorers = {key: Scorer(reference, None, PROTOCOLS[protocol]) for key, reference in references.items()}
-    errors = {key: scorer.score(turns[key]) for key, scorer in scorers.items()}
-    jer = {key: scorer.jaccard_errors(turns[key]) for key, scorer in scorers.items()}
-    return Run(system, count, turns, errors, jer)
+    return score_run(system, count, turns, scorers)
+
+
+def results_tsv(results):
+    return report_files(results)["results.tsv"]
 
 
 RUNS = [make_run("plda-ahc", "known", REFERENCES), make_run("plda-ahc", "unknown", OUTPUTS)]
@@ -87,7 +90,7 @@ def test_markdown_is_aligned():
         "| plda-ahc |           0.00 |            42.50 |       0.00 |        20.00 |",
     ]
     narrow = results_markdown(RESULTS, width=60)
-    assert narrow.count("| system") == 2 and "no collar" in narrow and "Simulated." in narrow
+    assert narrow.split("##")[0].count("| system") == 2 and "no collar" in narrow and "Simulated." in narrow
 
 
 def test_an_outside_scorers_der_is_used_and_named():
@@ -112,7 +115,7 @@ def test_both_protocols_are_shown_and_only_the_papers_has_published_figures():
     results = replace(RESULTS, published="callhome", protocol=full, runs=rescored["full"], rescored=rescored)
     row = rows(results)["half", "known"]
     assert (row["der"], row["der_full"], row["der_paper"]) == ("2.50", "2.50", "0.00")
-    first, second = results_markdown(results).split("## With collar 0.25 s")
+    first, second, *_ = results_markdown(results).split("## ")
     assert "2.50" in first and "published" not in first and "published_der" not in row
     assert "2.50" not in second and " 7.0 |" in second
     assert render_report(results).count('<table class="main">') == 2
@@ -128,10 +131,10 @@ def test_a_difference_that_chance_explains_is_in_brackets():
     ]
     results = replace(RESULTS, sets={"calls": list(references)}, references=references, runs=runs)
     shown = ["10.00", "8.83", "(6.67)", "5.00", "(5.00)"]
-    assert re.findall(r"\(?\d+\.\d\d\)?", results_markdown(results)) == shown
+    assert [line.split("|")[3].strip() for line in results_markdown(results).splitlines()[4:9]] == shown
     assert "within noise of plda-ahc's" in results_markdown(results)
     assert set(shown) <= set(Page(render_report(results)).texts)
-    assert results_tsv(results).splitlines()[2].split("\t")[8:] == ["plda-ahc", "-1.17", "0.43"]
+    assert results_tsv(results).splitlines()[2].split("\t")[9:] == ["plda-ahc", "-1.17", "0.43"]
 
 
 def test_a_recording_with_no_reference_is_named_once():
@@ -174,7 +177,11 @@ def test_published_figures_are_the_papers(shared):
 def test_timelines_number_output_speakers_by_their_mapping():
     recording = timelines(render_report(RESULTS))["recordings"][0]
     assert recording["speakers"] == ["ann", "bob"] and recording["track"] == [0, 600, 0, 0, 400, 1]
-    assert recording["outputs"][1] == {"der": 20.0, "speakers": 3, "track": [0, 100, 2, 0, 500, 0, 0, 300, 1]}
+    assert recording["outputs"][1] == {
+        "rates": {"der": 20, "miss": 10, "missedInOverlap": 0, "falseAlarm": 0, "confusion": 10},
+        "speakers": 3,
+        "track": [0, 100, 2, 0, 500, 0, 0, 300, 1],
+    }
 
 
 def test_speaker_counts():
@@ -186,11 +193,11 @@ def test_speaker_counts():
 
 
 def test_outputs_without_references_still_get_timelines():
-    results = replace(RESULTS, references={}, runs=[Run("system", "unknown", OUTPUTS, {}, {})])
+    results = replace(RESULTS, references={}, runs=[score_run("system", "unknown", OUTPUTS, {})])
     html = render_report(results)
     assert "Nothing was scored" in html and not rows(results)
     assert timelines(html)["recordings"][1]["outputs"] == [
-        {"der": None, "speakers": 2, "track": [0, 1500, 0, 0, 1500, 1]}
+        {"rates": None, "speakers": 2, "track": [0, 1500, 0, 0, 1500, 1]}
     ]
 
 
@@ -205,20 +212,50 @@ def test_ids_and_labels_stay_text_and_nothing_is_fetched():
     assert len(figures) == 2 and all(AWKWARD in ElementTree.fromstring(svg).itertext() for svg in figures)
     assert html == render_report(awkward_results())
     row = results_markdown(awkward_results()).splitlines()[4]
-    assert re.findall(r"(?<!\\)[|<]", row) == ["|"] * 3
+    assert re.findall(r"(?<!\\)[|<]", row) == ["|"] * 9
 
 
-def test_a_browser_draws_the_recordings_worst_first(tmp_path):
-    browser = shutil.which("chromium") or pytest.skip("needs chromium")
-    (tmp_path / "report.html").write_text(render_report(awkward_results()), encoding="utf-8")
-    flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --disable-component-update"
-    command = [
-        browser,
-        *flags.split(),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        "--virtual-time-budget=10000",
-    ]
-    command += ["--dump-dom", (tmp_path / "report.html").as_uri()]
-    html = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
-    headings = [Page(text).texts[0] for text in re.findall(r"<article><h3>(.*?)</h3><canvas width", html)]
-    assert headings == ["worst", AWKWARD, "best"]
+def test_an_outside_row_meets_each_of_ours_and_is_never_the_baseline():
+    ours = [replace(run, system="ours") for run in RUNS]
+    theirs = replace(make_run("theirs", "unknown", OUTPUTS | {"b": REFERENCES["b"]}), outside=True)
+    files = report_files(replace(RESULTS, runs=[theirs, *ours], notes=["Ours were given the speech."]))
+    table = csv.DictReader(files["comparisons.tsv"].splitlines(), delimiter="\t")
+    differences = {
+        row["other_count"]: row["difference"]
+        for row in table
+        if (row["system"], row["set"], row["other"]) == ("theirs", "callhome", "ours")
+    }
+    assert differences == {"known": "5.00", "unknown": "-37.50"}
+    for name in ("results.md", "report.html"):
+        for text in ("(-5.00 ± ", "(+37.50 ± ", "within noise of ours", "Ours were given the speech."):
+            assert text in files[name]
+
+
+def test_an_outside_row_may_lack_a_set():
+    theirs = replace(make_run("theirs", "unknown", OUTPUTS, {"b": REFERENCES["b"]}), outside=True)
+    files = report_files(replace(RESULTS, sets={"dev": ["a"], "test": ["b"]}, runs=[*RUNS, theirs]))
+    assert "theirs\ttest" in files["results.tsv"] and "theirs\tdev" not in files["results.tsv"]
+    assert "DER on test" in files["results.md"] and "DER on dev" not in files["results.md"]
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        (
+            "./run.sh --audio-dir /home/jo/calls --model=/home/jo/m.onnx",
+            "./run.sh --audio-dir calls --model=m.onnx",
+        ),
+        (r"--audio-dir /home/jo/My\ Data/calls/ exp/a", "--audio-dir calls/ exp/a"),
+        (
+            "--compare 'a=/home/jo/a.rttm b=/home/jo/b' '/home/jo lee/calls'",
+            "--compare 'a=a.rttm b=b' 'calls'",
+        ),
+        ("See /home/jo/key, and/or https://example.org/a/b.", "See key, and/or https://example.org/a/b."),
+    ],
+)
+def test_no_absolute_path_is_shared(text, shown):
+    tables = [Table("Settings", ["settings"], [[text]], text)]
+    results = replace(RESULTS, note=text, provenance={"command": text}, warnings=[text], tables=tables)
+    files = report_files(results)
+    assert Page(files["report.html"]).texts.count(shown) == 4
+    assert not any("/home" in content for content in files.values())

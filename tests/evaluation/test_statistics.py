@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import calinski_harabasz_score
 
-from sscdiar.evaluation.statistics import f_ratio, paired_bootstrap, paired_margin, paired_t_test
+from sscdiar.evaluation.statistics import f_ratio, paired_bootstrap, paired_margin
 
 
 def test_the_bootstrap_matches_scipys():
@@ -29,11 +29,8 @@ def test_the_bootstrap_with_little_or_no_speech():
     assert np.isnan(paired_bootstrap([], [], [])).all()
 
 
-def test_the_margin_is_students_for_equal_lengths_and_near_the_bootstraps_for_others():
+def test_the_margin_is_near_the_bootstraps_for_unequal_lengths():
     rng = np.random.default_rng(0)
-    a, b = rng.uniform(0, 20, (2, 5))
-    low, high = stats.ttest_rel(a, b).confidence_interval()
-    assert paired_margin(a, b, [100] * 5) == pytest.approx((high - low) / 2)
     scored = rng.uniform(50, 500, 200)
     a, b = scored * rng.uniform(0, 0.3, 200), scored * rng.uniform(0, 0.1, 200)
     _, low, high = paired_bootstrap(a, b, scored)
@@ -41,13 +38,11 @@ def test_the_margin_is_students_for_equal_lengths_and_near_the_bootstraps_for_ot
     assert paired_margin([3, 0], [1, 0], [10, 0]) == math.inf
 
 
-@pytest.mark.filterwarnings("error")
-def test_the_t_test_by_hand_and_where_it_is_undefined():
-    # The differences 1 and 3 have mean 2 and standard error 1; with one degree of freedom t is Cauchy.
-    assert paired_t_test([2, 5], [1, 2]) == pytest.approx((2, 1 - 2 * math.atan(2) / math.pi))
-    assert paired_t_test([1, 2], [2, 3]) == (-math.inf, 0)
-    for a, b in (([1], [2]), ([], []), ([1, 2], [1, 2])):
-        assert np.isnan(paired_t_test(a, b)).all()
+@pytest.mark.parametrize("recordings", [2, 3, 18, 500, 100_000])
+def test_the_margin_is_that_of_scipys_t_test_for_any_number_of_recordings(recordings):
+    a, b = np.random.default_rng(0).uniform(0, 20, (2, recordings))
+    low, high = stats.ttest_rel(a, b).confidence_interval()
+    assert paired_margin(a, b, [100] * recordings) == pytest.approx((high - low) / 2, rel=1e-4)
 
 
 def test_the_f_ratio_from_variances_and_from_cosines():

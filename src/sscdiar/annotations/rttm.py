@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sscdiar.annotations.unscored import Unscored, around_noises
 from sscdiar.core.atomic import write_text
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.text import Line, data_lines, plain_rows, read_lines, read_text
+from sscdiar.core.text import Line, read_lines
 from sscdiar.core.timeline import Span, Turn, merge_spans
 
 _RTTM_LAYOUT = "SPEAKER recording channel start duration <NA> <NA> speaker <NA> <NA>"
@@ -21,9 +21,11 @@ _SILENCE_LABELS = {"sil", "silence", "ns", "nonspeech", "non-speech", "non_speec
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?\*?")
 _DECIMAL = re.compile(r"[-+]?\d*[.,]\d+(?:[eE][-+]?\d+)?\*?")
 _MAX_FIELDS = 20
-_TIME = r"(\d{1,5}(?:\.\d+)?)"
-_PLAIN_RTTM = re.compile(rf"^SPEAKER (\S+) \d {_TIME} {_TIME} <NA> <NA> (\S+) <NA>(?: <NA>)?$", re.MULTILINE)
-_PLAIN_UEM = re.compile(rf"^([^\s#;]\S*) \d {_TIME} {_TIME}$", re.MULTILINE)
+# What programs write in a field that has no value. The case matters, since Na and Nan are names.
+_BLANK_FIELDS = {"<NA>", "<na>", "NA", "N/A", "<N/A>", "n/a", "nan", "NaN", "None", "<None>", "-"}
+
+# The spans of the records that bear on scoring, by recording and record type.
+_Marks = dict[tuple[str, str], list[Span]]
 
 
 class Key(NamedTuple):
@@ -33,19 +35,13 @@ class Key(NamedTuple):
     unscored: dict[str, Unscored]
 
 
-def _is_blank(field: str) -> bool:
-    if field in ("Na", "Nan"):  # These are names.
-        return False
-    return field.upper().strip("<>") in ("NA", "N/A", "NAN", "NONE", "-")
-
-
 def _speaker(line: Line, fields: list[str], numbers: dict[str, str]) -> str:
     """The name before the confidence and look-ahead fields. Spaces in it become underscores.
 
     `numbers` has the whole number that has followed each name so far.
     """
     words = fields[7:]
-    if len(words) <= 3 and all(_is_blank(word) or _NUMBER.fullmatch(word) for word in words[1:]):
+    if len(words) <= 3 and all(word in _BLANK_FIELDS or _NUMBER.fullmatch(word) for word in words[1:]):
         if words[1:] and words[1].isdigit() and numbers.setdefault(words[0], words[1]) != words[1]:
             raise line.error(
                 f"'{words[0]} {words[1]}' may be a name with a space, or a name and a confidence; "
@@ -53,7 +49,7 @@ def _speaker(line: Line, fields: list[str], numbers: dict[str, str]) -> str:
             )
         words = words[:1]
     for _ in ("look-ahead", "confidence"):
-        if words[1:] and (_is_blank(words[-1]) or _DECIMAL.fullmatch(words[-1])):
+        if words[1:] and (words[-1] in _BLANK_FIELDS or _DECIMAL.fullmatch(words[-1])):
             words.pop()
     # A space in a recording's id shifts the later fields.
     shifted = words == ["<NA>"] and _NUMBER.fullmatch(fields[5])
@@ -63,25 +59,17 @@ def _speaker(line: Line, fields: list[str], numbers: dict[str, str]) -> str:
 
 
 def _span(line: Line, fields: list[str]) -> Span:
-    """NIST marks an estimated time with a star."""
+    """A record's start and end. NIST marks an estimated time with a star."""
     start = line.seconds(fields[3].removesuffix("*"))
     is_instant = fields[4].upper() == "<NA>" and fields[0].upper() != "SPEAKER"
     return start, start + (0.0 if is_instant else line.seconds(fields[4].removesuffix("*")))
 
 
-def _add_records(
-    path: Path, turns: dict[str, list[Turn]], marks: dict[tuple[str, str], list[Span]] | None
-) -> None:
-    """Add a file's turns by recording, and its other records that bear on scoring by recording and type."""
-    text = read_text(path)
-    if rows := plain_rows(text, _PLAIN_RTTM):
-        for recording, start, duration, speaker in rows:
-            begin = float(start)
-            # This skips Turn's own constructor, which is Python code and slow on long files.
-            turns[recording].append(tuple.__new__(Turn, (begin, begin + float(duration), speaker)))
-        return
+def _read_file(path: Path, marks: _Marks | None = None) -> dict[str, list[Turn]]:
+    """A file's turns by recording. If `marks` is given, the other records that bear on scoring go into it."""
+    turns: dict[str, list[Turn]] = defaultdict(list)
     numbers: dict[str, dict[str, str]] = defaultdict(dict)
-    for line in data_lines(text, path):
+    for line in read_lines(path):
         record = line.text.split(None, 1)[0].upper()
         if record == "SPEAKER":
             fields = line.fields(8, _MAX_FIELDS, _RTTM_LAYOUT)
@@ -91,48 +79,73 @@ def _add_records(
             raise line.error(f"{record[:40]!r} is not an RTTM record type; write '{_RTTM_LAYOUT}'")
         elif marks is not None and record in ("NOSCORE", "NON-LEX", "LEXEME"):
             fields = line.fields(5, _MAX_FIELDS, f"{record} recording channel start duration ...")
-            if record != "LEXEME" or not _is_blank(fields[3]):
+            if record != "LEXEME" or fields[3] not in _BLANK_FIELDS:
                 marks[fields[1], record].append(_span(line, fields))
+    return {recording: sorted(turns[recording]) for recording in sorted(turns)}
 
 
-def _rttm_files(path: Path) -> list[Path]:
+def rttm_files(path: Path) -> list[Path]:
+    """The RTTMs that a path stands for: a file itself, the `*.rttm` files in a folder, or a folder's `rttm`."""
+    if not path.is_dir():
+        return [path]
     # Hidden files are left out: macOS puts a binary `._name` beside each file that it copies.
-    files = sorted(path.glob("[!.]*.[rR][tT][tT][mM]")) if path.is_dir() else [path]
-    if path.is_dir() and (path / "rttm").is_file() and (not files or (path / "labels").is_file()):
-        files = [path / "rttm"]
+    files = sorted(path.glob("[!.]*.[rR][tT][tT][mM]"))
+    if (path / "rttm").is_file() and (not files or (path / "labels").is_file()):
+        return [path / "rttm"]
     if not files:
         raise SscdiarError(f"{path}: has no *.rttm files; give the RTTM files themselves")
     return files
 
 
-def _read_turns(
-    files: Iterable[Path], marks: dict[tuple[str, str], list[Span]] | None = None
-) -> dict[str, list[Turn]]:
-    turns: dict[str, list[Turn]] = defaultdict(list)
-    for file in files:
-        _add_records(file, turns, marks)
-    return {recording: sorted(turns[recording]) for recording in sorted(turns)}
+def _speech_seconds(turns: Iterable[Turn]) -> float:
+    return sum(end - start for start, end in merge_spans(turn[:2] for turn in turns))
+
+
+def _label_the_same_speech(first: Sequence[Turn], second: Sequence[Turn]) -> bool:
+    """Whether most of one list's speech is in the other too. Files for each speaker or hour share little."""
+    apart = [_speech_seconds(first), _speech_seconds(second)]
+    shared = sum(apart) - _speech_seconds([*first, *second])
+    return 0 < min(apart) < 2 * shared
+
+
+def _read_files(paths: Iterable[Path], marks: _Marks | None = None) -> dict[str, list[Turn]]:
+    """Pool the turns of several files. A copy counts once, and rival accounts of a recording are refused."""
+    parts: dict[str, dict[Path, list[Turn]]] = defaultdict(dict)
+    for file in (file for path in paths for file in rttm_files(path)):
+        for recording, turns in _read_file(file, marks).items():
+            if turns in parts[recording].values():
+                continue
+            for other, earlier in parts[recording].items():
+                if _label_the_same_speech(earlier, turns):
+                    raise SscdiarError(
+                        f"{other} and {file} both label the same speech of {recording}; give one of them at "
+                        "a time, or join them into one file if they are parts of one answer"
+                    )
+            parts[recording][file] = turns
+    return {name: sorted(turn for part in parts[name].values() for turn in part) for name in sorted(parts)}
 
 
 def read_rttm(path: Path) -> dict[str, list[Turn]]:
     """Each recording's turns, in time order. Records other than SPEAKER are passed over."""
-    return _read_turns([path])
+    return _read_file(path)
 
 
 def read_rttms(paths: Iterable[Path]) -> dict[str, list[Turn]]:
-    """The turns of several RTTM files together. A folder stands for the `*.rttm` files in it, or for its `rttm`."""
-    return _read_turns(file for path in paths for file in _rttm_files(path))
+    """The turns of one system's RTTM files, or folders of them, together."""
+    return _read_files(paths)
 
 
 def read_key(paths: Iterable[Path]) -> Key:
-    """`read_rttms` for references, whose NOSCORE and NON-LEX records count too."""
-    marks: dict[tuple[str, str], list[Span]] = defaultdict(list)
-    turns, unscored = _read_turns((file for path in paths for file in _rttm_files(path)), marks), {}
-    for name, own in turns.items():
-        ignored, noises = marks[name, "NOSCORE"], marks[name, "NON-LEX"]
+    """Read references as `read_rttms` does, with the time that their NOSCORE and NON-LEX records exclude."""
+    marks: _Marks = defaultdict(list)
+    turns = _read_files(paths, marks)
+    unscored = {}
+    for recording, own in turns.items():
+        ignored = marks[recording, "NOSCORE"]
+        noises = marks[recording, "NON-LEX"]
         if ignored or noises:
-            forgiven = around_noises(noises, marks[name, "LEXEME"], (turn[:2] for turn in own))
-            unscored[name] = Unscored(merge_spans(ignored), forgiven)
+            forgiven = around_noises(noises, marks[recording, "LEXEME"], (turn[:2] for turn in own))
+            unscored[recording] = Unscored(merge_spans(ignored), forgiven)
     return Key(turns, unscored)
 
 
@@ -152,7 +165,8 @@ def format_rttm(turns: Mapping[str, Sequence[Turn]], channels: Mapping[str, int]
     for recording in sorted(turns):
         for turn in sorted(turns[recording]):
             # Rounding both ends, not the duration, keeps touching turns from overlapping.
-            start, end = round(turn.start, 3), round(turn.end, 3)
+            start = round(turn.start, 3)
+            end = round(turn.end, 3)
             name = "_".join(turn.speaker.split())
             channel = channels.get(turn.speaker, 1) if channels else 1
             times = f"{start:.3f} {end - start:.3f}"
@@ -166,14 +180,10 @@ def write_rttm(path: Path, turns: Mapping[str, Sequence[Turn]]) -> None:
 
 def read_uem(path: Path) -> dict[str, list[Span]]:
     """Each recording's regions to score, merged and in time order."""
-    text, spans = read_text(path), defaultdict(list)
-    for recording, start, end in plain_rows(text, _PLAIN_UEM):
-        spans[recording].append((float(start), float(end)))
-    if not spans or any(end < start for found in spans.values() for start, end in found):
-        spans.clear()
-        for line in data_lines(text, path):
-            recording, _, start, end = line.fields(4, 4, "recording channel start end")
-            spans[recording].append(line.span(start, end))
+    spans = defaultdict(list)
+    for line in read_lines(path):
+        recording, _, start, end = line.fields(4, 4, "recording channel start end")
+        spans[recording].append(line.span(start, end))
     return {recording: merge_spans(spans[recording]) for recording in sorted(spans)}
 
 

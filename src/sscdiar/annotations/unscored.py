@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sscdiar.core.timeline import Span, merge_spans
 
+# md-eval widens a noise by at most this many seconds on each side.
 _MAX_EXTENSION = 0.5
 
 
@@ -34,7 +35,8 @@ def around_noises(noises: Iterable[Span], words: Iterable[Span], turns: Iterable
 
 def without(regions: Iterable[Span], zones: Iterable[Span]) -> list[Span]:
     """The parts of `regions` outside `zones`."""
-    kept, cuts = [], merge_spans(zones)
+    kept = []
+    cuts = merge_spans(zones)
     for start, end in merge_spans(regions):
         for first, last in cuts[bisect_right(cuts, start, key=lambda cut: cut[1]) :]:
             if first >= end:

@@ -1,7 +1,7 @@
 """Whether one system beats another by more than chance, and how well embeddings separate speakers."""
 
 import math
-import warnings
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,45 +21,46 @@ def paired_bootstrap(
     if not speech.sum() > 0:
         return math.nan, math.nan, math.nan
     draws = np.random.default_rng(seed).integers(len(speech), size=(RESAMPLES, len(speech)), dtype=np.int32)
-    excesses, speeches = excess[draws].sum(axis=1), speech[draws].sum(axis=1)
+    excesses = excess[draws].sum(axis=1)
+    speeches = speech[draws].sum(axis=1)
     low, high = np.percentile(100 * excesses[speeches > 0] / speeches[speeches > 0], [2.5, 97.5])
     return float(100 * excess.sum() / speech.sum()), float(low), float(high)
 
 
 def standard_error(excess: ArrayLike, scored: ArrayLike) -> float:
-    """That of a difference in DER, in points, from each recording's seconds of extra error and of scored speech.
+    """The standard error of a difference in DER, in points.
 
-    It is infinite with fewer than two recordings that have scored speech.
+    The arguments have each recording's seconds of extra error and of scored speech. The result is infinite with
+    fewer than two recordings that have scored speech.
     """
-    seconds, speech = np.asarray(excess, dtype=float), np.asarray(scored, dtype=float)
+    seconds = np.asarray(excess, dtype=float)
+    speech = np.asarray(scored, dtype=float)
     if (recordings := np.count_nonzero(speech)) < 2:
         return math.inf
     residuals = seconds - speech * seconds.sum() / speech.sum()
     return float(100 * math.sqrt(residuals @ residuals * recordings / (recordings - 1)) / speech.sum())
 
 
+@cache
+def _students_limit(freedom: int) -> float:
+    """The t that Student's distribution exceeds, in either direction, with a chance of 5%.
+
+    The base install has no SciPy. With t = sqrt(freedom) tan(angle), the angle's density is in proportion to
+    cos(angle) ^ (freedom - 1), which is summed here on a fine grid.
+    """
+    edges = np.linspace(0, math.pi / 2, 20_001)
+    chances = np.cumsum(np.cos((edges[:-1] + edges[1:]) / 2) ** (freedom - 1))
+    return math.sqrt(freedom) * math.tan(np.interp(0.95 * chances[-1], chances, edges[1:]))
+
+
 def paired_margin(errors_a: ArrayLike, errors_b: ArrayLike, scored: ArrayLike) -> float:
     """How far chance may move the DER of a minus that of b: half the width of Student's 95% interval.
 
-    The arguments are as for `paired_bootstrap`. This is far quicker, and unlike the bootstrap it widens as
-    it should for a handful of recordings.
+    Each argument has one value a recording, in seconds. This is the one test of "within noise" in the tables
+    and the report. For recordings of equal length, it is the paper's paired t-test.
     """
-    from scipy.special import stdtrit
-
     freedom = max(int(np.count_nonzero(scored)) - 1, 1)
-    return standard_error(np.subtract(errors_a, errors_b), scored) * float(stdtrit(freedom, 0.975))
-
-
-def paired_t_test(a: ArrayLike, b: ArrayLike) -> tuple[float, float]:
-    """Student's t for a minus b and its two-sided p. The paper pairs two systems' DERs by recording.
-
-    Both are NaN for fewer than two pairs, and for two systems that never differ.
-    """
-    from scipy.stats import ttest_rel
-
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        t, p = ttest_rel(a, b)
-    return float(t), float(p)
+    return standard_error(np.subtract(errors_a, errors_b), scored) * _students_limit(freedom)
 
 
 def f_ratio(embeddings: np.ndarray, labels: ArrayLike) -> float:

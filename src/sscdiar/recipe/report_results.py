@@ -1,4 +1,4 @@
-"""Score every current run, and write results.tsv, results.md, report.html and run.json into EXP_DIR.
+"""Score every current run, and write the tables, report.html and run.json into EXP_DIR.
 
 If some recordings have no reference, each recording also gets its RTTM in EXP_DIR/rttm.
 
@@ -8,7 +8,6 @@ example:
 
 import argparse
 import logging
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,25 +15,16 @@ from typing import Any
 from sscdiar.annotations.formats.table import format_names
 from sscdiar.annotations.reading import load
 from sscdiar.annotations.rttm import format_rttm, read_rttm, read_rttms
-from sscdiar.clustering.systems import DEFAULT_SYSTEM
-from sscdiar.core.atomic import write_text
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.options import show
+from sscdiar.core.ownership import Record, write_own
 from sscdiar.core.timeline import Turn
 from sscdiar.corpora.corpus import Corpus
 from sscdiar.evaluation.der import PROTOCOLS, make_scorers
 from sscdiar.evaluation.dscore import dscore_der
-from sscdiar.evaluation.results import (
-    BASELINE,
-    Curve,
-    Results,
-    Run,
-    Scatter,
-    Table,
-    results_markdown,
-    results_tsv,
-)
-from sscdiar.evaluation.statistics import paired_t_test
+from sscdiar.evaluation.report.files import REPORT_FILES, report_files
+from sscdiar.evaluation.results import COUNTS, Curve, Results, Scatter, Table
+from sscdiar.evaluation.runs import Run, score_run
 from sscdiar.pipeline.options import Config
 from sscdiar.recipe import recording_files
 from sscdiar.recipe.add_names_and_words import result_file
@@ -44,6 +34,7 @@ from sscdiar.recipe.files import refuse_other_version
 from sscdiar.recipe.provenance import outdated_methods, record_run, steps_behind
 from sscdiar.recipe.recordings import add_channel
 from sscdiar.recipe.run_analyses import ANALYSES
+from sscdiar.recipe.runner import may_overwrite
 from sscdiar.recipe.speech_choice import FoundSpeech
 from sscdiar.recipe.stamps import Stage, read_json, require
 from sscdiar.recipe.step import prepared_corpus
@@ -60,9 +51,6 @@ from sscdiar.recipe.system_runs import (
 from sscdiar.recipe.tune_systems import CHOICES, choice_warnings
 
 log = logging.getLogger(__name__)
-
-COUNTS = ("known", "unknown")
-RESULT_FILES = ("results.tsv", "results.md", "report.html")
 
 # Each run's turns by recording, under the run's name, `<system>.<count>`.
 Outputs = dict[str, dict[str, list[Turn]]]
@@ -127,19 +115,14 @@ def _score(
     scorers = make_scorers(corpus.data.references, corpus.data.uem, PROTOCOLS[protocol])
     runs = []
     for run, turns in (ours | compared).items():
-        scored = (
-            [name for name in scorers if name in _covered(corpus, turns)]
-            if run in compared
-            else list(scorers)
-        )
-        errors = {name: scorers[name].score(turns.get(name, [])) for name in scored}
-        jaccard = {name: scorers[name].jaccard_errors(turns.get(name, [])) for name in scored}
+        covered = _covered(corpus, turns) if run in compared else scorers.keys()
+        own = {name: scorer for name, scorer in scorers.items() if name in covered}
         by_dscore = {
             name: dscore_der(dscore_dir, data, turns, PROTOCOLS[protocol])
             for name, recordings in corpus.sets.items()
-            if dscore_dir and (data := corpus.data.subset(errors.keys() & recordings)).references
+            if dscore_dir and (data := corpus.data.subset(own.keys() & recordings)).references
         }
-        runs.append(Run(*split_name(run), turns, errors, jaccard, by_dscore))
+        runs.append(score_run(*split_name(run), turns, own, outside=run in compared, der_override=by_dscore))
     return runs
 
 
@@ -165,25 +148,6 @@ def _tuned_table(choices: list[dict[str, Any]]) -> Table:
     return Table("Tuned settings", ["system", "count", "applied to", "tuned on", "settings"], rows)
 
 
-def _t_tests(corpus: Corpus, runs: list[Run]) -> Table:
-    """The paper's test of its best systems against its baseline, and of our default too."""
-    baselines = {run.count: run for run in runs if run.system == BASELINE}
-    rows = []
-    for run in runs:
-        if run.system in ("ssc-pic", "ssc-pic-temporal", DEFAULT_SYSTEM) and run.count in baselines:
-            for name, recordings in corpus.sets.items():
-                scored = [recording for recording in recordings if recording in run.errors]
-                ders = ([side.errors[key].der for key in scored] for side in (baselines[run.count], run))
-                t, p = paired_t_test(*ders)
-                rows.append(
-                    [run.system, name, run.count, len(scored), t, None if math.isnan(p) else f"{p:.2g}"]
-                )
-    note = "Over the recordings' DERs. A positive t means fewer errors than plda-ahc; p is two-sided."
-    return Table(
-        "Paired t-test against plda-ahc", ["system", "set", "count", "recordings", "t", "p"], rows, note
-    )
-
-
 def _notes(corpus: Corpus, compared: Outputs, speech: FoundSpeech) -> list[str]:
     """What a reader needs to know to compare an outside result with ours."""
     notes = []
@@ -199,11 +163,21 @@ def _notes(corpus: Corpus, compared: Outputs, speech: FoundSpeech) -> list[str]:
     return notes
 
 
+def _remove_report(folder: Path) -> None:
+    """Remove the last run's report, so that a failure leaves no old figures. One that was edited stays."""
+    paths = [folder / name for name in REPORT_FILES]
+    for path in () if may_overwrite() else paths:
+        record = Record(folder, path.stem)
+        # Earlier releases kept no record of their reports.
+        if record.origin(path) is not None:
+            record.check([path], None)
+    for path in paths:
+        path.unlink(missing_ok=True)
+
+
 def _write_report(
     arguments: argparse.Namespace, corpus: Corpus, ours: Outputs, about: dict[str, str], notes: list[str]
 ) -> None:
-    from sscdiar.evaluation.report.page import render_report
-
     compared = _read_compared(arguments.compare, corpus, ours)
     rescored = {
         name: _score(
@@ -221,13 +195,12 @@ def _write_report(
     analyses = read_json(arguments.analyses / ANALYSES) if arguments.analyses else {}
     tables = [
         _tuned_table(choices),
-        _t_tests(corpus, runs),
         *(Table(**row) for row in analyses.get("tables", ())),
     ]
     speech = FoundSpeech.before(arguments.cluster_dir)
     results = Results(
         corpus=corpus.name,
-        note=" ".join(filter(None, [corpus.note, *_notes(corpus, compared, speech), *notes])),
+        note=corpus.note,
         protocol=str(PROTOCOLS[arguments.protocol]),
         published="" if speech.is_detected else corpus.published,
         sets=corpus.sets,
@@ -239,12 +212,14 @@ def _write_report(
         warnings=[warning for row in choices for warning in choice_warnings(row)],
         provenance=about,
         rescored=rescored,
+        notes=[*_notes(corpus, compared, speech), *notes],
+        scorers=make_scorers(corpus.data.references, corpus.data.uem, PROTOCOLS[arguments.protocol]),
     )
-    markdown = results_markdown(results)
+    files = report_files(results)
     folder = arguments.exp_dir
-    write_text(folder / "report.html", render_report(results))
-    write_text(folder / "results.md", markdown)
-    write_text(folder / "results.tsv", results_tsv(results))
+    for name, text in files.items():
+        write_own(folder / name, text)
+    markdown = files["results.md"]
     print(f"\n{markdown}\nTable:  {folder / 'results.tsv'}\nReport: {folder / 'report.html'}")
 
 
@@ -293,8 +268,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.compare and not corpus.data.references:
         raise SscdiarError("--compare needs references; put RTTMs beside the audio, or give --key-dir")
 
-    for name in RESULT_FILES:
-        (arguments.exp_dir / name).unlink(missing_ok=True)
+    _remove_report(arguments.exp_dir)
     steps = steps_behind(
         filter(None, [arguments.cluster_dir, arguments.resegmented, arguments.analyses, arguments.named])
     )

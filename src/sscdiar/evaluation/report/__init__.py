@@ -1,1 +1,1 @@
-"""The recipe's HTML report."""
+"""The results as files: two TSV tables, a Markdown summary and an HTML page."""

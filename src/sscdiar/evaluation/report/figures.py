@@ -13,13 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sscdiar.evaluation.results import Curve, Scatter, one_line
+from sscdiar.evaluation.report.colours import COLOURS
+from sscdiar.evaluation.report.text import one_line
+from sscdiar.evaluation.results import Curve, Scatter
 
-# Red and grey are left out: on the timelines they mean an error and a surplus speaker.
-COLOURS = (
-    *("#3b76b8", "#f0a030", "#3fa66b", "#9466bd", "#4cc3d9", "#9c6b4e"),
-    *("#e889c4", "#b5bd38", "#23406e", "#f5d76e", "#1f6b5c", "#c3b1e6"),
-)
 _MARKERS = "o^sXDv*P<>"
 _LEGEND_ENTRIES = 16
 _STYLE: dict[Any, Any] = {
@@ -44,7 +41,9 @@ def _drawing(height: float) -> Iterator[Axes]:
 
 
 def _finish(axes: Axes, legend: list[tuple[Line2D, str]]) -> bytes:
-    figure, output = axes.figure, io.BytesIO()
+    """Add the legend, unless it is too long to read, and return the figure as SVG."""
+    figure = axes.figure
+    output = io.BytesIO()
     assert isinstance(figure, Figure)
     if 0 < len(legend) <= _LEGEND_ENTRIES:
         labels = [one_line(label if len(label) <= 56 else label[:55] + "…") for _, label in legend]
@@ -55,6 +54,7 @@ def _finish(axes: Axes, legend: list[tuple[Line2D, str]]) -> bytes:
 
 
 def draw_curve(curve: Curve) -> bytes:
+    """DER against a setting, with a ring round the value that tuning chose."""
     with _drawing(3.1) as axes:
         legend = []
         for (label, points), colour in zip(curve.lines.items(), itertools.cycle(COLOURS)):
@@ -72,6 +72,7 @@ def draw_curve(curve: Curve) -> bytes:
 
 
 def draw_scatter(scatter: Scatter) -> bytes:
+    """Points with a colour for each label and a shape for each cluster."""
     points = np.asarray(scatter.points, dtype=float).reshape(-1, 2)
     labels = np.asarray(scatter.labels, dtype=str)
     clusters = np.asarray(scatter.clusters if len(scatter.clusters) else [""] * len(labels), dtype=str)

@@ -1,36 +1,30 @@
-"""The recipe's report: one HTML page that needs no other file and no network. page.html lays it out."""
+"""The report as one HTML page that needs no other file and no network. page.html lays it out."""
 
 import base64
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
 from importlib.resources import files
 from numbers import Real
 from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 
-from sscdiar.core.timeline import Turn
-from sscdiar.evaluation.report.figures import draw_curve, draw_scatter
+from sscdiar.evaluation.report.tables import Der, der_columns, difference_tables, measure_tables, table_notes
+from sscdiar.evaluation.report.text import cell_text, without_folders
 from sscdiar.evaluation.report.timelines import timeline_data
-from sscdiar.evaluation.results import (
-    Der,
-    Results,
-    Table,
-    cell_text,
-    der_columns,
-    detail_table,
-    each_protocol,
-    systems_of,
-    table_notes,
-)
+from sscdiar.evaluation.results import Curve, Results, Scatter, Table
+from sscdiar.evaluation.runs import Difference
 
 # Larger speaker counts share the last row and column of a confusion matrix.
 _COUNT_LIMIT = 10
 
 
 class _DerTable(NamedTuple):
-    """`sets` has each set's name, recordings and columns; a cell its text, CSS class and bar in percent."""
+    """The overview of DERs under one protocol.
+
+    `sets` has each set's name and its numbers of recordings and of columns. A cell is its text, its CSS class,
+    and the length of its bar in percent.
+    """
 
     sets: list[tuple[str, int, int]]
     headings: list[str]
@@ -49,7 +43,7 @@ class _Confusion(NamedTuple):
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, Real) or (
+    return isinstance(value, Real | Der | Difference) or (
         isinstance(value, str) and value.lstrip("+-").replace(".", "").isdigit()
     )
 
@@ -57,6 +51,13 @@ def _is_number(value: object) -> bool:
 def _column_styles(table: Table) -> list[str]:
     numeric = {column for row in table.rows for column, value in enumerate(row) if _is_number(value)}
     return ["" if column in numeric else "text" for column in range(len(table.header))]
+
+
+def _verdict_style(value: object) -> str:
+    """The CSS class that colours a difference which is beyond noise."""
+    if not isinstance(value, Difference) or value.is_within_noise:
+        return ""
+    return "worse" if value.points > 0 else "better"
 
 
 def _der_table(results: Results) -> _DerTable:
@@ -78,24 +79,17 @@ def _der_table(results: Results) -> _DerTable:
     return _DerTable(
         [(name, len(results.references.keys() & results.sets[name]), span) for name, span in spans.items()],
         [heading for _, heading in columns],
-        {system: [cell(key, system) for key in columns] for system in systems_of(results)},
+        {system: [cell(key, system) for key in columns] for system in results.systems},
         table_notes(results),
         results.protocol,
     )
 
 
-def _speakers(turns: Sequence[Turn]) -> int:
-    return len({turn.speaker for turn in turns})
-
-
 def _confusions(results: Results) -> dict[str, _Confusion]:
     pairs = {
-        run.system: [
-            (_speakers(results.references.get(key, ())), _speakers(run.turns.get(key, ())))
-            for key in run.errors
-        ]
+        run.system: [(score.true_speakers, score.found_speakers) for score in run.scores.values()]
         for run in results.runs
-        if run.count == "unknown" and run.errors
+        if run.count == "unknown" and run.scores
     }
     seen = [min(count, _COUNT_LIMIT) for rows in pairs.values() for pair in rows for count in pair]
     counts = range(min(seen, default=0), max(seen, default=0) + 1)
@@ -109,24 +103,40 @@ def _confusions(results: Results) -> dict[str, _Confusion]:
     return confusions
 
 
+def _draw(figure: Curve | Scatter) -> bytes:
+    # Only the recipe has figures, and only its extra has matplotlib.
+    from sscdiar.evaluation.report.figures import draw_curve, draw_scatter
+
+    return draw_curve(figure) if isinstance(figure, Curve) else draw_scatter(figure)
+
+
+def _source(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
 def render_report(results: Results) -> str:
     """The whole page. The same results give the same text."""
-    template, style, script = (
-        files(__package__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
-    )
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters |= {"cell": cell_text, "base64": lambda data: base64.b64encode(data).decode()}
-    details = detail_table(results)
-    page = environment.from_string(template).render(
+    environment.filters |= {
+        "cell": cell_text,
+        "without_folders": without_folders,
+        "base64": lambda data: base64.b64encode(data).decode(),
+    }
+    script = _source("tracks.js") + _source("drawing.js") + _source("page.js")
+    measures = measure_tables(results)
+    has_ours = not all(run.outside for run in results.runs)
+    page = environment.from_string(_source("page.html")).render(
         results=results,
-        der_tables=[_der_table(view) for view in each_protocol(results) if details.rows],
-        details=details,
+        der_tables=[_der_table(view) for view in results.each_protocol() if measures],
+        measures=measures,
+        differences=difference_tables(results),
+        all_differences=difference_tables(results, outside_only=False) if has_ours else [],
         confusions=_confusions(results),
         column_styles=_column_styles,
-        draw_curve=draw_curve,
-        draw_scatter=draw_scatter,
+        verdict_style=_verdict_style,
+        draw=_draw,
         timeline_data=timeline_data,
-        style=style,
+        style=_source("page.css"),
         script=script,
         script_digest=hashlib.sha256(script.encode()).digest(),
     )
