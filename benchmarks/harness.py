@@ -39,7 +39,16 @@ def start(parser: argparse.ArgumentParser) -> argparse.Namespace:
     return arguments
 
 
+def real_recordings(data: Path) -> list[Path]:
+    """The real recordings of the measurement data. Each has its reference beside it, as `<id>.rttm`."""
+    found = sorted([*data.glob("clips/*.flac"), *data.glob("conversations/*.flac")])
+    if not found:
+        raise SystemExit(f"{data} has no clips/*.flac or conversations/*.flac; give the data with --data")
+    return found
+
+
 def have_peer(name: str, path: Path | None) -> bool:
+    """Whether the peer's path was given and exists. If not, a line says that it is skipped."""
     if path is None or not path.exists():
         print(f"# {name} is skipped: give its path with --{name}", flush=True)
         return False
@@ -47,6 +56,7 @@ def have_peer(name: str, path: Path | None) -> bool:
 
 
 def kaldi_program(kaldi: Path, name: str) -> Path:
+    """The path of one of a compiled Kaldi's programs."""
     for folder in binary_folders(kaldi):
         if (folder / name).exists():
             return folder / name
@@ -71,5 +81,6 @@ def peak_gigabytes() -> float:
 
 
 def report(work: str, ours: float, peer: str = "", theirs: float | None = None) -> None:
+    """Print our seconds for some work, and the peer's beside them if it ran."""
     beside = "" if theirs is None else f"; {peer} {theirs:.3f} s; {theirs / ours:.2f} times as fast"
     print(f"{work}: {ours:.3f} s{beside}", flush=True)

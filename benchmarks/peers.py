@@ -28,7 +28,10 @@ THRESHOLDS = {"pyannote": 0.8, "sherpa": 0.45}
 class MaskedCamPlusPlus:
     """What pyannote asks of an embedding model. It is given only the frames in which the speaker talks."""
 
-    sample_rate, min_num_samples, dimension, metric = RATE, RATE // 4, 192, "cosine"
+    sample_rate = RATE
+    min_num_samples = RATE // 4
+    dimension = 192
+    metric = "cosine"
     fewest_frames = 15  # of the segmentation network: a quarter of a second
 
     def __init__(self, path):
@@ -84,10 +87,12 @@ def load_pyannote(models, threshold):
 
 
 def load_sherpa(models, threshold):
+    """sherpa-onnx's offline diarization on our two files. Like each loader, it returns a function of samples."""
     import sherpa_onnx
 
     segmentation = sherpa_onnx.OfflineSpeakerSegmentationModelConfig()
-    embedding, clustering = sherpa_onnx.SpeakerEmbeddingExtractorConfig(), sherpa_onnx.FastClusteringConfig()
+    embedding = sherpa_onnx.SpeakerEmbeddingExtractorConfig()
+    clustering = sherpa_onnx.FastClusteringConfig()
     segmentation.pyannote.model = str(models / "segmentation.onnx")
     embedding.model = str(models / "campplus.onnx")
     segmentation.num_threads = embedding.num_threads = CORES

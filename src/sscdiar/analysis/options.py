@@ -8,6 +8,6 @@ from sscdiar.speech.windows import WindowOptions
 
 @dataclass(frozen=True)
 class FrontOptions(WindowOptions):
-    """From audio to windows."""
+    """How speech is found and cut into windows when there is no segmentation network, which does both itself."""
 
     vad: SpeechOptions = field(default_factory=SpeechOptions)

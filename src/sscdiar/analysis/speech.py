@@ -19,6 +19,7 @@ class Speech(NamedTuple):
 
 
 def _within(recording: Recording, given: list[Span], rate: int) -> list[Span]:
+    """Speech that the user gave, checked against the audio, cut to its end, and in whole milliseconds."""
     recording.check_within(given, rate)
     duration = recording.duration(rate)
     return merge_spans((round(start, 3), round(min(end, duration), 3)) for start, end in given)
@@ -33,13 +34,14 @@ def find_speech(
 ) -> Speech:
     """The `given` or detected speech within the audio.
 
-    `rate` is the extractor's: given speech needs only the audio's length, which any rate tells.
+    With a `segmenter`, its network detects the speech. It also runs when the speech is given, since it tells where
+    the voices change and overlap. Without one, Silero detects the speech under the `options`. `rate` is the speaker
+    model's sample rate, at which the audio is decoded if only its length is needed.
     """
     if segmenter is None:
         if given is None:
-            return Speech(
-                silero.detect_speech(recording.blocks(silero.SAMPLE_RATE, "finding speech"), options)
-            )
+            blocks = recording.blocks(silero.SAMPLE_RATE, "finding speech")
+            return Speech(silero.detect_speech(blocks, options))
         return Speech(_within(recording, given, rate))
     network = segmenter.network
     segmentation = network.segment(recording.blocks(network.layout.sample_rate, "finding speech"))
