@@ -9,7 +9,8 @@ import numpy as np
 from sscdiar.annotations.rttm import read_rttm, read_uem
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, decided_spans, run_system
+from sscdiar.clustering.default.changes import place_changes
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, run_system
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans, turns_from_labels
 from sscdiar.evaluation.der import PAPER_PROTOCOL, Scorer
@@ -98,7 +99,8 @@ def measure(
         scorer, workspace, known, rows = recording.scorer(), recording.workspace(), {}, []
         for labels in label(recording):
             if (key := labels.tobytes()) not in known:
-                times = decided_spans(system, workspace, labels) if system else recording.times
+                placing = system and SYSTEMS[system].places_changes
+                times = place_changes(workspace, labels) if placing else recording.times
                 known[key] = measure_turns(recording, scorer, turns_from_labels(times, labels))
             rows.append(known[key])
         results.append(rows)

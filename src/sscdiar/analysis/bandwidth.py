@@ -1,20 +1,30 @@
-"""Whether speech came through a telephone line, which changes how alike two embeddings of one voice are."""
+"""Whether speech came through a telephone line, which changes how alike the embeddings of two voices are."""
 
 import numpy as np
 
 from sscdiar.audio.recording import Recording
 
-_PROBED_WINDOWS, _FRAME = 20, 512
+_FRAME = 512
+_TAPER = np.blackman(_FRAME).astype(np.float32)
 # Telephone speech has under this share of its power between these frequencies, in Hz. Distant
 # microphones have ten times as much.
-_HIGH_SHARE, _HIGH_BAND = 1e-4, (4500, 7000)
+_HIGH_SHARE = 1e-4
+_HIGH_BAND = (4500, 7000)
+_LOWEST_HERTZ = 300
 
 
-def is_narrowband(recording: Recording, times: np.ndarray, rate: int) -> bool:
-    """Whether the first windows lack the high frequencies, as a call does in a file of any rate."""
-    samples = np.concatenate(list(recording.spans(times[:_PROBED_WINDOWS].tolist(), rate)))
-    frames = np.resize(samples, (len(samples) // _FRAME + 1, _FRAME))
-    power = (np.abs(np.fft.rfft(frames * np.blackman(_FRAME))) ** 2).sum(axis=0)
+def lacks_high_band(samples: np.ndarray, rate: int) -> bool:
+    """Whether one window's samples lack the high frequencies, as a call's do in a file of any rate."""
+    frames = np.pad(samples, (0, -len(samples) % _FRAME)).reshape(-1, _FRAME)
+    # The last frame is left out where there are others, since its sudden end has every frequency.
+    power = (np.abs(np.fft.rfft(frames[: max(len(frames) - 1, 1)] * _TAPER)) ** 2).sum(axis=0)
     hertz = np.fft.rfftfreq(_FRAME, 1 / rate)
     high = power[(_HIGH_BAND[0] < hertz) & (hertz < _HIGH_BAND[1])].sum()
-    return bool(high < _HIGH_SHARE * power[hertz > 300].sum())
+    return bool(high < _HIGH_SHARE * power[hertz > _LOWEST_HERTZ].sum())
+
+
+def is_narrowband(recording: Recording, times: np.ndarray, rate: int) -> np.ndarray:
+    """`lacks_high_band` for each of N windows, whose N x 2 times are in order."""
+    return np.array(
+        [lacks_high_band(samples, rate) for samples in recording.spans(times.tolist(), rate)], bool
+    )

@@ -1,39 +1,125 @@
 """The windows of the speech, and an embedding of each."""
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from sscdiar.analysis.bandwidth import lacks_high_band
+from sscdiar.analysis.side import Side
 from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Span
-from sscdiar.embedding.extractor import Extractor
+from sscdiar.embedding.extractor import Extractor, Piece
+from sscdiar.speech.segments import cut_at_dips
 from sscdiar.speech.windows import WindowOptions, cut_windows
 
 # Bounds the samples in memory when speech goes on for hours without a pause.
 _WINDOWS_IN_A_PIECE = 128
 
 
+class _Stretch(NamedTuple):
+    """Some speech: its start in the recording, its samples, and its windows as n x 2 seconds from that start."""
+
+    start: float
+    samples: np.ndarray
+    windows: np.ndarray
+
+
 def lay_windows(segments: Sequence[Span], options: WindowOptions) -> list[np.ndarray]:
-    """Each segment's windows, as n x 2 seconds of the recording."""
+    """Each segment's uniform windows, as n x 2 seconds of the recording."""
     return [start + cut_windows(end - start, options) for start, end in segments]
+
+
+def _stretches(recording: Recording, windows: Sequence[np.ndarray], rate: int) -> Iterator[_Stretch]:
+    groups = [group for own in windows for group in np.array_split(own, -(-len(own) // _WINDOWS_IN_A_PIECE))]
+    spans = [(group[0, 0], group[-1, 1]) for group in groups]
+    for group, samples in zip(groups, recording.spans(spans, rate), strict=True):
+        yield _Stretch(group[0, 0], samples, group - group[0, 0])
+
+
+def _embedded(
+    recording: Recording,
+    stretches: Iterable[_Stretch],
+    seconds: float,
+    embed: Callable[[Iterable[Piece]], Iterator[np.ndarray]],
+    model: str,
+) -> Iterator[tuple[_Stretch, np.ndarray]]:
+    """Each stretch with what `embed` makes of it, checked. The stretches last `seconds` in all."""
+    # The extractor reads some stretches ahead of the one that it answers for.
+    waiting: deque[_Stretch] = deque()
+
+    def pieces() -> Iterator[Piece]:
+        for stretch in stretches:
+            waiting.append(stretch)
+            yield stretch.samples, stretch.windows
+
+    done = 0.0
+    with recording.progress("embedding", round(seconds)) as progress:
+        for embeddings in embed(pieces()):
+            stretch = waiting.popleft()
+            length = float(stretch.windows[-1, 1])
+            if not (np.isfinite(embeddings).all() and embeddings.any(axis=-1).all()):
+                raise SscdiarError(
+                    f"{recording}: the model {model} gives a NaN or zero embedding "
+                    f"between {stretch.start:.2f} and {stretch.start + length:.2f} s; use another model"
+                )
+            yield stretch, embeddings
+            progress.advance(round(min(done + length, seconds)) - round(min(done, seconds)))
+            done += length
+
+
+def _length(windows: Sequence[np.ndarray]) -> float:
+    return float(sum(own[-1, 1] - own[0, 0] for own in windows))
 
 
 def embed_windows(
     recording: Recording, windows: Sequence[np.ndarray], extractor: Extractor
 ) -> Iterator[np.ndarray]:
     """The embeddings of the windows of `lay_windows`, in order, some rows at a time."""
-    parts = [part for own in windows for part in np.array_split(own, -(-len(own) // _WINDOWS_IN_A_PIECE))]
-    spans = [(part[0, 0], part[-1, 1]) for part in parts]
-    pieces = zip(
-        recording.spans(spans, extractor.sample_rate), (part - part[0, 0] for part in parts), strict=True
+    stretches = _stretches(recording, windows, extractor.sample_rate)
+    for _, embeddings in _embedded(recording, stretches, _length(windows), extractor.embed, extractor.name):
+        yield embeddings
+
+
+def _as_side(embedded: Iterable[tuple[_Stretch, np.ndarray]], rate: int) -> Side:
+    """Embeddings that are n x (1 + P) x D have each window's own first, and then those of its P parts."""
+    times = []
+    embeddings = []
+    narrowband = []
+    # The parts are most of an analysis, and a list of them would take twice their memory to join.
+    parts = bytearray()
+    for stretch, found in embedded:
+        times.append(stretch.start + stretch.windows)
+        for first, last in (stretch.windows * rate).astype(int):
+            narrowband.append(lacks_high_band(stretch.samples[first:last], rate))
+        embeddings.append(found if found.ndim == 2 else found[:, 0].copy())
+        if found.ndim == 3:
+            peaks = np.abs(found[:, 1:]).max(axis=2, keepdims=True)
+            parts += np.rint(127 * found[:, 1:] / peaks).astype(np.int8).tobytes()
+    joined = np.concatenate(embeddings)
+    shaped = np.frombuffer(parts, np.int8).reshape(len(joined), -1, joined.shape[1]) if parts else None
+    return Side(np.concatenate(times).round(3), joined, narrowband=np.array(narrowband), parts=shaped)
+
+
+def embed_uniformly(
+    recording: Recording, segments: Sequence[Span], extractor: Extractor, options: WindowOptions
+) -> Side:
+    """Kaldi's overlapping windows of the speech `segments`, of which there is at least one."""
+    windows = lay_windows(segments, options)
+    rate = extractor.sample_rate
+    stretches = _stretches(recording, windows, rate)
+    return _as_side(_embedded(recording, stretches, _length(windows), extractor.embed, extractor.name), rate)
+
+
+def embed_between_dips(recording: Recording, segments: Sequence[Span], extractor: Extractor) -> Side:
+    """Windows that do not overlap, for `segments` that the segmentation network has cut where the voices change."""
+    rate = extractor.sample_rate
+    stretches = (
+        _Stretch(start, samples, cut_at_dips(samples, rate, end - start))
+        for (start, end), samples in zip(segments, recording.spans(segments, rate), strict=True)
     )
-    with recording.progress("embedding", sum(map(len, parts))) as progress:
-        for (start, end), embeddings in zip(spans, extractor.embed(pieces), strict=True):
-            if not (np.isfinite(embeddings).all() and embeddings.any(axis=1).all()):
-                raise SscdiarError(
-                    f"{recording}: the model {extractor.name} gives a NaN or zero embedding "
-                    f"between {start:.2f} and {end:.2f} s; use another model"
-                )
-            yield embeddings
-            progress.advance(len(embeddings))
+    seconds = sum(end - start for start, end in segments)
+    embed = getattr(extractor, "embed_with_parts", extractor.embed)
+    return _as_side(_embedded(recording, stretches, seconds, embed, extractor.name), rate)

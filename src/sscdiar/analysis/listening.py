@@ -1,9 +1,8 @@
 """From one side's audio to its speech, windows and embeddings."""
 
-import numpy as np
+from dataclasses import replace
 
-from sscdiar.analysis.bandwidth import is_narrowband
-from sscdiar.analysis.embeddings import embed_windows, lay_windows
+from sscdiar.analysis.embeddings import embed_between_dips, embed_uniformly
 from sscdiar.analysis.options import FrontOptions
 from sscdiar.analysis.segmenter import Segmenter
 from sscdiar.analysis.side import Side
@@ -12,7 +11,7 @@ from sscdiar.audio.recording import Recording
 from sscdiar.core.timeline import Span
 from sscdiar.embedding.extractor import Extractor
 from sscdiar.speech.segmentation import Segmentation
-from sscdiar.speech.segments import SEGMENT_WINDOWS, cut_at_changes
+from sscdiar.speech.segments import cut_at_changes
 
 
 def listen(
@@ -48,7 +47,6 @@ def _embedded(
 ) -> Side:
     if not segments:
         return Side.empty()
-    windows = lay_windows(segments, SEGMENT_WINDOWS if segmentation else options)
-    embeddings = np.concatenate(list(embed_windows(recording, windows, extractor)))
-    times = np.concatenate(windows).round(3)
-    return Side(times, embeddings, segmentation, is_narrowband(recording, times, extractor.sample_rate))
+    if segmentation is None:
+        return embed_uniformly(recording, segments, extractor, options)
+    return replace(embed_between_dips(recording, segments, extractor), segmentation=segmentation)

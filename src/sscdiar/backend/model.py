@@ -61,8 +61,6 @@ class Backend:
                 "use the back end of the model that made them, or none"
             )
 
-    warn_if_foreign = refuse_if_foreign
-
     def prepare(self, embeddings: np.ndarray) -> np.ndarray:
         """Whitened and length-normalised embeddings."""
         self.check(embeddings.shape[1])

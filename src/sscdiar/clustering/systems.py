@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.default.definition import DEFAULT
 from sscdiar.clustering.paper.definitions import PAPER_SYSTEMS, WITH_OUR_COUNT
-from sscdiar.clustering.pic_hmm.definition import DEFAULT
 from sscdiar.clustering.plain_function import PlainFunction, import_function, plain_system
 from sscdiar.clustering.system import System
 from sscdiar.clustering.vbx.definition import VBX
@@ -96,13 +96,3 @@ def run_system(name: SystemLike, workspace: "Workspace", options: Any, count: Sp
     return by_first_appearance(
         merge_down_to(labels, workspace.prepared, count.high) if count.high else labels
     )
-
-
-def decided_spans(name: SystemLike, workspace: "Workspace", labels: np.ndarray) -> np.ndarray:
-    """The times to make turns from. Most systems keep the windows' own, and so change speaker midway."""
-    if not find_system(name).places_changes or workspace.segmentation or len(labels) == 0:
-        return workspace.times
-    from sscdiar.clustering.pic_hmm.changes import place_changes
-    from sscdiar.clustering.scores import unit_vectors
-
-    return place_changes(unit_vectors(workspace.prepared), workspace.times, labels)

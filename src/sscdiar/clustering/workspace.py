@@ -1,5 +1,6 @@
 """One recording, and what has been computed from it so far."""
 
+import copy
 import dataclasses
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from sscdiar.backend.model import Backend
+from sscdiar.clustering.constraints import FREE
 
 if TYPE_CHECKING:
     from sscdiar.speech.segmentation import Segmentation
@@ -33,6 +35,9 @@ class Workspace:
 
     Systems keep their graphs, dendrograms and networks here, each under the options that it depends
     on. A sweep is then a loop over options on one workspace.
+
+    `narrowband` and `parts` are those of `analysis.side.Side`. `pins` has the number of each window's person
+    where a correction gives it, and `constraints.FREE` elsewhere.
     """
 
     def __init__(
@@ -41,19 +46,29 @@ class Workspace:
         times: np.ndarray,
         backend: Backend | None = None,
         segmentation: "Segmentation | None" = None,
-        narrowband: bool = False,
+        narrowband: np.ndarray | None = None,
+        parts: np.ndarray | None = None,
     ) -> None:
-        self.narrowband = narrowband
         self.embeddings = embeddings
         self.times = times
         self.segmentation = segmentation
+        self.narrowband = np.zeros(len(times), bool) if narrowband is None else narrowband
+        self.parts = parts
+        self.pins = np.full(len(times), FREE)
         self.backend = Backend() if backend is None else backend
-        self.backend.warn_if_foreign(embeddings)
+        self.backend.refuse_if_foreign(embeddings)
         self._kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._kept_bytes = 0
 
     def __len__(self) -> int:
         return len(self.embeddings)
+
+    def with_pins(self, pins: np.ndarray) -> "Workspace":
+        """The same windows under corrections. It starts with what this one has computed, and keeps the rest apart."""
+        pinned = copy.copy(self)
+        pinned.pins = pins
+        pinned._kept = self._kept.copy()
+        return pinned
 
     @cached_property
     def prepared(self) -> np.ndarray:

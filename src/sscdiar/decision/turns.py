@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.clustering.systems import decided_spans
+from sscdiar.clustering.default.changes import place_changes
+from sscdiar.clustering.system import System
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Turn, turns_from_labels
 from sscdiar.decision.overlap import with_overlap
@@ -17,8 +18,9 @@ class Turns(NamedTuple):
     everyone: list[Turn]
 
 
-def make_turns(workspace: Workspace, labels: np.ndarray, system: str) -> Turns:
+def make_turns(workspace: Workspace, labels: np.ndarray, system: System) -> Turns:
     """The turns in whole milliseconds. Label 0 becomes speaker "1"."""
-    exact = turns_from_labels(decided_spans(system, workspace, labels), labels)
+    spans = place_changes(workspace, labels) if system.places_changes else workspace.times
+    exact = turns_from_labels(spans, labels)
     main = [Turn(round(start, 3), round(end, 3), speaker) for start, end, speaker in exact]
     return Turns(main, with_overlap(workspace, labels, main))

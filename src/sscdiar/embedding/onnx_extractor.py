@@ -14,7 +14,7 @@ from sscdiar.core.onnx_cache import open_rewritten
 from sscdiar.core.onnx_session import brief, open_session
 from sscdiar.core.threads import stream_in_threads
 from sscdiar.download.weights import cache_folder
-from sscdiar.embedding.campplus.packing import pack
+from sscdiar.embedding.campplus.packing import PARTS, pack, with_parts
 from sscdiar.embedding.extractor import Piece, embed_in_batches, frame_ranges
 from sscdiar.embedding.filter_banks import FRAME_SHIFT, TAPERS, frame_count, frame_sizes, log_filter_banks
 
@@ -128,6 +128,10 @@ class OnnxExtractor:
             return [self._embed_window(one) for one in features]
         return list(self._session.run(None, pack(features, self._input_name))[0][: len(windows)])
 
+    def _embed_batch_with_parts(self, windows: list[np.ndarray]) -> np.ndarray:
+        feed = with_parts(pack([self._features(samples) for samples in windows], self._input_name))
+        return self._session.run(None, feed)[0].reshape(len(windows), 1 + PARTS, -1)
+
     def _cut(self, piece: Piece) -> list[np.ndarray]:
         """The samples of each window's frames."""
         (samples, windows), (shift, length) = piece, frame_sizes(self.sample_rate)
@@ -137,6 +141,13 @@ class OnnxExtractor:
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
         size = _BATCH_SECONDS * self.sample_rate
         return embed_in_batches(map(self._cut, pieces), size, partial(stream_in_threads, self._embed_batch))
+
+    def embed_with_parts(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
+        """As `embed`, but n x (1 + PARTS) x D for the rewritten CAM++: each window's own, and then its parts'."""
+        if not self.is_rewritten:
+            return self.embed(pieces)
+        embed = partial(stream_in_threads, self._embed_batch_with_parts)
+        return embed_in_batches(map(self._cut, pieces), _BATCH_SECONDS * self.sample_rate, embed)
 
 
 def load(path: Path, name: str, device: str) -> OnnxExtractor:

@@ -9,7 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 # The dense layers see a step for every two frames, reach two steps each way, and pool segments of 100 steps.
-STRIDE, GAP_STEPS, SEGMENT_STEPS = 2, 2, 100
+STRIDE = 2
+GAP_STEPS = 2
+SEGMENT_STEPS = 100
+# A window has this many parts, and each is pooled over this many steps, which are a quarter of a second.
+PARTS = 16
+_PART_STEPS = 12
 
 
 def pack(windows: Sequence[np.ndarray], features_name: str) -> dict[str, np.ndarray]:
@@ -22,19 +27,24 @@ def pack(windows: Sequence[np.ndarray], features_name: str) -> dict[str, np.ndar
     frame_mask = np.zeros((1, STRIDE * steps, 1, 1), np.uint8)
     step_mask = np.zeros((1, steps, 1), np.uint8)
     segment_of = np.full(steps, segments - 1, np.int64)
-    members, context = np.zeros((segments, steps), np.float32), np.zeros((segments, segments), np.float32)
+    members = np.zeros((segments, steps), np.float32)
+    context = np.zeros((segments, segments), np.float32)
     window_members = np.zeros((len(windows) + 1, steps), np.float32)
     start = segment = 0
     for number, (window, length) in enumerate(zip(windows, lengths, strict=True)):
-        frames, own = slice(STRIDE * start, STRIDE * start + len(window)), slice(start, start + length)
-        features[0, frames], frame_mask[0, frames], step_mask[0, own] = window, 255, 255
+        frames = slice(STRIDE * start, STRIDE * start + len(window))
+        own = slice(start, start + length)
+        features[0, frames] = window
+        frame_mask[0, frames] = 255
+        step_mask[0, own] = 255
         window_members[number, own] = 1
         segment_of[own] = segment + np.arange(length) // SEGMENT_STEPS
         members[segment_of[own], np.arange(start, start + length)] = 1
         parts = slice(segment, segment_of[own][-1] + 1)
         # A step's context is its window's mean plus its segment's.
         context[parts, parts] = 1 / length + np.diag(1 / members[parts].sum(axis=1))
-        start, segment = start + length + GAP_STEPS, parts.stop
+        start += length + GAP_STEPS
+        segment = parts.stop
     return {
         features_name: features,
         "frame_mask": frame_mask,
@@ -46,3 +56,16 @@ def pack(windows: Sequence[np.ndarray], features_name: str) -> dict[str, np.ndar
         "window_members": window_members,
         "window_steps": np.array([*lengths, 2], np.float32)[:, None],
     }
+
+
+def with_parts(feed: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The inputs of `pack`, pooled anew: each window as a whole, and then around each of its PARTS equal parts.
+
+    The layers before the pooling are nearly all of the work, so these further embeddings cost little.
+    """
+    windows = feed["window_members"][:-1, None]  # windows x 1 x steps
+    lengths = windows.sum(axis=2, keepdims=True)
+    middles = windows.argmax(axis=2)[..., None] + lengths * (np.arange(PARTS)[:, None] + 0.5) / PARTS
+    parts = windows * (np.abs(np.arange(windows.shape[2]) + 0.5 - middles) <= _PART_STEPS / 2)
+    members = np.concatenate([windows, parts], axis=1).reshape(-1, windows.shape[2])
+    return feed | {"window_members": members, "window_steps": members.sum(axis=1, keepdims=True)}

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph, Network, require
-from sscdiar.core.onnx_messages import element_type
+from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph, Network, element_type, require
 from sscdiar.core.onnx_session import open_session
 from sscdiar.embedding.campplus.integers import (
     MIDDLE,

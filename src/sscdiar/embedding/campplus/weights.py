@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.core.onnx_graph import Network, require
-from sscdiar.core.onnx_messages import Node, attributes
+from sscdiar.core.onnx_graph import Network, Node, attributes, require
 
 
 class Conv(NamedTuple):

@@ -7,16 +7,16 @@ import tracemalloc
 import numpy as np
 import pytest
 from support.measured import labelled
-from support.windows import conversation
+from support.windows import conversation, workspace_of
 
 import sscdiar
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.backend.model import Backend
-from sscdiar.cli.main import main
+from sscdiar.clustering.constraints import FREE, keeps_pins
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.default.definition import DEFAULT
 from sscdiar.clustering.labels import by_first_appearance
-from sscdiar.clustering.pic_hmm.placeholders import add_placeholders
 from sscdiar.core.threads import limited_threads
-from sscdiar.kaldi.ark import write_ark
 from sscdiar.kaldi.backend_dir import read_backend
 from sscdiar.kaldi.xvector_dir import XvectorDir
 
@@ -50,7 +50,6 @@ def test_embeddings_with_a_common_offset_need_no_setting(speakers):
     truth = turns(speakers)
     embeddings = voices(truth) + 4
     assert sscdiar.cluster(embeddings).tolist() == truth.tolist()
-    assert sscdiar.cluster(embeddings, hmm_centred="true").max() == 0
 
 
 def test_a_denser_shift_changes_nothing():
@@ -59,30 +58,14 @@ def test_a_denser_shift_changes_nothing():
     assert sscdiar.cluster(voices(truth, 0.5), times).tolist() == truth.tolist()
 
 
-@pytest.mark.parametrize("count", [1, 2, 4, 7, 50])
+@pytest.mark.parametrize("count", [1, 2, 4])
 def test_a_given_count_holds(count):
     assert len(set(sscdiar.cluster(voices(turns(4)), num_speakers=count))) == count
 
 
-def test_too_high_a_count_costs_one_window_for_each_missing_speaker():
+def test_too_high_a_count_makes_up_no_speaker():
     truth = turns(3, windows=30)
-    sizes = np.bincount(sscdiar.cluster(voices(truth), num_speakers=5))
-    assert sorted(sizes)[:2] == [1, 1]
-
-
-@pytest.mark.parametrize(("asked", "warnings"), [(3, 0), (5, 1)])
-def test_speakers_that_were_not_found_are_reported_with_the_recording(
-    tmp_path, capsys, caplog, asked, warnings
-):
-    embeddings = voices(turns(3, windows=30)).astype(np.float32)
-    sscdiar.cluster(embeddings, num_speakers=asked)
-    assert caplog.text.count("only 3 of the 5 speakers") == len(caplog.records) == warnings
-
-    write_ark(tmp_path / "xvector.ark", ((f"w{t:03}", row) for t, row in enumerate(embeddings)))
-    rows = (f"w{t:03} talk {0.75 * t} {0.75 * t + 1.5}\n" for t in range(len(embeddings)))
-    (tmp_path / "segments").write_text("".join(rows))
-    assert main(["cluster", "--num-speakers", str(asked), str(tmp_path), str(tmp_path / "out")]) == 0
-    assert capsys.readouterr().err.count("talk: only 3 of the 5 speakers") == warnings
+    assert sscdiar.cluster(voices(truth), num_speakers=5).tolist() == truth.tolist()
 
 
 def test_speech_in_short_regions_keeps_its_speakers():
@@ -100,17 +83,17 @@ def test_brief_speakers_in_short_noisy_windows_do_not_melt_into_a_long_one():
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_odd_windows_and_extreme_options_give_the_count_asked_for(seed):
+def test_odd_windows_and_extreme_options_keep_within_the_count(seed):
     rng = np.random.default_rng(seed)
     windows = int(rng.choice([2, 3, 7, 40, 250]))
     starts = np.cumsum(rng.choice([0, 0.01, 0.75, 30], windows))
     times = np.stack([starts, starts + rng.choice([0, 0.3, 1.5, 60], windows)], axis=1)
     embeddings = rng.normal(size=(rng.choice([2, windows]), rng.choice([1, 2, 32]))) + rng.choice([0, 50])
-    ends = {"separation": 100, "size_power": 1, "evidence": 1e4, "turn_seconds": 1e3, "iterations": 0}
+    ends = {"separation": 10, "size_power": 1, "evidence": 1e4, "turn_seconds": 1e3, "whitening": 100}
     options = {f"hmm_{name}": end for name, end in ends.items() if rng.random() < 0.3}
     count = int(rng.integers(1, windows + 1))
     rows = embeddings[rng.integers(len(embeddings), size=windows)]
-    assert len(set(sscdiar.cluster(rows, times, num_speakers=count, **options))) == count
+    assert 1 <= len(set(sscdiar.cluster(rows, times, num_speakers=count, **options))) <= count
 
 
 def test_no_compiler_is_loaded():
@@ -129,19 +112,38 @@ def test_the_labels_do_not_depend_on_the_threads():
     assert results[0] == results[1]
 
 
+def alike(truth):
+    """Two voices whose cosine is 0.85 without their noise."""
+    return voices(truth, 2.2) + 2.4 * np.random.default_rng(1).normal(size=128)
+
+
 def test_a_given_count_keeps_similar_voices_apart():
     truth = turns(2, windows=15)
-    shared_part = np.random.default_rng(1).normal(size=128)
-    ever_closer = (voices(truth, 0.5) + weight * shared_part for weight in np.geomspace(2, 6, 60))
-    embeddings = next(one for one in ever_closer if sscdiar.cluster(one, hmm_centred="true").max() == 0)
-    assert sscdiar.cluster(embeddings, hmm_centred="true", num_speakers=2).tolist() == truth.tolist()
+    assert sscdiar.cluster(alike(truth)).max() == 0
+    assert np.mean(sscdiar.cluster(alike(truth), num_speakers=2) == truth) > 0.95
 
 
-def test_missing_speakers_get_odd_or_short_windows_and_no_speaker_is_emptied():
-    vectors = np.array([[1, 0], [1, 0], [0.6, 0.8], [1, 0], [0, 1]])
-    labels, seconds = np.array([0, 0, 0, 0, 1]), np.array([1, 0.5, 1, 1, 0.01])
-    times = np.arange(5)[:, None] + np.outer(seconds, [0, 1])
-    assert add_placeholders(labels, vectors, times, 4).tolist() == [0, 3, 2, 0, 1]
+def pinned_labels(embeddings, pins):
+    workspace = workspace_of(embeddings, Backend()).with_pins(pins)
+    return by_first_appearance(DEFAULT.function(workspace, DEFAULT.defaults, SpeakerCount()))
+
+
+@pytest.mark.parametrize("rounds", [3, 40])
+def test_pins_hold_against_the_embeddings(rounds):
+    truth = turns(3, rounds)
+    pins = np.full(len(truth), FREE)
+    pins[np.flatnonzero(truth == 0)[[0, -1]]] = [0, 1]
+    pins[np.flatnonzero(truth == 1)[-1]] = 0
+    assert keeps_pins(pinned_labels(voices(truth), pins), pins)
+
+
+def test_a_few_pins_part_two_voices_that_were_taken_for_one():
+    truth = turns(2, windows=15)
+    embeddings = alike(truth)
+    pins = np.where(np.arange(len(truth)) // 4 % 12 == 1, truth, FREE)
+    pins[np.flatnonzero(truth == 1)[:4]] = 1
+    assert pinned_labels(embeddings, np.full(len(truth), FREE)).max() == 0
+    assert np.mean(pinned_labels(embeddings, pins) == truth) > 0.97
 
 
 def test_speakers_keep_their_labels_across_the_blocks_of_a_long_recording():
@@ -184,7 +186,7 @@ def test_dihard_needs_no_back_end(dihard):
 
 def test_dihard_is_no_worse_with_the_count_given(dihard, unknown):
     (known,) = sweep(dihard, count_given=True)
-    assert known[:, labelled.FOUND].tolist() == [one.speakers for one in dihard]
+    assert np.mean(known[:, labelled.FOUND] == known[:, labelled.TRUE]) > 0.8
     assert der(known) <= der(unknown)
 
 

@@ -1,0 +1,1 @@
+"""The default system: a hidden Markov model of speaker centroids that is trained on the recording itself."""

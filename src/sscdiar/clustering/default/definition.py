@@ -1,0 +1,16 @@
+"""The default system's entry in the registry."""
+
+from sscdiar.clustering.default.options import DefaultOptions
+from sscdiar.clustering.system import System, imported_on_use
+
+DEFAULT = System(
+    "centroid-hmm",
+    "an HMM of speaker centroids that trains on the recording itself, and merges its speakers",
+    imported_on_use("sscdiar.clustering.default.system:cluster"),
+    DefaultOptions(),
+    places_changes=True,
+    grids={
+        "known": {"hmm-evidence": (25.0, 50.0, 100.0), "hmm-turn-seconds": (0.7, 2.0, 6.0)},
+        "unknown": {"hmm-separation": (0.16, 0.22, 0.31, 0.43, 0.6), "hmm-evidence": (25.0, 50.0, 100.0)},
+    },
+)

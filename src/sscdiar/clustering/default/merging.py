@@ -1,0 +1,98 @@
+"""Counting the speakers: clusters are merged until those that are left are different people."""
+
+import numpy as np
+
+from sscdiar.clustering.constraints import FREE
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.default.hmm import train
+from sscdiar.clustering.default.options import CentroidHmmOptions
+from sscdiar.clustering.default.speakers import Speakers
+from sscdiar.clustering.default.windows import Windows
+
+# Between two trainings, at most one cluster in this many is merged.
+_ONE_IN = 4
+# Clusters that are this share of the separation apart show no sign of being two people.
+NO_EVIDENCE = 0.75
+
+
+def _one_after_the_other(windows: Windows, speakers: Speakers) -> np.ndarray:
+    """S x S: 0 for clusters that take turns over the same stretch, rising to 1 where one ends before the other."""
+    middles = speakers.means(windows, windows.position)
+    # Speech that is spread evenly reaches sqrt(3) standard deviations to each side of its middle.
+    reaches = np.sqrt(3 * speakers.means(windows, (windows.position - middles[speakers.labels]) ** 2))
+    return np.minimum(
+        np.subtract.outer(middles, middles) ** 2 / (np.add.outer(reaches, reaches) ** 2 + 1e-6), 1
+    )
+
+
+def separations(
+    windows: Windows, speakers: Speakers, options: CentroidHmmOptions, expected: np.ndarray | bool = False
+) -> np.ndarray:
+    """S x S: the log of the distance between two clusters over the most that one voice would give.
+
+    A pair above 0 is two people. Row a is for merging cluster a into a larger one. Where a is `expected` to be
+    a speaker, because of a given count or a correction, any evidence that it is one is enough.
+    """
+    distances = np.maximum(1 - speakers.cosines(windows), 1e-3)
+
+    # The noise of the two centroids, against the power of a voice, may put them apart by chance.
+    seconds = 1 / (1 / speakers.seconds + 1 / options.enough_seconds)
+    uncertainty = np.add.outer(1 / seconds, 1 / seconds) * (speakers.noise / speakers.power) ** 2
+    # The more that a speaker has said, the likelier it is that a few odd windows are also theirs.
+    attraction = 1 + np.where(expected, 1, seconds / seconds[:, None])
+    limits = np.log(options.separation) + options.size_power * np.log(uncertainty * attraction)
+
+    limits += np.log(NO_EVIDENCE) * expected
+
+    # Votes are bounded, since a network that confuses two voices does so in every chunk.
+    first, second, same, different = windows.votes
+    for_one = speakers.pair_totals(first, second, same)
+    for_two = speakers.pair_totals(first, second, different)
+    cast = for_one + for_two + 1
+    limits += options.vote_weight * (for_one - for_two) / cast
+    # A voice that rises, or moves from the microphone, gives a second cluster that starts where the first ends.
+    limits += options.drift_weight * _one_after_the_other(windows, speakers) * for_one / cast
+
+    # A telephone makes all voices more alike, and each voice less like its own wide-band speech.
+    narrow = speakers.means(windows, windows.narrowband)
+    limits += options.band_weight * (np.abs(narrow[:, None] - narrow) - np.minimum.outer(narrow, narrow))
+    return np.log(distances) - limits
+
+
+def _targets(
+    windows: Windows, speakers: Speakers, options: CentroidHmmOptions, count: SpeakerCount
+) -> np.ndarray:
+    """For one round of merging, the cluster that each one joins: its nearest larger one, or itself."""
+    clusters = len(speakers)
+    pinned = np.bincount(speakers.labels, windows.pins != FREE) > 0
+    apart = separations(windows, speakers, options, (pinned | (clusters <= count.low))[:, None])
+    ranks = np.argsort(np.argsort(speakers.seconds, kind="stable"))
+    apart[(ranks[:, None] >= ranks) | np.outer(pinned, pinned)] = np.inf
+    nearest = apart.argmin(axis=1)
+    gaps = apart.min(axis=1)
+
+    wanted = max(np.count_nonzero(gaps < 0), clusters - count.clamp(clusters))
+    allowed = max(min(clusters // _ONE_IN, clusters - count.low), 1)
+    targets = np.arange(clusters)
+    grown = np.zeros(clusters, dtype=bool)
+    for source in np.argsort(gaps, kind="stable")[: min(wanted, allowed)]:
+        target = nearest[source]
+        # A merge changes both clusters, so one that was judged before it has to wait for the next round.
+        stale = grown[source] or targets[target] != target or (pinned[source] and pinned[target])
+        if np.isfinite(gaps[source]) and not stale:
+            targets[source] = target
+            grown[target] = True
+            pinned[target] |= pinned[source]
+    return targets
+
+
+def merge_down(
+    windows: Windows, labels: np.ndarray, options: CentroidHmmOptions, count: SpeakerCount, iterations: int
+) -> np.ndarray:
+    """Train for some `iterations` and merge, in turn. There are fewer than `count.low` if no more can be told apart."""
+    while True:
+        speakers = train(windows, labels, options, iterations, count.low)
+        targets = _targets(windows, speakers, options, count)
+        if np.array_equal(targets, np.arange(len(targets))):
+            return speakers.labels
+        labels = targets[speakers.labels]

@@ -1,0 +1,55 @@
+"""The constants of the default system. benchmarks/default_system.py fits them."""
+
+from dataclasses import dataclass, field
+
+from sscdiar.core.options import option
+
+
+@dataclass(frozen=True)
+class CentroidHmmOptions:
+    """The first six decide which clusters are one speaker, and the others decide each window's cluster."""
+
+    separation: float = option(
+        0.31, "the cosine distance at which two well-heard voices are two people", low=0.001, high=10
+    )
+    size_power: float = option(
+        0.2,
+        "how much further apart small or noisy clusters must be; more drops brief speakers",
+        low=0,
+        high=2,
+    )
+    enough_seconds: float = option(
+        1000.0, "the speech beyond which a cluster gains little more evidence", low=1, high=1e5
+    )
+    vote_weight: float = option(
+        0.7, "how far the segmentation's votes for two voices lower the separation", low=0, high=10
+    )
+    band_weight: float = option(
+        0.25, "how far a telephone band lowers it, and a change of band raises it", low=0, high=10
+    )
+    drift_weight: float = option(
+        0.45, "how far it rises where one cluster carries on from the other in one voice", low=0, high=10
+    )
+    evidence: float = option(
+        50.0, "the weight of a second of speech against the HMM's prior", low=0.01, high=1e4
+    )
+    turn_seconds: float = option(2.0, "the mean time until the HMM draws a speaker again", low=1e-3, high=1e3)
+    context_seconds: float = option(
+        30.0, "whoever speaks this near to a window is likelier to speak in it", low=0.1, high=1e5
+    )
+    noise_seconds: float = option(
+        1.1, "the length of a window whose embedding is half voice and half noise", low=0.01, high=100
+    )
+    whitening: float = option(
+        0.125, "how fast the recording's own variation is learnt and removed; 0 is never", low=0, high=100
+    )
+    coherence: float = option(
+        0.5, "embeddings with an offset are centred until one voice has this cosine", low=0.05, high=0.95
+    )
+
+
+@dataclass(frozen=True)
+class DefaultOptions:
+    """The name of the field gives the flags their prefix, as in `--hmm-separation`."""
+
+    hmm: CentroidHmmOptions = field(default_factory=CentroidHmmOptions)

@@ -1,0 +1,34 @@
+"""How well each window fits each speaker, for the labels of any system."""
+
+import numpy as np
+
+from sscdiar.clustering.default.options import CentroidHmmOptions
+from sscdiar.clustering.default.speakers import Speakers
+from sscdiar.clustering.default.windows import Windows
+from sscdiar.clustering.workspace import Workspace
+
+# The HMM's `evidence` is chosen for the best labels, and is far too sure of them. This weight gives fair odds.
+_FAIR_EVIDENCE = 4.0
+
+
+def fit_speakers(workspace: Workspace, labels: np.ndarray) -> tuple[Windows, Speakers]:
+    """The default system's model of the clusters in `labels`, which run from 0 without gaps."""
+
+    def fit() -> tuple[Windows, Speakers]:
+        options = CentroidHmmOptions()
+        windows = Windows.of(workspace, options).whitened(labels, options)
+        return windows, Speakers.fit(windows, labels, options)
+
+    return workspace.memo(("speakers", labels.tobytes()), fit)
+
+
+def speaker_scores(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
+    """N x S: the log-likelihood of each window under each speaker, up to a constant for each window.
+
+    A window is left out of its own speaker's centroid, so that it cannot vote for its label.
+    """
+    windows, speakers = fit_speakers(workspace, labels)
+    everyone = np.arange(len(speakers))
+    return _FAIR_EVIDENCE * np.concatenate(
+        [speakers.scores(windows, rows, everyone).T for rows in windows.blocks]
+    )

@@ -1,0 +1,95 @@
+"""The default system: propose too many speakers, train an HMM of them on the recording, and merge them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sscdiar.clustering.constraints import FREE
+from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.default.hmm import train
+from sscdiar.clustering.default.merging import NO_EVIDENCE, merge_down
+from sscdiar.clustering.default.options import DefaultOptions
+from sscdiar.clustering.default.speakers import USUAL_SECONDS
+from sscdiar.clustering.default.windows import Windows
+from sscdiar.clustering.scores import unit_vectors
+from sscdiar.clustering.workspace import Workspace
+from sscdiar.core.threads import limited_threads
+
+# These bound the time: the most clusters that a block starts from, and the rounds of training between merges.
+_MOST_PROPOSALS = 100
+_ITERATIONS = 3
+
+
+def _propose(windows: Windows, fewest: int) -> np.ndarray:
+    """Too many clusters. Each is seeded by the window that is least like any seed so far."""
+    wanted = max(min(int(windows.weights.sum() / USUAL_SECONDS), _MOST_PROPOSALS), 2 * fewest, 2)
+    # Windows that share audio are pooled, which evens out the noise of single ones.
+    pooled = windows.weights[:, None] * windows.vectors
+    first, second, _ = windows.shared
+    pooled = unit_vectors(np.add.reduceat(pooled[second], first.searchsorted(np.arange(len(windows)))))
+    labels = np.zeros(len(windows), dtype=np.int64)
+    nearest = pooled @ pooled[0]
+    # Replayed audio and silence seed nothing.
+    barred = 2 * (windows.weights < windows.seconds)
+    for label in range(1, min(wanted, len(windows))):
+        cosines = pooled @ pooled[(nearest + barred).argmin()]
+        labels[cosines > nearest] = label
+        nearest = np.maximum(nearest, cosines)
+    return labels
+
+
+def _with_pins(labels: np.ndarray, pins: np.ndarray) -> np.ndarray:
+    """`labels`, with one more cluster for each person, which holds exactly the windows that are pinned to them."""
+    return np.where(pins == FREE, labels, labels.max() + 1 + pins)
+
+
+def _in_each_block(windows: Windows, label: Callable[[Windows, slice], np.ndarray]) -> np.ndarray:
+    """The labels that `label` gives to each block alone. No two blocks share a cluster."""
+    labels = np.empty(len(windows), dtype=np.int64)
+    used = 0
+    for rows in windows.blocks:
+        labels[rows] = used + label(windows.part(rows), rows)
+        used = labels[rows].max() + 1
+    return labels
+
+
+def _joined_by_pins(labels: np.ndarray, pins: np.ndarray) -> np.ndarray:
+    """`labels`, with the clusters of one pinned person made one."""
+    people = np.full(labels.max() + 1, FREE)
+    people[labels[pins != FREE]] = pins[pins != FREE]
+    return _with_pins(labels, people[labels])
+
+
+def cluster(workspace: Workspace, options: DefaultOptions, count: SpeakerCount) -> np.ndarray:
+    """Each window's speaker. Of a back end, only the whitening is used.
+
+    A long recording's blocks are clustered alone first and then linked, so the time is linear in its length.
+    """
+    settings = options.hmm
+    # BLAS has one thread in here, so its sums do not depend on the machine's cores.
+    with limited_threads(None):
+        windows = Windows.of(workspace, settings)
+        fewest = -(-count.low // len(windows.blocks))
+
+        def propose(block: Windows, _: slice) -> np.ndarray:
+            seeds = _with_pins(_propose(block, fewest), block.pins)
+            return train(block, seeds, settings, _ITERATIONS, fewest).labels
+
+        proposals = _in_each_block(windows, propose)
+        windows = windows.whitened(proposals, settings)
+        if len(windows.blocks) == 1:
+            return merge_down(windows, proposals, settings, count, _ITERATIONS)
+
+        # A block merges only what it is sure of, and leaves the rest to the evidence of the whole recording.
+        cautious = replace(settings, separation=NO_EVIDENCE * settings.separation)
+        labels = _in_each_block(
+            windows,
+            lambda block, rows: merge_down(block, proposals[rows], cautious, SpeakerCount(), _ITERATIONS),
+        )
+        # The rounds of merging grow with the number of speakers, so there is no training between them.
+        labels = merge_down(windows, _joined_by_pins(labels, windows.pins), settings, count, 0)
+        for _ in range(2):
+            labels = train(windows, labels, settings, _ITERATIONS, count.low).labels
+            labels = merge_down(windows, labels, settings, count, 0)
+        return labels

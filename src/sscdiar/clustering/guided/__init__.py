@@ -1,1 +1,0 @@
-"""Clustering that weighs the embeddings against what the segmentation network heard, and turns with overlap."""
