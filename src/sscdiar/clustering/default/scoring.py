@@ -8,7 +8,7 @@ from sscdiar.clustering.default.windows import Windows
 from sscdiar.clustering.workspace import Workspace
 
 # The HMM's `evidence` is chosen for the best labels, and is far too sure of them. This weight gives fair odds.
-_FAIR_EVIDENCE = 4.0
+FAIR_EVIDENCE = 4.0
 
 
 def fit_speakers(workspace: Workspace, labels: np.ndarray) -> tuple[Windows, Speakers]:
@@ -29,6 +29,6 @@ def speaker_scores(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
     """
     windows, speakers = fit_speakers(workspace, labels)
     everyone = np.arange(len(speakers))
-    return _FAIR_EVIDENCE * np.concatenate(
+    return FAIR_EVIDENCE * np.concatenate(
         [speakers.scores(windows, rows, everyone).T for rows in windows.blocks]
     )

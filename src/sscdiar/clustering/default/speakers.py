@@ -9,8 +9,8 @@ from sscdiar.clustering.default.windows import Windows
 
 # The length of Kaldi's window, at which cosines and noise are quoted. It is only a unit.
 USUAL_SECONDS = 1.5
-# No voice is all noise or has none, and the formulas below divide by both.
-_COSINE_RANGE = (0.02, 0.999)
+# No real voice is all noise or nearly free of it, and the formulas below divide by both shares.
+_COSINE_RANGE = (0.02, 0.8)
 
 
 @dataclass(frozen=True)
