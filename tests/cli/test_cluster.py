@@ -108,6 +108,11 @@ def test_tuned_settings_are_reused_by_cluster(folder, capsys):
     assert read_rttm(folder / "out/rttm") == read_rttm(folder / "ref.rttm")
 
 
+def test_python_says_when_it_finds_fewer_speakers_than_asked_for(caplog):
+    assert not sscdiar.cluster(np.ones((9, 4)), num_speakers=2).any()
+    assert "only 1 of the 2 speakers" in caplog.text
+
+
 def test_python_gives_each_row_its_speaker_in_any_order():
     np.testing.assert_array_equal(sscdiar.cluster(embeddings()), TRUTH)
     order = np.random.default_rng(0).permutation(len(TRUTH))

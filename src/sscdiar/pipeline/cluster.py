@@ -10,6 +10,7 @@ from sscdiar.analysis.analysis import Analysis
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.systems import SystemLike
+from sscdiar.core.warnings import warn
 from sscdiar.decision.decider import Decider
 from sscdiar.pipeline.cluster_input import ClusterInput
 
@@ -45,4 +46,6 @@ def cluster(
     else:
         decider = Decider(given.system, given.options, given.backend)
         (labels,) = decider.label(Analysis.of_embeddings("the recording", given.rows, given.times), count)
+    if (found := labels.max() + 1) < count.low:
+        warn("the recording", f"only {found} of the {count.low} speakers asked for could be told apart")
     return labels[np.argsort(given.order)]
