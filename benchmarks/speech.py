@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import harness
 import numpy as np
+from scipy.signal import fftconvolve
 
 from sscdiar import Diarizer
 from sscdiar.annotations.rttm import read_rttm
@@ -23,7 +24,7 @@ from sscdiar.speech.segmentation_speech import SPEECH_RULE, speech_in
 
 RATE = 16000
 # Thresholds of speech, longest bridged pauses, and thresholds of overlap.
-GRID = list(itertools.product((0.45, 0.5, 0.55, 0.6, 0.65), (0.3, 0.4, 0.5, 0.6), (0.2, 0.3, 0.4, 0.5)))
+GRID = list(itertools.product((0.5, 0.55, 0.6, 0.65, 0.7), (0.3, 0.4, 0.5, 0.6), (0.2, 0.3, 0.4, 0.5)))
 
 
 def with_bangs(samples, _reference):
@@ -44,11 +45,20 @@ def with_a_faint_talker(samples, reference):
     return samples * np.interp(np.arange(len(samples)) * 1000 / RATE, milliseconds, smooth)
 
 
+def from_afar(samples, _reference):
+    """A simulated room that echoes for 0.56 s, with more echo than direct sound, and a hiss 25 dB down."""
+    random = np.random.default_rng(0)
+    echo = random.normal(size=9000) * np.logspace(0, -3, 9000)
+    far = fftconvolve(samples, np.r_[1, 1.5 * echo / np.linalg.norm(echo)])[: len(samples)]
+    return (far + random.normal(0, far.std() * 10 ** (-25 / 20), len(far))) / 4
+
+
 VARIANTS = {
     "as recorded": lambda samples, _: samples,
     "35 dB less gain": lambda samples, _: samples * 10 ** (-35 / 20),
     "a bang every 6 s": with_bangs,
     "one talker 25 dB fainter": with_a_faint_talker,
+    "a far microphone": from_afar,
 }
 
 

@@ -39,3 +39,14 @@ def test_a_file_keeps_its_layout_and_one_from_before_layouts_opens(tmp_path):
 def test_the_classes_are_in_pyannotes_order():
     names = ["".join(str(voice + 1) for voice in np.flatnonzero(row)) for row in Layout().class_voices]
     assert names == ["", "1", "2", "3", "12", "13", "23"]
+
+
+def test_unsure_speech_counts_unless_there_is_sure_speech_near_it():
+    def heard(*stretches):
+        speech = np.repeat(stretches, 100)
+        probabilities = np.zeros((1, len(speech), 7), np.float16)
+        probabilities[0, :, :2] = np.stack([1 - speech, speech], axis=1)
+        return speech_in(Segmentation(np.array([0]), probabilities), 8.4)
+
+    np.testing.assert_allclose(heard(0, 0.5, 0, 0.4, 0), [(1.71, 3.4)], atol=0.02)
+    np.testing.assert_allclose(heard(0, 0.5, 0, 1.0, 0), [(5.08, 6.77)], atol=0.02)
