@@ -48,5 +48,5 @@ def test_unsure_speech_counts_unless_there_is_sure_speech_near_it():
         probabilities[0, :, :2] = np.stack([1 - speech, speech], axis=1)
         return speech_in(Segmentation(np.array([0]), probabilities), 8.4)
 
-    np.testing.assert_allclose(heard(0, 0.5, 0, 0.4, 0), [(1.71, 3.4)], atol=0.02)
-    np.testing.assert_allclose(heard(0, 0.5, 0, 1.0, 0), [(5.08, 6.77)], atol=0.02)
+    np.testing.assert_allclose(heard(0, 0.47, 0, 0.4, 0), [(1.71, 3.4)], atol=0.02)
+    np.testing.assert_allclose(heard(0, 0.47, 0, 1.0, 0), [(5.08, 6.77)], atol=0.02)
