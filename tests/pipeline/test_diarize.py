@@ -36,7 +36,7 @@ def test_three_voices_are_found_and_the_result_says_how(diarize):
     result = diarize(num_speakers=3)
     reference = [Turn(6 * place, 6 * place + 6, str(speaker)) for place, speaker in enumerate(ORDER)]
     assert Scorer(reference, None, Protocol(collar=0.75)).score(result.turns).der < 1
-    assert (result.speakers, result.duration, result.system) == (("1", "2", "3"), 36, "pic-hmm")
+    assert (result.speakers, result.duration, result.system) == (("1", "2", "3"), 36, "centroid-hmm")
     assert result.model.endswith("tiny.onnx") and result.to_rttm("x").startswith("SPEAKER x 1 0.000 ")
     with pytest.raises(SscdiarError, match="one word"):
         result.to_rttm("two words")

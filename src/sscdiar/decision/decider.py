@@ -90,6 +90,8 @@ class Decider:
             own_count = SpeakerCount(
                 max(own_count.low, people), own_count.high and max(own_count.high, people)
             )
+            if people:
+                workspace = workspace.with_pins(own_pins)
             try:
                 labels = run_system(self.system, workspace, self.options, own_count)
             except SscdiarError as error:
