@@ -22,7 +22,10 @@ from sscdiar.embedding.filter_banks import FRAME_SHIFT, TAPERS, frame_count, fra
 MIN_FRAMES = 25
 # A worker takes windows of about this length together: fewer waste calls, and more leave its cache.
 _BATCH_SECONDS = 7
-_REWRITE, _REWRITE_VERSION = "sscdiar.embedding.campplus.rewrite", 1
+# Each window is brought to this RMS level. Quiet audio would lose its detail at the floor of the log filter banks.
+_LEVEL = 0.1
+_REWRITE = "sscdiar.embedding.campplus.rewrite"
+_REWRITE_VERSION = 1
 # Only a file that names this operator is read for the structure of CAM++.
 _CAMPPLUS_OPERATOR = "AveragePool"
 
@@ -104,7 +107,8 @@ class OnnxExtractor:
             self._embed_batch([np.random.default_rng(0).normal(0, 0.1, 149 * shift + length)])
 
     def _features(self, samples: np.ndarray) -> np.ndarray:
-        features = compute_fbank(samples, self.input)
+        level = max(float(samples.std()), 1e-7) if len(samples) else 1.0
+        features = compute_fbank(samples * np.float32(_LEVEL / level), self.input)
         fitted = np.resize(features, (self.input.frames or max(len(features), MIN_FRAMES), self.input.bins))
         return fitted - fitted.mean(axis=0)
 
