@@ -147,9 +147,3 @@ def data_lines(text: str, path: Path) -> Iterator[Line]:
 def read_lines(path: Path) -> Iterator[Line]:
     """The lines of a text file that hold data."""
     return data_lines(read_text(path), path)
-
-
-def plain_rows(text: str, pattern: re.Pattern[str]) -> list[tuple[str, ...]]:
-    """The groups of every line if all lines match, else nothing: the quick way through a program's output."""
-    rows = pattern.findall(text) if text.isascii() else []
-    return rows if len(rows) == text.rstrip("\n").count("\n") + 1 else []

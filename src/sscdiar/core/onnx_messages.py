@@ -1,3 +1,0 @@
-from sscdiar.core.onnx_graph import Node, attributes, element_type
-
-__all__ = ["Node", "attributes", "element_type"]
