@@ -7,11 +7,11 @@ import numpy as np
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.default.clean_speech import clean_seconds
 from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.decision.naming import with_names
-from sscdiar.decision.voiceprints import window_seconds
 from sscdiar.names.folder import FILE, ModelId, People, Voices
 from sscdiar.names.prints import Prints, compare, pair_off, rivals
 
@@ -73,8 +73,7 @@ class KnownVoices:
 
     def relabel(self, workspace: Workspace, labels: np.ndarray, count: SpeakerCount) -> np.ndarray:
         """`correct`, for the windows of a workspace."""
-        narrowband = np.full(len(workspace), workspace.narrowband)
-        windows = Prints(unit_vectors(workspace.prepared), window_seconds(workspace), narrowband)
+        windows = Prints(unit_vectors(workspace.prepared), clean_seconds(workspace), workspace.narrowband)
         return self.correct(windows, labels, count)
 
     def correct(self, windows: Prints, labels: np.ndarray, count: SpeakerCount) -> np.ndarray:
