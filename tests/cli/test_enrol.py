@@ -14,7 +14,8 @@ from sscdiar.annotations.rttm import read_rttm, write_rttm
 from sscdiar.cli.main import main
 from sscdiar.core.timeline import Turn
 
-MODELS = ["--model", "m.onnx", "--segmentation", "none"]
+# With this period no window spans two of the made-up voices, which would be a third one to the tiny model.
+MODELS = ["--model", "m.onnx", "--segmentation", "none", "--period", "1.5"]
 
 
 @pytest.fixture(autouse=True)
@@ -36,7 +37,7 @@ def speakers(recording):
 
 
 def named(audio):
-    return sscdiar.diarize(audio, voices="voices", segmentation=None, vad_onset=0).speakers
+    return sscdiar.diarize(audio, voices="voices", segmentation=None, vad_onset=0, period=1.5).speakers
 
 
 def test_enrol_list_name_and_remove(capsys):
@@ -148,7 +149,10 @@ def test_a_name_is_refused_for_two_people_unless_a_channel_has_one(capsys):
     assert "has 2 people in it" in capsys.readouterr().err and not Path("voices").exists()
     soundfile.write("call.wav", np.stack([conversation([0]), conversation([1])], axis=1), RATE)
     for channel, name in (("1", "Agent"), ("2", "Caller")):
-        assert enrol("--name", name, "--channel", channel, "--vad-onset", "0", "call.wav") == 0
+        assert (
+            enrol("--name", name, "--channel", channel, "--period", "0.75", "--vad-onset", "0", "call.wav")
+            == 0
+        )
     assert named("first.wav") == ("Agent", "Caller")
 
 

@@ -20,7 +20,19 @@ from sscdiar.cli.main import main
 from sscdiar.core.ownership import RECORDS
 from sscdiar.core.timeline import Turn
 
-MODELS = ["--model", "m.onnx", "--segmentation", "none", "--vad-onset", "0", "--threads", "1"]
+# With this period no window spans two of the made-up voices, which would be a third one to the tiny model.
+MODELS = [
+    "--model",
+    "m.onnx",
+    "--segmentation",
+    "none",
+    "--vad-onset",
+    "0",
+    "--period",
+    "1.5",
+    "--threads",
+    "1",
+]
 
 
 def record(path, order):

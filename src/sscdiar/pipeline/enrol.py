@@ -34,6 +34,8 @@ logger = logging.getLogger(__name__)
 _LITTLE_SECONDS = 5.0
 # A recording is of one person if they have this share of its speech. In a call, neither party has.
 _DOMINANT_SHARE = 0.9
+# In a short recording, clustering sometimes splits off up to this many seconds of a lone speaker.
+_FRAGMENT_SECONDS = 2.0
 
 
 class _Labels(NamedTuple):
@@ -51,6 +53,12 @@ def _without_leak(recording: Recording) -> Recording:
     return next((side for side in sides if side.channel == recording.channel), recording)
 
 
+def _dominates(main: float, everyone: Sequence[float]) -> bool:
+    """Whether the voice with `main` seconds is clearly the one that is meant, given the seconds of `everyone`."""
+    fragments = sum(seconds for seconds in everyone if seconds < min(_FRAGMENT_SECONDS, main / 2))
+    return main > fragments and main >= _DOMINANT_SHARE * (sum(everyone) - fragments)
+
+
 def _dominant_speaker(diarizer: Diarizer, recording: Recording, name: str) -> _Labels:
     """The turns of a recording of one person, under their `name`. If it is not clear who is meant, it is an error."""
     result = diarizer.decider.decide(
@@ -59,7 +67,7 @@ def _dominant_speaker(diarizer: Diarizer, recording: Recording, name: str) -> _L
     seconds = {speaker: voice.seconds for speaker, voice in result.voices.items()}
     main = max(seconds, key=seconds.__getitem__, default=None)
     total = sum(seconds.values())
-    if main is not None and seconds[main] < _DOMINANT_SHARE * total:
+    if main is not None and not _dominates(seconds[main], list(seconds.values())):
         raise SscdiarError(
             f"{recording}: has {len(seconds)} people in it, of whom one speaks {seconds[main]:.0f} of "
             f"{total:.0f} s, so it is not clear who is {name}; give a recording of {name} alone, "
