@@ -104,6 +104,8 @@ def test_a_missing_program_or_a_killed_one(launcher):
 def test_stopping_the_launcher_stops_its_tasks(launcher, number):
     if number == signal.SIGHUP and signal.getsignal(number) == signal.SIG_IGN:
         pytest.skip("hang-ups are ignored under nohup")
+    # Slurm's commands would obey these: sbatch would block, and scancel would pass our job over.
+    launcher.environment.update(SBATCH_WAIT="1", SCANCEL_PARTITION="other", SCANCEL_STATE="PENDING")
     process = launcher.start("JOB=1:1", "log/JOB.log", *SLEEP)
     sleeper = launcher.sleeper(1)
     process.send_signal(number)
@@ -216,6 +218,9 @@ def test_site_options_have_defaults_and_special_values(tmp_path):
         ),
         ("sge a.log true", "qsub is not on PATH"),
         ("slurm --config bad.conf a.log true", "bad.conf:2: not understood"),
+        ("slurm --config unset.conf a.log true", "unset.conf:1: NO_SUCH_NAME: unbound variable"),
+        ("slurm --config pipe.conf a.log true", "pipe.conf:1: syntax error"),
+        ("local -q JOB=1:2 JOB.log true", "-q needs a value"),
         ("slrum a.log true", "did you mean slurm?"),
         ("local --num-thread 2 a.log true", "did you mean --num-threads?"),
         ("local --num-threads 0 a.log true", "--num-threads must be a whole number from 1"),
@@ -227,7 +232,83 @@ def test_site_options_have_defaults_and_special_values(tmp_path):
 )
 def test_mistakes_get_one_line(launcher, line, message):
     (launcher.folder / "bad.conf").write_text("command sbatch\npartition cpu\n")
+    (launcher.folder / "unset.conf").write_text("command sbatch -A $NO_SUCH_NAME\n")
+    (launcher.folder / "pipe.conf").write_text("command sbatch -C a|b\n")
     launcher.environment["PATH"] = str(launcher.folder)
     launcher.kind, *words = line.split()
     status, said = launcher.run(*words)
     assert status == 1 and message in said and said.count("\n") == 1
+
+
+def test_a_site_file_has_a_shells_variables_and_a_value_stays_text(tmp_path, monkeypatch):
+    monkeypatch.setenv("TEAM", "speech lab")
+    (tmp_path / "site.conf").write_text(
+        "command sbatch -A \"$TEAM\" '$TEAM' ${NO_SUCH_NAME:-cpu} $(echo a | tr a b) # it's ours\n"
+        "option note=* --comment=$0\noption unused=* $NO_SUCH_NAME\n"
+    )
+    site = read_site(tmp_path / "site.conf")
+    assert site.command == ["sbatch", "-A", "speech lab", "$TEAM", "cpu", "b"]
+    assert site.flags({"note": "a $TEAM; b"}) == ["--comment=a $TEAM; b"]
+
+
+@everywhere
+def test_a_schedulers_own_flags_reach_it(launcher):
+    flags = {"slurm": "-p test", "sge": "-q test.q -V -pe smp 1 -sync y", "local": "-q eval.q -pe smp 2"}
+    assert launcher.run(*flags[launcher.kind].split(), "JOB=1", "log/JOB.log", "true") == (0, "")
+    if launcher.kind != "local":
+        status, said = launcher.run(
+            "JOB=1", "-p" if launcher.kind == "slurm" else "-q", "eval.q", "a.log", "true"
+        )
+        assert status == 1 and "refused the job" in said and "eval.q" in said
+
+
+@on("slurm")
+def test_tasks_may_be_numbered_past_slurms_limit(launcher):
+    assert launcher.run("JOB=1000:1001", "log/JOB.log", "echo", "JOB") == (0, "")
+    assert [output(launcher.folder / f"log/{task}.log") for task in (1000, 1001)] == [["1000"], ["1001"]]
+    status, said = launcher.run("JOB=5000", "log/JOB.log", "sh", "-c", "echo dying; kill -9 $$")
+    assert status == 1 and "task 5000 of 5000 was killed" in said and "\n  dying" in said
+
+
+@on("slurm", "sge")
+def test_a_task_that_is_requeued_runs_again(launcher):
+    # The first try takes the scheduler's signal for a failure of its own.
+    twice = f"[ -e pid.JOB ] && exit; trap 'exit 1' TERM; {SLEEP[2]}; exit 1"
+    process = launcher.start(
+        *["-r", "y"] * (launcher.kind == "sge"), "JOB=1", "log/JOB.log", "sh", "-c", twice
+    )
+    launcher.sleeper(1)
+    job = launcher.job_id()
+    if launcher.kind == "sge":
+        launcher.ask("qmod", "-rj", job)
+    else:
+        launcher.ask("scontrol", "requeue", job)
+        assert "was requeued; waiting" in process.stderr.readline()
+        # Slurm would wait two minutes before the second try.
+        launcher.ask("scontrol", "update", f"JobId={job}", "StartTime=now")
+    assert launcher.finish(process)[0] == 0
+    assert (launcher.folder / "log/1.log").read_text().count("# Started") == 2
+
+
+@on("slurm")
+@pytest.mark.parametrize("how", [[], ["State=SpecialExit"]])
+def test_a_task_that_is_requeued_and_held_ends_the_wait(launcher, how):
+    process = launcher.start("JOB=1", "log/JOB.log", *SLEEP)
+    launcher.sleeper(1)
+    name = launcher.job_name()
+    launcher.ask("scontrol", "requeuehold", *how, launcher.job_id())
+    status, said = launcher.finish(process)
+    assert status == 1 and "task 1 of 1 was requeued and held" in said
+    eventually(lambda: not launcher.ask("squeue", "-h", "-n", name))
+
+
+@on("slurm", "sge")
+def test_a_held_task_is_announced_and_waited_for(launcher):
+    command = {"slurm": "sbatch --hold --wait", "sge": "qsub -h"}[launcher.kind]
+    (launcher.folder / "site.conf").write_text(f"command {command}\n")
+    process = launcher.start("--config", "site.conf", "JOB=1", "log/JOB.log", "true")
+    assert "is held; waiting until someone releases it" in process.stderr.readline()
+    assert process.poll() is None
+    if launcher.kind == "slurm":
+        launcher.ask("scontrol", "release", launcher.job_id())
+        assert launcher.finish(process) == (0, "")

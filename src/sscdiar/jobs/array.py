@@ -4,6 +4,7 @@ import os
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from sscdiar.core.errors import SscdiarError
 
@@ -11,7 +12,8 @@ THREAD_VARIABLES = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
     *("NUMBA_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
 )
-_TAIL_LINES, _TAIL_BYTES = 15, 4000
+_TAIL_LINES = 15
+_TAIL_BYTES = 4000
 
 
 def tail(path: Path) -> list[str]:
@@ -49,11 +51,13 @@ class JobArray:
         return [str(task).join(self.pieces(word)) for word in self.words]
 
     def thread_limits(self) -> dict[str, str]:
+        """The variables that keep a task's numerical libraries to the cores that it was given."""
         return dict.fromkeys(THREAD_VARIABLES, str(self.threads))
 
     def start_log(self, task: int) -> None:
         """Replace an earlier run's log with the task's command."""
-        path, command = self.log(task), shlex.join(self.command(task))
+        path = self.log(task)
+        command = shlex.join(self.command(task))
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(os.fsencode("".join(f"# {line}\n" for line in command.split("\n"))))
@@ -65,6 +69,22 @@ class JobArray:
         lines = "".join(f"\n  {line}" for line in tail(self.log(task)))
         which = f"task {task} of {self.tasks[-1]}" if self.variable else "the task"
         return SscdiarError(f"{which} {cause}; its log {self.log(task)} ends:{lines}")
+
+
+class Submission(NamedTuple):
+    """The tasks of an array that go to a scheduler together, which numbers them from `first_index`."""
+
+    tasks: range
+    first_index: int
+
+    @property
+    def offset(self) -> int:
+        """A task's number less the scheduler's index for it."""
+        return self.tasks[0] - self.first_index
+
+    @property
+    def indices(self) -> str:
+        return f"{self.first_index}-{self.tasks[-1] - self.offset}"
 
 
 def describe_status(status: int) -> str:

@@ -15,6 +15,7 @@ options:
   --config FILE     the site's options (default: conf/slurm.conf or conf/sge.conf)
   --file-wait S     seconds that a shared file system may take to show a file
   --check           only check that the scheduler's commands exist
+  -q QUEUE, ...     as in Kaldi, a flag with one dash goes to the scheduler with its value
 """
 
 import re
@@ -22,6 +23,7 @@ import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from sscdiar.core.command import run_guarded
 from sscdiar.core.errors import SscdiarError, suggest
@@ -41,25 +43,47 @@ MAX_TASKS = 100_000
 _RANGE = re.compile(r"(\w+)=(\d{1,9})(?::(\d{1,9}))?")
 _OWN_OPTIONS = ("max-jobs-run", "config", "file-wait", "check")
 _RESOURCES = ("num-threads", "mem", "time", "gpu")
+# A scheduler's own flag takes one value, except for these.
+_VALUES_OF_FLAG = {"-V": 0, "-cwd": 0, "-pe": 2}
 
 
-def _split(words: list[str]) -> tuple[dict[str, str], re.Match[str] | None, list[str]]:
-    """The options, the range of tasks, and the rest. As in Kaldi, options may also follow the range."""
+class _CommandLine(NamedTuple):
+    """`options` are the launcher's, and `flags` the scheduler's. `words` are the log and the command."""
+
+    options: dict[str, str]
+    flags: list[str]
+    tasks: re.Match[str] | None
+    words: list[str]
+
+
+def _take(words: list[str], count: int, flag: str) -> list[str]:
+    """Remove a flag's values from the front of `words`."""
+    if len(words) < count:
+        raise SscdiarError(f"{flag} needs a value (see --help)")
+    return [words.pop(0) for _ in range(count)]
+
+
+def _split(words: list[str]) -> _CommandLine:
+    """As in Kaldi, options may stand before the range of tasks or after it. Of a repeated one, the last wins."""
     options: dict[str, str] = {}
+    flags: list[str] = []
     tasks = None
     while words:
         if words[0].startswith("--"):
             name, equals, value = words.pop(0)[2:].partition("=")
             if not equals and name != "check":
-                if not words:
-                    raise SscdiarError(f"--{name} needs a value (see --help)")
-                value = words.pop(0)
+                [value] = _take(words, 1, f"--{name}")
             options[name.replace("_", "-")] = value
+        elif words[0].startswith("-"):
+            flag = words.pop(0)
+            flags += [flag, *_take(words, _VALUES_OF_FLAG.get(flag, 1), flag)]
+            if flags[-1].startswith("JOB="):
+                raise SscdiarError(f"{flag} needs a value before {flags[-1]} (see --help)")
         elif tasks is None and (tasks := _RANGE.fullmatch(words[0])):
             words.pop(0)
         else:
             break
-    return options, tasks, words
+    return _CommandLine(options, flags, tasks, words)
 
 
 def _whole_number(options: dict[str, str], name: str, least: int) -> int | None:
@@ -72,11 +96,13 @@ def _whole_number(options: dict[str, str], name: str, least: int) -> int | None:
 def _job_array(options: dict[str, str], tasks: re.Match[str] | None, words: list[str]) -> JobArray:
     if len(words) < 2:
         raise SscdiarError("give a log file and a command (see --help)")
-    if words[0].startswith("-") or re.fullmatch(r"\w+=[^/.]*", words[0]):
+    if re.fullmatch(r"\w+=[^/.]*", words[0]):
         raise SscdiarError(f"{words[0]} is not an option, a range such as JOB=1:4, or a log (see --help)")
-    variable, numbers = "", range(1, 2)
+    variable = ""
+    numbers = range(1, 2)
     if tasks:
-        variable, numbers = tasks[1], range(int(tasks[2]), int(tasks[3] or tasks[2]) + 1)
+        variable = tasks[1]
+        numbers = range(int(tasks[2]), int(tasks[3] or tasks[2]) + 1)
         if not (numbers.start >= 1 and 1 <= len(numbers) <= MAX_TASKS):
             raise SscdiarError(f"{tasks[0]}: give from 1 to {MAX_TASKS} tasks, numbered from 1 up")
         if len(numbers) > 1 and variable not in words[0]:
@@ -101,12 +127,14 @@ def _launch_locally(options: dict[str, str], tasks: re.Match[str] | None, words:
 
 
 def _launch(kind: str, words: list[str], conf: Path) -> None:
-    options, tasks, words = _split(words)
+    options, flags, tasks, words = _split(words)
     if kind == "local":
+        # Like run.pl, this passes over a scheduler's flags, so that one command line serves everywhere.
         return _launch_locally(options, tasks, words)
     if kind not in SCHEDULERS:
         raise SscdiarError(f"unknown launcher {kind}; {suggest(kind, ['local', *SCHEDULERS])}")
-    scheduler, site = SCHEDULERS[kind], read_site(Path(options.get("config", conf / f"{kind}.conf")))
+    scheduler = SCHEDULERS[kind]
+    site = read_site(Path(options.get("config", conf / f"{kind}.conf")))
     for command in (site.command[0], *scheduler.commands[1:]):
         if shutil.which(command) is None:
             raise SscdiarError(
@@ -114,7 +142,8 @@ def _launch(kind: str, words: list[str], conf: Path) -> None:
                 "to run on this machine, use --cmd local"
             )
     _refuse_unknown(options, [*_OWN_OPTIONS, *_RESOURCES, *site.rules])
-    submit = site.command + site.flags({name: options[name] for name in options if name not in _OWN_OPTIONS})
+    resources = {name: value for name, value in options.items() if name not in _OWN_OPTIONS}
+    submit = [*site.command, *site.flags(resources), *flags]
     if "check" not in options:
         file_wait = _whole_number(options, "file-wait", 1) or FILE_WAIT_SECONDS
         run_on_grid(scheduler, submit, _job_array(options, tasks, words), file_wait, Lifeline())

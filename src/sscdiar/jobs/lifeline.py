@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -36,6 +36,7 @@ class Lifeline:
         self._signal = number
 
     def wait(self, seconds: float) -> None:
+        """Sleep, and then raise `Stopped` if a signal has come or the caller has gone."""
         time.sleep(seconds)
         if self._signal is not None:
             raise Stopped(self._signal)
@@ -44,7 +45,9 @@ class Lifeline:
 
 
 @contextmanager
-def afterwards(command: Sequence[str]) -> Iterator[subprocess.Popen[bytes]]:
+def afterwards(
+    command: Sequence[str], environment: Mapping[str, str] | None = None
+) -> Iterator[subprocess.Popen[bytes]]:
     """Run `command` when the block ends, even if it ends because this process got `kill -9`.
 
     A shell in a process group of its own waits for the end of a pipe that only we hold.
@@ -54,6 +57,7 @@ def afterwards(command: Sequence[str]) -> Iterator[subprocess.Popen[bytes]]:
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
+        env=environment,
         process_group=0,
     )
     try:

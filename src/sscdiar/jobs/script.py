@@ -12,7 +12,7 @@ _SEARCH_PATHS = ("PATH", "LD_LIBRARY_PATH", "PYTHONPATH")
 # Its own status is 0 or 1, because 99 and 100 would make Grid Engine run the task again or hold it.
 _SCRIPT = """\
 #!/bin/bash
-task=${task_variable}
+task=$(({task_variable} + {offset}))
 statuses={statuses}
 # This node may see the folder late, and with it the inputs that were written before it.
 for ((second = 0; second < {file_wait}; second++)); do
@@ -22,17 +22,25 @@ for ((second = 0; second < {file_wait}; second++)); do
 done
 [ -d "$statuses" ] && cd {folder} && exec </dev/null >>{log} 2>&1 || exit 1
 export {variables}
+# A task that was requeued starts again here, and what its first try left no longer holds.
+rm -f "$statuses/$task"
+# Outliving the scheduler's signal lets this script tell the launcher at once that the task was stopped.
+stopped=
+trap 'stopped=143' TERM
 echo "# Started at $(date) on $HOSTNAME"
 (exec -- {command})
-status=$?
+status=${{stopped:-$?}}
 echo "# Ended (code $status) at $(date)"
 exec &>/dev/null
 echo $status >"$statuses/$task" && [ $status -eq 0 ]
 """
 
 
-def job_script(array: JobArray, task_variable: str, statuses: Path, file_wait: int) -> str:
-    """A script that leaves each task's exit status in `statuses/<task>`. Every word in it is quoted."""
+def job_script(array: JobArray, task_variable: str, offset: int, statuses: Path, file_wait: int) -> str:
+    """A script that leaves each task's exit status in `statuses/<task>`. Every word in it is quoted.
+
+    A task's number is the scheduler's index for it, which is in `task_variable`, plus `offset`.
+    """
 
     def quoted(text: str) -> str:
         return '"$task"'.join(shlex.quote(piece) for piece in array.pieces(text))
@@ -41,6 +49,7 @@ def job_script(array: JobArray, task_variable: str, statuses: Path, file_wait: i
     variables |= array.thread_limits()
     return _SCRIPT.format(
         task_variable=task_variable,
+        offset=offset,
         statuses=shlex.quote(str(statuses)),
         file_wait=file_wait,
         folder=shlex.quote(str(Path.cwd())),
