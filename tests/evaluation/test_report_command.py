@@ -136,7 +136,7 @@ def test_a_timeline_shows_each_kind_of_error_on_a_phone(tmp_path, show):
     page = show(**PHONE)
     expect(page.locator("article h3").first).to_contain_text(MARKUP)
     figures = page.locator("article").first.locator("td").all_inner_texts()[1:7]
-    assert figures == ["41.67", "16.67", "16.67", "8.33", "16.67", "2"]
+    assert figures == ["41.67", "16.67", "8.33", "16.67", "2", "16.67"]
     marks = marks_at(page, [2, 4.5, 7, 9, 10.5, 11.5], [0, 12])
     assert marks == ["", "miss,overlap", "confusion", "", "falseAlarm", ""]
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -155,7 +155,7 @@ def test_500_recordings_are_drawn_a_page_at_a_time_worst_first(tmp_path, show):
     assert report("-r ref -u uem -o out one=one") == 0
     page = show()
     page.get_by_role("button", name="Show more (480 left)").click()
-    for order, column in (("DER", 2), ("False alarm", 5)):
+    for order, column in (("DER", 2), ("False alarm", 4)):
         if order != "DER":
             page.get_by_label("Rank by").select_option(label=order)
         rates = [float(text) for text in page.locator(f".ranked td:nth-child({column})").all_inner_texts()]

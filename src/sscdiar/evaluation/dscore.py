@@ -17,6 +17,7 @@ PYTHON_VARIABLE = "DSCORE_PYTHON"
 
 
 def find_script(checkout: Path) -> Path:
+    """The scoring script in a checkout of dscore."""
     if not (checkout / "score.py").is_file():
         raise SscdiarError(f"{checkout}: has no score.py; give a checkout of dscore")
     return checkout.absolute() / "score.py"

@@ -11,7 +11,12 @@ const RIGHT_MARGIN = 14;
 const GREYS = ["#8d96a0", "#c2c8cf", "#5b636c"];
 const TICK_SECONDS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600];
 
-const markColour = (kind) => getComputedStyle(document.documentElement).getPropertyValue(`--${kind}`);
+// The style sheet has the colours of the marks, for the legend.
+const rootStyle = getComputedStyle(document.documentElement);
+const MARK_COLOURS = Object.fromEntries(
+  ["miss", "falseAlarm", "confusion", "overlap"].map((kind) => [kind, rootStyle.getPropertyValue(`--${kind}`)]),
+);
+const markColour = (kind) => MARK_COLOURS[kind];
 
 function clock(seconds) {
   const tenths = Math.round(seconds * 10);
@@ -47,6 +52,12 @@ function draw(canvas, { lanes, overlap, scored, rows, colours }, view) {
     pen.fillStyle = colour;
     for (const { start, end } of spans) pen.fillRect(x(start), y, x(end) - x(start), height);
   };
+  // Turns that coincide share the height, so that none hides another.
+  const stacked = (turns, y, height, colourOf) =>
+    eachPiece([turns], (span, speaking) => {
+      const share = height / speaking.size;
+      [...speaking.keys()].sort().forEach((speaker, at) => bars([span], y + at * share, share, colourOf(speaker)));
+    });
   const write = (text, at, y, align, strong = false) => {
     Object.assign(pen, { textAlign: align, fillStyle: strong ? "#1d2733" : "#5d6977" });
     pen.font = `${strong ? 600 : 400} 11.5px system-ui, sans-serif`;
@@ -79,12 +90,8 @@ function draw(canvas, { lanes, overlap, scored, rows, colours }, view) {
   rows.forEach(({ name, turns, errors, ranked }, row) => {
     const y = top + row * ROW;
     write(name, left - 6, y + BAR / 2, "right", ranked);
-    // Speakers who talk at once share the bar's height, so that none hides another.
-    eachPiece([turns], (span, speaking) => {
-      const height = BAR / speaking.size;
-      [...speaking.keys()].forEach((speaker, at) => bars([span], y + at * height, height, speakerColour(speaker)));
-    });
-    for (const [kind, spans] of Object.entries(errors)) bars(spans, y + BAR + 1, STRIP, markColour(kind));
+    stacked(turns, y, BAR, speakerColour);
+    stacked(errors, y + BAR + 1, STRIP, markColour);
   });
 }
 

@@ -25,11 +25,11 @@ function partsBar(rates, longest) {
 // Each system's DER on one recording, split into its parts.
 function splitTable(rows) {
   const longest = Math.max(1, ...rows.map(({ rates }) => rates.der));
-  const headings = ["DER", "Missed", "of it in overlap", PARTS.falseAlarm, PARTS.confusion, "Speakers"];
+  const headings = ["DER", ...Object.values(PARTS), "Speakers", "Missed in overlap"];
   const head = headings.map((heading) => element("th", {}, heading));
   const lines = rows.map(({ name, rates, speakers, ranked }) => {
-    const figures = [rates.der, rates.miss, rates.missedInOverlap, rates.falseAlarm, rates.confusion];
-    const cells = [...figures.map((figure) => figure.toFixed(2)), speakers].map((text) => element("td", {}, text));
+    const figures = [rates.der, rates.miss, rates.falseAlarm, rates.confusion].map((rate) => rate.toFixed(2));
+    const cells = [...figures, speakers, rates.missedInOverlap.toFixed(2)].map((text) => element("td", {}, text));
     const first = element("td", { className: "text" }, name);
     return element("tr", { className: ranked ? "ranked" : "" }, first, ...cells, partsBar(rates, longest));
   });
@@ -78,7 +78,7 @@ function timeline(data, recording, shown, ranked) {
     .map((run) => {
       const { rates, speakers, track } = recording.outputs[run];
       const turns = unpack(track);
-      const errors = rates ? errorsOf(turns, reference, scored) : {};
+      const errors = rates ? errorsOf(turns, reference, scored) : [];
       return { name: data.runs[run].system, rates, speakers, turns, errors, ranked: run === ranked };
     });
   const end = [...lanes, ...rows].flatMap((row) => row.turns).reduce((last, turn) => Math.max(last, turn.end), 1);
@@ -147,7 +147,9 @@ function browse(root, data) {
 }
 
 async function load(packed) {
-  const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
+  const text = atob(packed);
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
 }
 

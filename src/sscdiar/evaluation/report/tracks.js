@@ -39,15 +39,16 @@ function overlapIn(reference) {
   return spans;
 }
 
-// The stretches of each kind of error, inside the `scored` time. Mapped speakers have the same number.
+// The errors inside the `scored` time, as turns whose "speaker" is the kind of error. Speakers of the output have
+// the numbers of the reference speakers that they map to.
 function errorsOf(output, reference, scored) {
-  const errors = { miss: [], falseAlarm: [], confusion: [] };
+  const errors = [];
   eachPiece([output, reference, scored], (span, found, speaking, counts) => {
     if (!counts.size) return;
     const right = [...found.keys()].filter((speaker) => speaking.has(speaker)).length;
-    if (speaking.size > found.size) errors.miss.push(span);
-    if (found.size > speaking.size) errors.falseAlarm.push(span);
-    if (Math.min(found.size, speaking.size) > right) errors.confusion.push(span);
+    if (speaking.size > found.size) errors.push({ ...span, speaker: "miss" });
+    if (found.size > speaking.size) errors.push({ ...span, speaker: "falseAlarm" });
+    if (Math.min(found.size, speaking.size) > right) errors.push({ ...span, speaker: "confusion" });
   });
   return errors;
 }

@@ -1,0 +1,58 @@
+"""Time `sscdiar score` and `sscdiar report` on simulated RTTMs, at a usual size and at ten times that.
+
+example:
+  python benchmarks/scoring.py
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from sscdiar.annotations.rttm import write_rttm
+from sscdiar.core.timeline import Turn
+
+# The recordings and their minutes: a usual corpus, ten times as many recordings, and ten times as long ones.
+SIZES = [(50, 5), (500, 5), (50, 50)]
+COMMANDS = {
+    "score": "score -r ref -s one",
+    "report": "report -r ref -o out --overwrite one=one two=two three=three",
+}
+
+
+def conversation(rng: np.random.Generator, minutes: int) -> list[Turn]:
+    """Turns of four speakers, one every three seconds on average, with some pauses and some overlap."""
+    starts = np.sort(rng.uniform(0, 60 * minutes, 20 * minutes))
+    return [Turn(start, start + rng.uniform(0.3, 5), str(rng.integers(4))) for start in starts]
+
+
+def cpu_seconds(command: str, folder: str) -> float:
+    """The processor time of the whole command, with its start-up."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(
+        [sys.executable, "-m", "sscdiar", *command.split()], cwd=folder, capture_output=True, check=True
+    )
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    rng = np.random.default_rng(0)
+    print("recordings", "minutes", *COMMANDS, "page_MB", sep="\t")
+    for recordings, minutes in SIZES:
+        with tempfile.TemporaryDirectory() as folder:
+            for side in ("ref", "one", "two", "three"):
+                turns = {f"call{number}": conversation(rng, minutes) for number in range(recordings)}
+                write_rttm(Path(folder, side), turns)
+            times = [f"{cpu_seconds(command, folder):.2f}" for command in COMMANDS.values()]
+            megabytes = Path(folder, "out/report.html").stat().st_size / 1e6
+            print(recordings, minutes, *times, f"{megabytes:.2f}", sep="\t")
+
+
+if __name__ == "__main__":
+    main()
