@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 try:
+    import sscdiar.cli.cluster  # noqa: F401
     from sscdiar.cli.main import run_command
 except ModuleNotFoundError:
     # Called without path.sh: start again in the recipe's own environment.

@@ -144,10 +144,12 @@ def test_training_is_seeded_and_reads_no_more_than_it_needs():
     assert not np.array_equal(first.ubm.means, other.ubm.means)
 
 
-def test_little_or_constant_speech_gives_a_small_finite_model_and_a_warning(caplog):
-    model = train_speaker_model([np.ones((600, 6)), np.zeros((0, 0))], SpeakerModelOptions())
+def test_little_speech_is_refused_and_constant_speech_gives_a_small_finite_model():
+    speech = [np.ones((600, 6)), np.zeros((0, 0))]
+    with pytest.raises(SscdiarError, match="needs 30000 frames"):
+        train_speaker_model(speech, SpeakerModelOptions())
+    model = train_speaker_model(speech, SpeakerModelOptions(min_frames=100))
     assert len(model.ubm.weights) == 2 and np.isfinite(model.eigenvoices).all()
-    assert "only 600 frames" in caplog.text
     start = conversation(2)
     assert names(Resegmenter(speak(MODEL, start), model, OPTIONS).run(start, True)) == names(start)
 
@@ -155,7 +157,7 @@ def test_little_or_constant_speech_gives_a_small_finite_model_and_a_warning(capl
 @pytest.mark.parametrize(
     ("utterances", "message"),
     [
-        ([], "on 0 frames"),
+        ([], "there are 0"),
         ([np.ones((200, 3)), np.ones((200, 4))], "one MFCC config"),
         ([np.full((200, 3), np.inf)], "NaN"),
     ],

@@ -122,7 +122,9 @@ def test_its_commands_give_what_they_gave(snapshot, interface, old, capsys):
     for name in ("clustered/rttm", "clustered/labels", "diarized/call01.rttm"):
         assert Path(name).read_text() == (snapshot / name).read_text()
     then, now = (json.loads((top / "diarized/call01.json").read_text()) for top in (snapshot, Path()))
-    assert is_within(then, now)
+    # A file for sharing now links to its audio from where it lies.
+    assert is_within(then | {"audio": f"../{CALL}"}, now)
+    assert sscdiar.load(snapshot / "diarized/call01.json").turns[0][:3] == tuple(then["turns"][0].values())
     assert {path.name for path in (snapshot / "diarized").iterdir()} <= {
         path.name for path in Path("diarized").iterdir()
     }
@@ -163,4 +165,4 @@ def test_its_python_calls_give_what_they_gave(snapshot, interface, old):
     embeddings = random.normal(size=(2, 64))[truth] + 0.5 * random.normal(size=(120, 64))
     times = 0.75 * np.arange(120)[:, None] + [0, 1.5]
     assert (sscdiar.cluster(embeddings) == truth).all()
-    assert (sscdiar.cluster(embeddings, times, **keywords("cluster"), pic_neighbours=15) == truth).all()
+    assert (sscdiar.cluster(embeddings, times, **keywords("cluster")) == truth).all()

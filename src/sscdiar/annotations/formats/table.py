@@ -64,9 +64,3 @@ def write_format(path: Path, name: str, result: "Diarization", source: "Source")
     content = render(name, result, source._replace(folder=path.parent))
     with atomic_file(path, file_mode(name, source)) as file:
         file.write(content)
-
-
-def write_outputs(folder: Path, result: "Diarization", formats: Iterable[str], source: "Source") -> None:
-    """Write `<id>.<format>` for each of `formats`, and for those that are always written."""
-    for name, path in output_files(folder, result.recording, formats).items():
-        write_format(path, name, result, source)
