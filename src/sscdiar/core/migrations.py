@@ -17,9 +17,11 @@ from sscdiar.core.text import read_text
 logger = logging.getLogger(__name__)
 
 # Systems that were replaced, and the system that took the place of each.
-RENAMED_SYSTEMS: dict[str, str] = {}
+RENAMED_SYSTEMS: dict[str, str] = {"pic-hmm": "centroid-hmm"}
 # Their options that no system has any more.
-RETIRED_OPTIONS: frozenset[str] = frozenset()
+RETIRED_OPTIONS: frozenset[str] = frozenset(
+    ("hmm-iterations", "hmm-centred", "guided-separation", "guided-prior", "guided-network-weight")
+)
 
 _TUNED_HEADER = re.compile(r"^# For --system ([\w-]+), count (?:un)?known\.", re.MULTILINE)
 
