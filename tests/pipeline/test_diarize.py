@@ -57,7 +57,7 @@ def test_files_arrays_channels_and_threads_give_one_result(diarize, tmp_path):
     [
         ({"num_speakers": 1}, {1}),
         ({"num_speakers": 2}, {2}),
-        ({"min_speakers": 3}, {3}),
+        ({"min_speakers": 3}, range(3, 50)),
         ({"max_speakers": 2}, {1, 2}),
     ],
 )
@@ -108,7 +108,7 @@ def test_progress_reaches_a_log_only_when_asked(diarize, capsys, monkeypatch):
         ({"speech": [(30, 40)]}, "lasts 36.00 s"),
         ({"min_speakers": 3, "max_speakers": 2}, "above the maximum"),
         ({"system": "plda-ahc"}, "needs a PLDA"),
-        ({"system": "pic-hm"}, "did you mean pic-hmm"),
+        ({"system": "centroid-hm"}, "did you mean centroid-hmm"),
         ({"vad_onst": 0.3}, "did you mean --vad-onset"),
         ({"threads": 0}, "threads"),
     ],

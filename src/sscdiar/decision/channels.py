@@ -15,8 +15,9 @@ from sscdiar.decision.naming import with_names
 
 # A further voice on a channel that speaks this much under the other channels is their leak, or distorted by it.
 _MOSTLY = 0.7
-# A track is one person's own, so a further voice on it has to speak for this many seconds.
-_GUEST_SECONDS = 10.0
+# A channel mostly has one person, and a track is one person's own. A further voice has to speak for these seconds.
+_GUEST_SECONDS_ON_A_CHANNEL = 4.0
+_GUEST_SECONDS_ON_A_TRACK = 10.0
 
 
 def _has_doubtful_speaker(sides: Sequence[Side], index: int, labels: np.ndarray) -> bool:
@@ -26,8 +27,9 @@ def _has_doubtful_speaker(sides: Sequence[Side], index: int, labels: np.ndarray)
     elsewhere = merge_spans(tuple(span) for times in others for span in times)
     seconds = np.bincount(labels, np.diff(spans)[:, 0])
     doubtful = np.bincount(labels, covered_seconds(elsewhere, spans)) > _MOSTLY * seconds
-    if sides[index].name is not None:
-        doubtful |= seconds < _GUEST_SECONDS
+    doubtful |= seconds < (
+        _GUEST_SECONDS_ON_A_CHANNEL if sides[index].name is None else _GUEST_SECONDS_ON_A_TRACK
+    )
     doubtful[seconds.argmax()] = False
     return bool(doubtful.any())
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sscdiar.analysis.analysis import Analysis
+from sscdiar.analysis.side import Side
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.audio.reading import check_overshoot
 from sscdiar.clustering.constraints import FREE
@@ -30,6 +31,10 @@ from sscdiar.decision.naming import with_names
 
 # A speaker whom a correction names is held in place by this share of their windows, the most typical ones.
 _ANCHORED_SHARE = 0.25
+# A speaker who loses this share of their speech to one other, and these seconds, loses the last share as well.
+_TELLING_SHARE = 1 / 3
+_TELLING_SECONDS = 1.5
+_FOLLOWING_SHARE = 0.5
 
 
 def _spans(turns: Iterable[Turn], speaker: str | None = None) -> list[Span]:
@@ -62,12 +67,7 @@ class Corrections:
         pins = []
         for side, own in zip(analysis.sides, turns, strict=True):
             pinned = _pinned(side.times, own, people)
-            untouched = covered_seconds(_spans(own), side.times) == 0
-            for person, name in enumerate(people):
-                if name in before.speakers and before.channels.get(name) == side.channel:
-                    spoken = covered_seconds(_spans(before.all_turns, name), side.times)
-                    rows = np.flatnonzero(untouched & (spoken > 0.99 * np.diff(side.times)[:, 0]))
-                    pinned[_most_typical(side.embeddings, rows)] = person
+            _hold_speakers(side, pinned, own, people, before)
             pins.append(pinned)
         return cls(analysis, people, turns, pins)
 
@@ -143,9 +143,36 @@ def _pinned(times: np.ndarray, corrections: Sequence[Turn], people: Sequence[str
     return np.where(most - others > 0.5, shares.argmax(axis=1), FREE)
 
 
-def _most_typical(embeddings: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _hold_speakers(
+    side: Side, pins: np.ndarray, corrections: Sequence[Turn], people: Sequence[str], before: Diarization
+) -> None:
+    """Add the pins that follow where corrections use the name of a speaker of the result `before` them.
+
+    That speaker's most typical windows are pinned, so that the name stays with them. And a speaker who has lost
+    much of their speech to that one alone was no person of their own, so more of their windows follow.
+    """
+    lengths = np.diff(side.times)[:, 0]
+    corrected = pins.copy()
+    untouched = covered_seconds(_spans(corrections), side.times) == 0
+    speakers = [speaker for speaker in before.speakers if before.channels.get(speaker) == side.channel]
+    if not set(people) & set(speakers):
+        return
+    turns = before.all_turns if side.channel else before.turns
+    for speaker in speakers:
+        own = covered_seconds(_spans(turns, speaker), side.times) > lengths / 2
+        rest = np.flatnonzero(own & untouched)
+        moved = own & (corrected != FREE)
+        takers = np.unique(corrected[moved])
+        lost_much = lengths[moved].sum() >= max(_TELLING_SHARE * lengths[own].sum(), _TELLING_SECONDS)
+        if speaker in people:
+            pins[_nearest(side, rest, rest, _ANCHORED_SHARE)] = people.index(speaker)
+        elif lost_much and len(takers) == 1 and people[takers[0]] in speakers:
+            pins[_nearest(side, rest, np.flatnonzero(moved), _FOLLOWING_SHARE)] = takers[0]
+
+
+def _nearest(side: Side, rows: np.ndarray, examples: np.ndarray, share: float) -> np.ndarray:
+    """The `share` of the windows in `rows` that are most like the mean of the `examples`."""
     if len(rows) == 0:
         return rows
-    vectors = unit_vectors(embeddings[rows])
-    order = np.argsort(-(vectors @ vectors.mean(axis=0)), kind="stable")
-    return rows[order[: math.ceil(_ANCHORED_SHARE * len(rows))]]
+    cosines = unit_vectors(side.embeddings[rows]) @ unit_vectors(side.embeddings[examples]).mean(axis=0)
+    return rows[np.argsort(-cosines, kind="stable")[: math.ceil(share * len(rows))]]
