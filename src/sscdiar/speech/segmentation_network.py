@@ -16,7 +16,7 @@ from sscdiar.speech.segmentation_input import cut_chunks, is_silent, levelled
 from sscdiar.speech.segmentation_layout import Layout
 
 _REWRITE = "sscdiar.speech.segmentation_rewrite"
-_REWRITE_VERSION = 2
+_REWRITE_VERSION = 3
 # The LSTMs are faster on several chunks at once. Groups change the last digits, so they must not depend on the
 # number of threads. The first are smaller, so that two cores can share a short recording.
 _FIRST_GROUPS = (2, 2)

@@ -71,7 +71,11 @@ def _convolutions(network: Network, features: str) -> Graph:
             settings = {key: [1, *settings[key]] for key in ("kernel_shape", "strides") if key in settings}
         if node.op_type == "Conv":
             weights[0] = np.expand_dims(weights[0], _ROW_AXIS)
-        tensor = graph.add(node.op_type, tensor, *weights, **settings)
+        if node.op_type == "Abs":
+            # This is the same function, but ONNX Runtime fuses it with the convolution before it.
+            tensor = graph.add("LeakyRelu", tensor, alpha=-1.0)
+        else:
+            tensor = graph.add(node.op_type, tensor, *weights, **settings)
         if node is scaling:
             tensor = graph.add("Conv", tensor, np.expand_dims(filters, _ROW_AXIS), strides=[1, _STRIDE])
     graph.add("Reshape", tensor, np.array([0, 0, -1]))
