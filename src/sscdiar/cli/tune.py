@@ -9,7 +9,6 @@ import argparse
 import logging
 from pathlib import Path
 
-from sscdiar.annotations.rttm import read_key, read_uem
 from sscdiar.cli import system_flags, xvector_input
 from sscdiar.core.config import format_config
 from sscdiar.core.errors import SscdiarError
@@ -17,6 +16,7 @@ from sscdiar.core.options import override, show
 from sscdiar.core.ownership import Origin, check_replaceable, write_own
 from sscdiar.evaluation.der import PROTOCOLS, make_scorers
 from sscdiar.evaluation.grid import grid_for, read_grids
+from sscdiar.evaluation.inputs import read_references
 from sscdiar.evaluation.tuning import choose, errors_at, grid_options
 from sscdiar.kaldi.data_dir import check_ids
 from sscdiar.pipeline.options import tuned_values
@@ -63,10 +63,9 @@ def run(arguments: argparse.Namespace) -> None:
     }
     if not grid:
         raise SscdiarError(f"nothing to tune; give a --grid file with values under [{system} {count}]")
-    references, unscored = read_key(arguments.reference)
+    references, uem, unscored = read_references(arguments.reference, arguments.uem)
     check_ids(arguments.xvector_dir / "segments", given.xvectors, references, "the reference")
-    uem = read_uem(arguments.uem) if arguments.uem else None
-    if uem is not None:
+    if uem:
         check_ids(arguments.xvector_dir / "segments", given.xvectors, uem, str(arguments.uem))
     protocol = PROTOCOLS[arguments.protocol]
     scorers = make_scorers(references, uem, protocol, unscored)
