@@ -9,7 +9,7 @@ from sscdiar.speech.segmentation import Segmentation
 from sscdiar.speech.silero import SpeechOptions, speech_spans
 
 # The threshold is over a half because the network runs on a little into pauses.
-SPEECH_RULE = SpeechOptions(onset=0.6, offset=0.6, min_pause=0.5, min_duration=0.1, padding=0.0)
+SPEECH_RULE = SpeechOptions(onset=0.6, offset=0.6, min_pause=0.5, min_duration=0.2, padding=0.0)
 # A frame is compared with the speech that lies within this many seconds of it.
 _NEARBY_SECONDS = 8.0
 # Noise without any speech reaches probabilities of about 0.45, so the threshold must not sink below that.
