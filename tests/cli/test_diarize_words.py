@@ -8,6 +8,7 @@ from support.tiny_onnx import RATE, conversation, two_channels, write_model
 import sscdiar
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.cli.main import main
+from sscdiar.words.whisper import Transcript
 
 SRT = "1\n00:00:01,000 --> 00:00:04,000\nHow are you?\n\n2\n00:00:08,000 --> 00:00:11,000\nFine.\n"
 SPOKEN = [("How", "1"), ("are", "1"), ("you?", "1"), ("Fine.", "2")]
@@ -79,12 +80,18 @@ def test_wrong_flags(flags, message, capsys):
 
 def test_each_channel_is_transcribed_alone_and_phrases_stay_whole(monkeypatch):
     class Scripted:
+        name = "scripted"
+
         def __init__(self, *arguments):
             pass
 
-        def transcribe(self, recording, result):
+        def language_for(self, language):
+            return language
+
+        def transcribe(self, recording, result, language):
             said = {1: [(1, "So"), (2, "then."), (5, "Well")], 2: [(1.5, "Yes.")]}[recording.channel]
-            return [Passage(start, start + 0.9, (word,)) for start, word in said]
+            passages = [Passage(start, start + 0.9, (word,)) for start, word in said]
+            return Transcript(passages, dict.fromkeys(result.speakers, (language,)))
 
     monkeypatch.setattr("sscdiar.pipeline.diarizer.Whisper", Scripted)
     monkeypatch.setattr("sscdiar.speech.silero.detect_speech", lambda *_, **__: [(6.0, 8.0)])
@@ -98,4 +105,5 @@ def test_each_channel_is_transcribed_alone_and_phrases_stay_whole(monkeypatch):
         num_speakers=2,
         transcribe="x",
     )
+    assert result.transcriber == "scripted"
     assert [word[2:] for word in result.words] == [("So", "1"), ("then.", "1"), ("Yes.", "2"), ("Well", "1")]

@@ -10,7 +10,8 @@ _IDEOGRAPHIC = (
 )
 # Thai, Lao, Tibetan, Myanmar and Khmer. Only a dictionary finds their words, so a phrase stays whole.
 _UNSPACED = f"[{_IDEOGRAPHIC}\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff]"
-_STARTS_UNSPACED, _ENDS_UNSPACED = re.compile(rf"[\W_]*{_UNSPACED}"), re.compile(rf"{_UNSPACED}[\W_]*$")
+_STARTS_UNSPACED = re.compile(rf"[\W_]*{_UNSPACED}")
+_ENDS_UNSPACED = re.compile(rf"{_UNSPACED}[\W_]*$")
 _IS_IDEOGRAPHIC = re.compile(f"[{_IDEOGRAPHIC}]")
 _NOT_TEXT = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
 # What Whisper times apart from the word that it belongs to: "1" ",000", "5" "%", "l" "'eau", "well" "-known".
@@ -29,10 +30,12 @@ def one_line(text: str) -> str:
 
 
 def ends_sentence(word: str) -> bool:
+    """Whether the word has a full stop or its like, in any script, and is not a title such as "Dr."."""
     return word.rstrip(_CLOSERS).endswith(_FULL_STOPS) and word.lower() not in _TITLES
 
 
 def ends_clause(word: str) -> bool:
+    """Whether the word has a comma or its like, in any script."""
     return word.rstrip(_CLOSERS).endswith(_COMMAS)
 
 
@@ -63,6 +66,7 @@ def kept_apart(before: str, word: str) -> str:
 
 
 def join_words(words: Iterable[str]) -> str:
+    """Running text, with spaces where the script has them. It is the reverse of `split_words`."""
     parts = [""]
     for word in words:
         parts += separator(parts[-1], word), word
@@ -73,10 +77,12 @@ def _units(run: str) -> list[str]:
     """A run without spaces, cut around its ideographs. Marks and punctuation stay with their letter."""
     if not _IS_IDEOGRAPHIC.search(run):
         return [run]
-    units, letter = [""], ""
+    units = [""]
+    letter = ""
     for character in run:
         kind = unicodedata.category(character)
-        opens, is_letter = kind in ("Ps", "Pi"), kind[0] in "LN" and character not in "\u30fc\u3005"
+        opens = kind in ("Ps", "Pi")
+        is_letter = kind[0] in "LN" and character not in "\u30fc\u3005"
         if letter and (opens or is_letter) and _IS_IDEOGRAPHIC.search(letter + character):
             units.append("")
             letter = ""

@@ -21,8 +21,9 @@ NOBODY = "unknown"
 _SLACK = 0.15
 _SLACK_PER_SECOND = 0.15
 _TYPICAL_WORD = 0.3
-# The costs are negative log odds.
+# The chance that a word is not said by whoever has the turn.
 _CHANCE_OF_WRONG_TURN = 0.02
+# The costs of a change of speaker, as negative log odds. A pause of _HALVING_PAUSE seconds halves them.
 _CHANGE_IN_SENTENCE = 4.0
 _CHANGE_AT_CLAUSE = 2.0
 _CHANGE_AT_SENTENCE = 0.5
@@ -42,6 +43,7 @@ class _Speech:
         self.clock = np.cumsum(steps)
 
     def before(self, times: np.ndarray) -> np.ndarray:
+        """The seconds of speech before each of the times."""
         return np.interp(times, self.edges, self.clock)
 
     def time_at(self, clock: np.ndarray, starting: bool) -> np.ndarray:
@@ -51,12 +53,15 @@ class _Speech:
         return self.edges[first] + clock - self.clock[first]
 
     def distance(self, times: np.ndarray) -> np.ndarray:
+        """The seconds from each of the times to the nearest speech, and 0 within it."""
         after = np.searchsorted(self.edges, times)
         edges = np.r_[-np.inf, self.edges, np.inf]
         return np.where(after % 2, 0, np.minimum(times - edges[after], edges[after + 1] - times))
 
 
 class _Placed(NamedTuple):
+    """A word, how far its times may be off, and the cost of a change of speaker before it."""
+
     start: float
     end: float
     word: str
@@ -66,7 +71,8 @@ class _Placed(NamedTuple):
 
 def _spread(passage: Passage, speech: _Speech) -> list[Span]:
     """Times for the words of a passage: they share its speech by their lengths, and skip its pauses."""
-    start, end = passage.start, passage.end
+    start = passage.start
+    end = passage.end
     shares = np.cumsum([0] + [width(word) + 1 for word in passage.words], dtype=float)
     shares /= shares[-1]
     first, last = speech.before(np.array([start, end]))
@@ -80,6 +86,7 @@ def _spread(passage: Passage, speech: _Speech) -> list[Span]:
 
 
 def _change_cost(before: str, word: str, pause: float, opens: bool) -> float:
+    """The cost of a change of speaker between two words, of which the second perhaps `opens` a segment."""
     if ends_sentence(before) or word == "-":
         cost = _CHANGE_AT_SENTENCE
     else:
@@ -117,11 +124,16 @@ def _place(passages: Sequence[Passage], speech: _Speech, duration: float) -> lis
 
 
 def _word_costs(placed: Sequence[_Placed], everyone: _Speech, foremost: _Speech) -> np.ndarray:
-    """What each word costs if it is this speaker's."""
+    """What each word costs if it is this speaker's: the negative log of the share of it in which they talk.
+
+    The share is averaged over three widenings of the word, so that a word with wrong times still finds its turn.
+    `everyone` is all of the speaker's speech, and `foremost` the part in which they have the floor.
+    """
     starts, ends, slack = np.array([(word.start, word.end, word.slack) for word in placed]).T
     support = np.zeros(len(placed))
     for reach, weight in ((0.1, 0.8), (1, 0.15), (3, 0.05)):
-        first, last = starts - reach * slack, ends + reach * slack
+        first = starts - reach * slack
+        last = ends + reach * slack
         # Whisper stretches words over pauses, which must not thin out their evidence.
         length = np.minimum(ends - starts, 2 * _TYPICAL_WORD) + 2 * reach * slack
         for speech, share in ((everyone, 0.95), (foremost, 0.05)):
@@ -136,7 +148,9 @@ def cheapest_path(costs: np.ndarray, changes: Sequence[float]) -> list[int]:
     count, speakers = costs.shape
     if speakers == 1:
         return [0] * count
-    sources, own = np.zeros((count, speakers), np.int32), np.arange(speakers)
+    # sources[row, column] is the column before it on the cheapest path to that cell.
+    sources = np.zeros((count, speakers), np.int32)
+    own = np.arange(speakers)
     totals = costs[0]
     for row in range(1, count):
         best, second = np.argsort(totals, kind="stable")[:2]

@@ -3,9 +3,12 @@
 CTranslate2's own converter needs torch and Transformers, which are some gigabytes. The two formats hold the same
 matrices under other names, so this module fills CTranslate2's description of the model straight from the files.
 A test checks that both converters write the same bytes.
+
+It runs as a program: python -m sscdiar.words.conversion SOURCE TARGET
 """
 
 import json
+import sys
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -14,8 +17,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-from sscdiar.core.extras import require
 
 # Raise this whenever what `convert` writes changes, so that the cache is rebuilt.
 VERSION = 1
@@ -63,7 +64,6 @@ class _Weights:
             self._readers |= {name: partial(read, name) for name in tensors.keys()}  # noqa: SIM118
 
     def _add_checkpoint(self, file: Path) -> None:
-        require("a Whisper model without model.safetensors", "torch")
         import torch
 
         tensors = torch.load(file, map_location="cpu", weights_only=True)
@@ -150,14 +150,35 @@ def convert(source: Path, target: Path) -> None:
     embeddings = weights["model.decoder.embed_tokens.weight"]
     spec.decoder.embeddings.weight = embeddings
     # The output layer shares the embeddings, and is saved apart only by some tuned models.
-    spec.decoder.projection.weight = weights["proj_out.weight"] if "proj_out.weight" in weights else embeddings
+    spec.decoder.projection.weight = embeddings
+    if "proj_out.weight" in weights:
+        spec.decoder.projection.weight = weights["proj_out.weight"]
 
     spec.config.suppress_ids = settings.get("suppress_tokens") or []
     spec.config.suppress_ids_begin = settings.get("begin_suppress_tokens") or []
-    spec.config.lang_ids = list(range(tokens.index("<|startoftranscript|>") + 1, tokens.index("<|translate|>")))
+    spec.config.lang_ids = list(
+        range(tokens.index("<|startoftranscript|>") + 1, tokens.index("<|translate|>"))
+    )
     # Where nobody has found the heads that follow the time, Whisper takes all those of the later layers.
     later_heads = list(product(range(layers // 2, layers), range(heads)))
     spec.config.alignment_heads = settings.get("alignment_heads") or later_heads
     spec.validate()
     spec.optimize(quantization="int8")
     spec.save(str(target))
+
+
+def main(source: Path, target: Path) -> None:
+    """Convert, or exit with the cause in one line."""
+    if weight_files(source)[0].suffix == ".safetensors":
+        # CTranslate2 loads torch wherever it is installed, which takes longer than the conversion does.
+        sys.modules["torch"] = None  # type: ignore[assignment]
+    try:
+        convert(source, target)
+    except KeyError as error:
+        sys.exit(f"it lacks {error}")
+    except Exception as error:  # Each library that reads a damaged file has its own exception.
+        sys.exit(" ".join(str(error).split()))
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

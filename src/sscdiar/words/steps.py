@@ -1,33 +1,33 @@
 """A result without words in, and the same result with its words out."""
 
-import heapq
-import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
 from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.formats.utterances import in_spoken_order
 from sscdiar.annotations.transcripts.files import TranscriptFiles
+from sscdiar.annotations.transcripts.json_file import passages_from
 from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.annotations.transcripts.whisper_json import passages_from
-from sscdiar.annotations.wording import ends_sentence
 from sscdiar.audio.recording import Recording
 from sscdiar.core.ids import ids_for_files
-from sscdiar.core.timeline import Word, one_at_a_time
+from sscdiar.core.timeline import Turn, Word
+from sscdiar.core.warnings import warn
 from sscdiar.words.assign import NOBODY, assign_speakers
+from sscdiar.words.caption_names import named_by_captions
+from sscdiar.words.channels import only_of, speakers_by_channel, within_turns
 from sscdiar.words.whisper import Whisper
-
-logger = logging.getLogger(__name__)
 
 WordsLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
 
 _LATE_SECONDS = 5.0
 # Less than Whisper's window of 30 s, and more than people talk at once.
 _BACK_SECONDS = 20.0
-_PHRASE_PAUSE = 0.7
+# A given word that is longer than this was stretched over a pause by its recogniser.
+_LONGEST_WORD = 1.0
 
 
 def transcript_names(recording: str, audio: Path | None) -> list[str]:
@@ -38,7 +38,7 @@ def transcript_names(recording: str, audio: Path | None) -> list[str]:
 
 
 def given_words(words: WordsLike, recording: str, audio: Path | None) -> Sequence[Passage]:
-    """The `words` argument of `diarize`: a file, a folder, Whisper's result, or passages that are read already."""
+    """The `words` argument of `diarize`: a file, a folder, parsed JSON, or passages that are read already."""
     if isinstance(words, str | os.PathLike):
         return TranscriptFiles(Path(words)).passages_for(transcript_names(recording, audio))
     if isinstance(words, list) and all(isinstance(item, Passage) for item in words):
@@ -46,51 +46,90 @@ def given_words(words: WordsLike, recording: str, audio: Path | None) -> Sequenc
     return passages_from(words, "words")
 
 
-def with_words(result: Diarization, passages: Sequence[Passage]) -> Diarization:
-    """`result` with the words of `passages`, each given to one of its speakers."""
-    words = assign_speakers(passages, result.all_turns, result.turns, result.duration)
+def _assigned(result: Diarization, passages: Sequence[Passage]) -> tuple[Word, ...]:
+    return assign_speakers(passages, result.all_turns, result.turns, result.duration)
+
+
+def _words_by_name(result: Diarization, passages: Sequence[Passage]) -> tuple[Word, ...]:
+    """The words in the transcript's order. Those of a passage that names its speaker are that speaker's."""
+    words = {}
+    for name in {passage.speaker for passage in passages}:
+        own = [passage for passage in passages if passage.speaker == name]
+        found = _assigned(only_of(result, {name}) if name else result, own)
+        words[name] = iter([word._replace(speaker=name or word.speaker) for word in found])
+    return tuple(word for each in passages for word in islice(words[each.speaker], len(each.words)))
+
+
+def _words_by_channel(result: Diarization, passages: Sequence[Passage]) -> tuple[Word, ...]:
+    """The words of each channel go to that channel's speakers, and the channels are merged phrase by phrase."""
+    runs = []
+    for channel, speakers in speakers_by_channel(result, passages).items():
+        own = only_of(result, speakers)
+        words = _assigned(own, [passage for passage in passages if passage.channel == channel])
+        runs.append(within_turns(words, own.all_turns, _LONGEST_WORD))
+    return in_spoken_order(runs)
+
+
+def _warn_of_misfit(result: Diarization, words: Sequence[Word]) -> None:
+    """Say so if the words do not seem to belong to this recording."""
     if late := sum(word.start > result.duration + _LATE_SECONDS for word in words):
-        logger.warning(
-            "%s: %d of %d words lie after its end at %.0f s; is this its transcript, with times in seconds?",
-            *(result.recording, late, len(words), result.duration),
+        warn(
+            result.recording,
+            f"{late} of {len(words)} words lie after its end at {result.duration:.0f} s; "
+            "is this its transcript, with times in seconds?",
         )
-    if back := next(
-        (pair for pair in pairwise(words) if pair[1].start < pair[0].start - _BACK_SECONDS), None
-    ):
-        logger.warning(
-            "%s: its transcript goes back from %.0f to %.0f s; do all times count from the start of the audio?",
-            *(result.recording, back[0].start, back[1].start),
-        )
-    if words and not result.all_turns:
-        logger.warning("%s: has words but no speech, so their speaker is %r", result.recording, NOBODY)
+    last: dict[str, Word] = {}
+    for word, later in pairwise(words):
+        # Another channel's words may follow a phrase of any length, so each speaker is compared with themselves.
+        last[word.speaker] = word
+        before = last.get(later.speaker, later) if result.channels else word
+        if later.start < before.start - _BACK_SECONDS:
+            warn(
+                result.recording,
+                f"its transcript goes back from {before.start:.0f} to {later.start:.0f} s; "
+                "do all times count from the start of the audio?",
+            )
+            break
+    if NOBODY not in result.speakers and any(word.speaker == NOBODY for word in words):
+        where = " on their channel" if result.all_turns else ""
+        warn(result.recording, f"has words but no speech{where}, so their speaker is {NOBODY!r}")
     if result.all_turns and not words:
-        logger.warning("%s: has speech, but its transcript has no words", result.recording)
+        warn(result.recording, "has speech, but its transcript has no words")
+
+
+def with_words(
+    result: Diarization,
+    passages: Sequence[Passage],
+    least_speakers: int = 1,
+    corrections: Sequence[Turn] = (),
+) -> Diarization:
+    """`result` with the words of `passages`, each given to one of its speakers, whom the passages may name.
+
+    What the user said of the speakers, in `least_speakers` and `corrections`, counts for more than those names.
+    """
+    if len({passage.channel for passage in passages}) > 1:
+        words = _words_by_channel(result, passages)
+    else:
+        result, passages = named_by_captions(result, passages, least_speakers, corrections)
+        words = _words_by_name(result, passages)
+    _warn_of_misfit(result, words)
     return replace(result, words=words)
 
 
-def transcribed(result: Diarization, whisper: Whisper, sound: Sequence[Recording]) -> Diarization:
+def transcribed(
+    result: Diarization, whisper: Whisper, sound: Sequence[Recording], language: str | None = None
+) -> Diarization:
     """`result` with the words that Whisper hears. `sound` is the recording, or each party's channel."""
-    channels = []
+    runs = []
+    languages: dict[str, tuple[str, ...]] = {}
     for recording in sound:
-        own = result if len(sound) == 1 else _on_channel(result, recording.channel)
-        channels.append(with_words(own, whisper.transcribe(recording, own)).words or ())
-    return replace(result, words=interleaved(channels))
-
-
-def _on_channel(result: Diarization, channel: int | None) -> Diarization:
-    turns = [turn for turn in result.all_turns if result.channels[turn.speaker] == channel]
-    return replace(result, turns=tuple(one_at_a_time(turns)), all_turns=tuple(turns))
-
-
-def _phrases(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
-    first = 0
-    for index, word in enumerate(words, start=1):
-        if index == len(words) or ends_sentence(word.word) or words[index].start - word.end > _PHRASE_PAUSE:
-            yield words[first:index]
-            first = index
-
-
-def interleaved(channels: Iterable[Sequence[Word]]) -> tuple[Word, ...]:
-    """The words of several channels as one transcript. A phrase stays whole when someone talks over it."""
-    phrases = heapq.merge(*map(_phrases, channels), key=lambda phrase: phrase[0].start)
-    return tuple(word for phrase in phrases for word in phrase)
+        own = result
+        if len(sound) > 1:
+            here = {speaker for speaker, channel in result.channels.items() if channel == recording.channel}
+            own = only_of(result, here)
+        transcript = whisper.transcribe(recording, own, language)
+        runs.append(within_turns(_assigned(own, transcript.passages), own.all_turns))
+        languages = transcript.languages | languages
+    words = in_spoken_order(runs)
+    _warn_of_misfit(result, words)
+    return replace(result, words=words, transcriber=whisper.name, languages=languages)

@@ -1,230 +1,157 @@
-"""A transcript from a Whisper model, through the Transformers library."""
+"""A transcript from a Whisper model, of the speech that diarization found.
+
+The turns are packed into windows (windows.py), and a few windows at a time go through these steps:
+
+1. Encode each window. This is most of the work.
+2. Ask for the language of each turn's own frames, and choose one for it (languages.py). A window with several
+   languages is split into a window for each, because the decoder writes one language at a time.
+3. Decode the windows together, and time their words.
+4. Where the decoder failed, halve the window and try again.
+"""
 
 import os
-import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from importlib import import_module
-from importlib.util import find_spec
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, pairwise
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from sscdiar.annotations.diarization import Diarization
-from sscdiar.annotations.transcripts.passage import Passage, Piece, spaced_as
-from sscdiar.annotations.wording import ends_clause, ends_sentence, one_line
+from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.audio.recording import Recording
-from sscdiar.core.errors import SscdiarError, suggest
-from sscdiar.core.threads import thread_count
-from sscdiar.core.timeline import Span, Turn, merge_spans
+from sscdiar.core.errors import SscdiarError
+from sscdiar.core.extras import require
+from sscdiar.words.languages import Languages
+from sscdiar.words.model_files import model_folder, model_name, unloadable
+from sscdiar.words.network import FRAME_RATE, Network
+from sscdiar.words.windows import Window, clip_times, packed, read_clips
 
-RATE = 16000
-SIZES = ("tiny", "base", "small", "medium", "large-v2", "large-v3", "large-v3-turbo")
-_FILES = (
-    "config.json",
-    "generation_config.json",
-    "model.safetensors",
-    "preprocessor_config.json",
-    "tokenizer.json",
-    "tokenizer_config.json",
-)
-# Whisper's own cure for a decoder that repeats itself: try again, with more chance, while the text packs too well.
-_DECODING = {"num_beams": 1, "temperature": (0.0, 0.2, 0.4, 0.6, 0.8), "compression_ratio_threshold": 1.35}
-_WINDOW = 29.5
-_MARGIN = 0.4
-_BEGINNING = 0.2
+# The windows that are decoded together. More would be a little faster, but each holds its own attention's memory.
+_BATCH = 4
+# In seconds. A window is halved while it is longer than this.
+_SHORTEST_HALVED = 8.0
+# Whisper sometimes passes over a sentence. A full window in which no word starts for this long is halved too.
+_WORDLESS_SECONDS = 5.0
+_FULL_SECONDS = 20.0
 
 
-def windows_of(turns: Sequence[Turn], duration: float) -> list[list[Span]]:
-    """The speech, in groups that fit Whisper's window. Silence is left out, since Whisper invents words for it."""
-    edges = np.array(sorted({time for turn in turns for time in turn[:2]}))
-    windows: list[list[Span]] = []
-    room = 0.0
-    for start, end in merge_spans((max(t.start - _MARGIN, 0), min(t.end + _MARGIN, duration)) for t in turns):
-        # Long speech is cut where a turn ends. A turn that is longer still is left to Whisper's own seeking.
-        cuts = [start]
-        while end - cuts[-1] > _WINDOW and len(later := edges[(edges > cuts[-1] + 5) & (edges < end - 1)]):
-            cuts.append(float(max(later[later <= cuts[-1] + _WINDOW], default=later[0])))
-        for first, last in pairwise([*cuts, end]):
-            if last - first > room:
-                windows.append([])
-                room = _WINDOW
-            windows[-1].append((first, last))
-            room -= last - first
-    return windows
+class Transcript(NamedTuple):
+    """A passage for each word, in time order, and each speaker's languages, the most spoken first."""
+
+    passages: list[Passage]
+    languages: dict[str, tuple[str, ...]]
 
 
-def in_recording(start: float, end: float, spans: Sequence[Span], closes: bool = False) -> Span:
-    """A word's times in the joined `spans`, as times in the recording. It stays in the span with most of it.
+class _Encoded(NamedTuple):
+    """A window that is ready for the decoder. `frames` is the encoder's output."""
 
-    A word that `closes` a phrase is timed with the pause after it, so only its beginning counts.
-    """
-    offsets = np.cumsum([0] + [last - first for first, last in spans])
-    counted = min(end, start + _BEGINNING) if closes else end
-    index = int(np.argmax(np.minimum(counted, offsets[1:]) - np.maximum(start, offsets[:-1])))
-    times = np.array([start, max(start, end)]) - offsets[index] + spans[index][0]
-    first, last = times.clip(*spans[index])
-    return float(first), float(last)
-
-
-def _timed_words(chunks: Sequence[dict[str, Any]], spans: Sequence[Span]) -> Iterator[Passage]:
-    pieces = [
-        Piece(c["timestamp"][0], c["timestamp"][1], word) for c in chunks if (word := one_line(c["text"]))
-    ]
-    in_phrase = False
-    for start, end, word in spaced_as("".join(chunk["text"] for chunk in chunks), pieces):
-        is_last = ends_sentence(word) or ends_clause(word)
-        yield Passage(*in_recording(start or 0, end or start or 0, spans, in_phrase and is_last), (word,))
-        in_phrase = not is_last
-
-
-@contextmanager
-def _quietly(progress: bool) -> Iterator[None]:
-    """Transformers advises its callers at length, which says nothing to ours."""
-    from transformers.utils import logging as their_logging
-
-    level = their_logging.get_verbosity()
-    if hides_bars := their_logging.is_progress_bar_enabled() and not progress:
-        their_logging.disable_progress_bar()
-    their_logging.set_verbosity_error()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)
-            yield
-    finally:
-        their_logging.set_verbosity(level)
-        if hides_bars:
-            their_logging.enable_progress_bar()
-
-
-@contextmanager
-def _repeatably() -> Iterator[None]:
-    """Seeded, and on the threads that we were given."""
-    import torch
-
-    before = torch.get_num_threads()
-    torch.set_num_threads(thread_count())
-    try:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(0)
-            yield
-    finally:
-        torch.set_num_threads(before)
-
-
-def _cached(name: str) -> str | None:
-    """The folder of a model that is in the hub's cache, whole. Loading that opens no connection."""
-    from huggingface_hub import try_to_load_from_cache
-
-    files = [try_to_load_from_cache(name, file) for file in _FILES]
-    return str(Path(str(files[0])).parent) if all(isinstance(file, str) for file in files) else None
+    window: Window
+    frames: np.ndarray
+    language: str
 
 
 class Whisper:
-    """A loaded model: a size such as "small", a name on the Hugging Face hub, or a folder."""
+    """A loaded model: a size such as "small", a name on the Hugging Face hub, or a folder.
+
+    Several threads may transcribe with it at once, and each gets the result that it would get alone.
+    """
 
     def __init__(
-        self,
-        model: str | os.PathLike[str],
-        language: str | None = None,
-        device: str = "cpu",
-        progress: bool = False,
+        self, model: str | os.PathLike[str], language: str | None = None, device: str = "cpu", _: bool = False
     ) -> None:
-        if find_spec("transformers") is None:
-            raise SscdiarError("transcribing needs Transformers; install sscdiar with its [transcribe] extra")
-        self.name = os.fspath(model)
-        if isinstance(model, str) and "/" not in model and not Path(model).is_dir():
-            size = {"large": "large-v3", "turbo": "large-v3-turbo"}.get(model, model)
-            if size.removesuffix(".en") not in SIZES:
-                raise SscdiarError(f"{model!r} is not a Whisper model or a folder; {suggest(model, SIZES)}")
-            self.name = f"openai/whisper-{size}"
-        os.environ["HF_HUB_DISABLE_TELEMETRY"] = "1"
-        import_module("huggingface_hub.constants").HF_HUB_DISABLE_TELEMETRY = True  # type: ignore[attr-defined]
-        with _quietly(progress and sys.stderr.isatty()):
-            self._recogniser = self._load(device)
-        settings = self._recogniser.model.generation_config
-        self._languages = (
-            getattr(settings, "lang_to_id", {}) if getattr(settings, "is_multilingual", True) else {}
-        )
-        self._language = None if language is None else self._checked(language)
+        self.name = model_name(model)
+        require("transcribing", "ctranslate2", "faster_whisper", "safetensors")
+        with model_folder(self.name) as folder:
+            try:
+                self._network = Network(folder, device)
+            except (OSError, RuntimeError, TypeError, ValueError) as error:
+                raise unloadable(self.name, error) from None
+        known = self._network.languages
+        self._language = known[0] if len(known) == 1 else None
+        self._language = self.language_for(language)
 
-    def _load(self, device: str) -> Any:
-        import torch
-        import transformers
-
-        from sscdiar.embedding.device import torch_device
-
-        where = torch_device(device)
-
-        def load(place: str) -> Any:
-            config = transformers.AutoConfig.from_pretrained(place, trust_remote_code=False)
-            if config.model_type != "whisper":
-                raise ValueError(f"it is a {config.model_type} model")
-            return transformers.pipeline(
-                "automatic-speech-recognition", place, device=where, dtype=torch.float32
-            )
-
-        try:
-            recogniser = load(self.name if Path(self.name).is_dir() else _cached(self.name) or self.name)
-        except (OSError, ValueError) as error:
-            raise SscdiarError(
-                f"cannot load the Whisper model {self.name}: {str(error).splitlines()[0].rstrip('.')}; "
-                "give a model in Transformers' format, such as openai/whisper-small, or its folder"
-            ) from None
-        if not getattr(recogniser.model.generation_config, "alignment_heads", None):
-            raise SscdiarError(
-                f"{self.name}: has no alignment_heads, so it cannot time words; choose another"
-            )
-        return recogniser
-
-    def _checked(self, language: str) -> str:
-        from transformers.models.whisper.tokenization_whisper import TO_LANGUAGE_CODE
-
-        code = TO_LANGUAGE_CODE.get(language.lower(), language.lower())
-        known = [token.strip("<|>") for token in self._languages] or ["en"]
-        if code not in known:
-            raise SscdiarError(
-                f"{self.name} has no language {language!r}; give one of {', '.join(sorted(known))}"
-            )
+    def language_for(self, language: str | None) -> str | None:
+        """The model's code for a language such as "de" or "pt-BR", or else its own, which is None if it detects."""
+        if not language:
+            return self._language
+        code = language.lower().replace("_", "-").partition("-")[0]
+        if code not in self._network.languages:
+            known = ", ".join(sorted(self._network.languages))
+            raise SscdiarError(f"this Whisper model has no language {language!r}; give one of {known}")
         return code
 
-    def _detect(self, samples: np.ndarray) -> str:
-        recogniser = self._recogniser
-        features = recogniser.feature_extractor(samples, sampling_rate=RATE, return_tensors="pt")
-        token = int(recogniser.model.detect_language(features.input_features.to(recogniser.device))[0])
-        return next(name.strip("<|>") for name, number in self._languages.items() if number == token)
-
-    def transcribe(self, recording: Recording, result: Diarization) -> list[Passage]:
-        """The words in the speech of `result`. Unless given, the language is that of the first window."""
-        from transformers.models.whisper.tokenization_whisper import LANGUAGES
-
-        windows = windows_of(result.all_turns, result.duration)
-        pieces = recording.spans([span for spans in windows for span in spans], RATE)
+    def transcribe(
+        self, recording: Recording, result: Diarization, language: str | None = None
+    ) -> Transcript:
+        """The words in the turns of `result`. A `language` replaces the one that the model was loaded with."""
+        language = self.language_for(language)
+        stretches = clip_times(result.turns, result.duration)
+        windows = packed(read_clips(recording, stretches))
+        evidence = Languages(self._network.languages)
         passages: list[Passage] = []
-        language = self._language
-        with (
-            _quietly(progress=True),
-            _repeatably(),
-            recording.progress("transcribing", len(windows)) as progress,
-        ):
-            for spans in windows:
-                samples = np.concatenate(list(islice(pieces, len(spans))))
-                settings: dict[str, Any] = dict(_DECODING)
-                if self._languages:
-                    language = language or self._detect(samples)
-                    settings |= {"language": language, "task": "transcribe"}
-                    # This tells it which scripts have no spaces. So would `return_language`, but that
-                    # makes every time one token late.
-                    self._recogniser.tokenizer.language = LANGUAGES[language]
-                found = self._recogniser(samples, return_timestamps="word", generate_kwargs=settings)
-                passages += _timed_words(found["chunks"], spans)
-                progress.advance(1)
-        # Where Whisper takes a second look at the end of a window, its times can run into each other.
-        limits = [later.start for later in passages[1:]] + [result.duration]
-        return [
-            p._replace(end=max(p.start, min(p.end, limit)))
-            for p, limit in zip(passages, limits, strict=False)
-        ]
+        samples: dict[str, Counter[str]] = defaultdict(Counter)
+        total = sum(stretch.end - stretch.start for stretch in stretches)
+        with recording.progress("transcribing", total) as progress:
+
+            def encode(window: Window) -> np.ndarray:
+                progress.advance(0)  # The caller's function may cancel here.
+                return self._network.encode(window.samples)
+
+            while batch := list(islice(windows, _BATCH)):
+                if language:
+                    encoded = [_Encoded(window, encode(window), language) for window in batch]
+                else:
+                    encoded = list(self._by_language(batch, evidence, encode))
+                for first in range(0, len(encoded), _BATCH):
+                    passages += self._words(encoded[first : first + _BATCH], encode)
+                for window, _, code in encoded:
+                    for clip in window.clips:
+                        samples[clip.speaker][code] += len(clip.samples)
+                progress.advance(sum(window.seconds for window in batch))
+        passages.sort(key=lambda passage: passage.start)
+        languages = {
+            speaker: tuple(code for code, _ in own.most_common()) for speaker, own in samples.items()
+        }
+        return Transcript(passages, languages)
+
+    def _by_language(
+        self, windows: Sequence[Window], evidence: Languages, encode: Callable[[Window], np.ndarray]
+    ) -> Iterator[_Encoded]:
+        """The windows, encoded, and split so that each has one language."""
+        encoded = [encode(window) for window in windows]
+        chances = []
+        for window, frames in zip(windows, encoded, strict=True):
+            edges = pairwise((window.edges * FRAME_RATE).astype(int))
+            own = [self._network.language_chances(frames[first : last + 1]) for first, last in edges]
+            evidence.add(self._network.language_chances(frames), window.clips, own)
+            chances += own
+        chosen = iter(evidence.choose([clip for window in windows for clip in window.clips], chances))
+        mixed = defaultdict(list)
+        for window, frames in zip(windows, encoded, strict=True):
+            languages = list(islice(chosen, len(window.clips)))
+            if len(set(languages)) == 1:
+                yield _Encoded(window, frames, languages[0])
+                continue
+            for clip, language in zip(window.clips, languages, strict=True):
+                mixed[language].append(clip)
+        for language, clips in mixed.items():
+            yield from (_Encoded(window, encode(window), language) for window in packed(clips))
+
+    def _words(self, batch: Sequence[_Encoded], encode: Callable[[Window], np.ndarray]) -> Iterator[Passage]:
+        """The words of these windows, with their times in the recording."""
+        network = self._network
+        texts = network.decode([each.frames for each in batch], [each.language for each in batch])
+        for (window, frames, language), text in zip(batch, texts, strict=True):
+            seconds = window.seconds
+            if text.failed and seconds <= _SHORTEST_HALVED:
+                (text,) = network.decode([frames], [language], may_repeat=False)
+            words = network.timed_words(frames, seconds, text, language)
+            longest_wait = np.diff([0.0, *(word.start or 0.0 for word in words), seconds]).max()
+            has_skipped = seconds > _FULL_SECONDS and longest_wait > _WORDLESS_SECONDS
+            if has_skipped or (text.failed and seconds > _SHORTEST_HALVED):
+                halves = window.split_at(window.quietest(0.4 * seconds, 0.6 * seconds))
+                yield from self._words([_Encoded(half, encode(half), language) for half in halves], encode)
+                continue
+            for start, end, word in words:
+                yield Passage(*window.in_recording(start or 0.0, end or 0.0), (word,))

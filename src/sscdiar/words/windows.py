@@ -26,7 +26,6 @@ _LONGEST_CLIP = 10.0
 # A full window ends in the quietest moment of its last seconds.
 _CUT_RANGE = 5.0
 _MOMENT = 0.25
-_WORD_BEGINNING = 0.2
 
 
 class Clip(NamedTuple):
@@ -79,18 +78,14 @@ class Window:
         length = round(_MOMENT * RATE)
         return first + (int(np.argmin(energy[length:] - energy[:-length])) + length / 2) / RATE
 
-    def in_recording(self, start: float, end: float, closes: bool = False) -> Span:
-        """A word's times in the window, as times in the recording. It stays on one side of any left-out silence.
-
-        Whisper times a word that `closes` a phrase with the pause after it, so only its beginning counts.
-        """
+    def in_recording(self, start: float, end: float) -> Span:
+        """A word's times in the window, as times in the recording. It stays on one side of any left-out silence."""
         edges = self.edges
         # The recording's time less the window's. Clips that touch in the recording have the same shift.
         shifts = np.array([clip.start for clip in self.clips]) - edges[:-1]
         firsts = np.flatnonzero(np.diff(shifts, prepend=-np.inf) > 0.01)
         bounds = np.append(edges[firsts], edges[-1])
-        counted = min(end, start + _WORD_BEGINNING) if closes else end
-        run = int(np.argmax(np.minimum(counted, bounds[1:]) - np.maximum(start, bounds[:-1])))
+        run = int(np.argmax(np.minimum(end, bounds[1:]) - np.maximum(start, bounds[:-1])))
         times = np.clip([start, max(start, end)], bounds[run], bounds[run + 1]) + shifts[firsts[run]]
         return float(times[0]), float(times[1])
 

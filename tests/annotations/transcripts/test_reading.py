@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sscdiar.annotations.transcripts.files import TranscriptFiles
-from sscdiar.annotations.transcripts.whisper_json import passages_from
+from sscdiar.annotations.transcripts.json_file import passages_from
 from sscdiar.annotations.wording import join_words
 from sscdiar.core.errors import SscdiarError
 
@@ -148,7 +148,7 @@ SUBTITLES = {
 
 @pytest.mark.parametrize("kind", SUBTITLES)
 def test_subtitles_as_they_are_saved(read, kind):
-    assert read(SUBTITLES[kind], "call.srt") == CUES
+    assert read(SUBTITLES[kind], "call.srt") == (TIMED if kind == "scrolling" else CUES)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -166,7 +166,7 @@ def test_a_ctm_of_two_channels_and_two_recordings(read):
     text = (
         ";; x\nother A 0 1 no\ncall A 1 .5 Hello,\ncall A 3 .5 Yes?\ncall B 1.5 .5 Ann.\ncall B 2 1 <eps>\n"
     )
-    assert read(text, "all.ctm") == TIMED
+    assert read(text, "all.ctm") == [TIMED[0], TIMED[2], TIMED[1]]
 
 
 @pytest.mark.parametrize(

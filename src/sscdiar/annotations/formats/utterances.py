@@ -5,19 +5,23 @@ the turns, and suits the formats in which people measure and correct times.
 """
 
 import heapq
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.edits import TurnIndex, by_speaker
 from sscdiar.annotations.wording import ends_sentence, join_words, one_line
-from sscdiar.core.timeline import Turn, Word
+from sscdiar.core.timeline import Span, Turn, Word
 
 # In seconds. A paragraph ends at a long pause, or at the first sentence end after it has grown long.
 _LONG_PAUSE = 3.0
 _LONG_PARAGRAPH = 30.0
 # In seconds. Another speaker's words may come between two phrases, and never inside one.
 _PHRASE_PAUSE = 0.7
+# A shorter pause ends a phrase too if someone else says a whole phrase in it, or nearly in it.
+_REPLY_PAUSE = 0.25
+_REPLY_OVERLAP = 0.1
 
 
 class Utterance(NamedTuple):
@@ -115,15 +119,26 @@ def lines(result: Diarization) -> list[Utterance]:
     return sorted([*found, *_paragraphs(without_turn)], key=lambda line: line[:3])
 
 
-def _phrases(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
+def _phrases(words: Sequence[Word], replies: Sequence[Span] = ()) -> Iterator[Sequence[Word]]:
+    """The words, cut at sentence ends, at long pauses, and at pauses that hold one of the sorted `replies`."""
+
+    def is_pause(start: float, end: float) -> bool:
+        if end - start < _REPLY_PAUSE:
+            return False
+        place = bisect_left(replies, (start - _REPLY_OVERLAP,))
+        inside = replies[place : bisect_left(replies, (end,))]
+        return end - start > _PHRASE_PAUSE or any(last <= end + _REPLY_OVERLAP for _, last in inside)
+
     first = 0
     for index, word in enumerate(words, start=1):
-        if index == len(words) or ends_sentence(word.word) or words[index].start - word.end > _PHRASE_PAUSE:
+        if index == len(words) or ends_sentence(word.word) or is_pause(word.end, words[index].start):
             yield words[first:index]
             first = index
 
 
 def in_spoken_order(stretches: Iterable[Sequence[Word]]) -> tuple[Word, ...]:
     """Several runs of words as one transcript. A phrase stays whole when someone talks over it."""
-    phrases = heapq.merge(*map(_phrases, stretches), key=lambda phrase: phrase[0].start)
+    runs = list(stretches)
+    replies = sorted((phrase[0].start, phrase[-1].end) for run in runs for phrase in _phrases(run))
+    phrases = heapq.merge(*(_phrases(run, replies) for run in runs), key=lambda phrase: phrase[0].start)
     return tuple(word for phrase in phrases for word in phrase)

@@ -1,1 +1,1 @@
-"""Transcripts that another program made: Whisper's JSON, CTM, SRT and WebVTT."""
+"""Transcripts that another program made: the JSON of Whisper and other recognisers, CTM, SRT and WebVTT."""

@@ -1,8 +1,7 @@
 """NIST's CTM: a line for each word, of one recording or of many."""
 
-import heapq
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from sscdiar.annotations.transcripts.passage import Passage
@@ -22,6 +21,7 @@ def _is_confidence(field: str) -> bool:
 
 
 def _whole_words(passages: Iterable[Passage]) -> list[Passage]:
+    """A CTM has whole words, so none may be taken for the end of the one before it."""
     found: list[Passage] = []
     for passage in passages:
         before = found[-1].words[0] if found else ""
@@ -29,8 +29,25 @@ def _whole_words(passages: Iterable[Passage]) -> list[Passage]:
     return found
 
 
+def _channel_numbers(labels: Collection[str]) -> dict[str, int]:
+    """The channel, from 1, of each label. Files count from 1, from 0 or from A, and some have names."""
+    if all(label.isdecimal() for label in labels):
+        shift = any(int(label) == 0 for label in labels)
+        return {label: int(label) + shift for label in labels}
+    return {label: number for number, label in enumerate(sorted(labels, key=str.casefold), start=1)}
+
+
+def _on_channels(channels: dict[str, list[Passage]]) -> list[Passage]:
+    numbers = _channel_numbers(channels)
+    return [
+        passage._replace(channel=numbers[label])
+        for label, passages in channels.items()
+        for passage in _whole_words(passages)
+    ]
+
+
 def parse_ctm(text: str, path: Path) -> dict[str, list[Passage]]:
-    """Each recording's words. A file lists one channel after the other, so channels are merged by time."""
+    """Each recording's words. They come one channel after the other, however the file orders them."""
     channels: dict[str, dict[str, list[Passage]]] = defaultdict(lambda: defaultdict(list))
     for line in data_lines(text, path):
         recording, channel, start, duration, word, *rest = line.fields(5, 8, _LAYOUT)
@@ -39,7 +56,4 @@ def parse_ctm(text: str, path: Path) -> dict[str, list[Passage]]:
             raise line.error(f"{rest[0][:40]!r} is not a confidence; write '{_LAYOUT}', one word a line")
         passage = Passage(first, first + line.seconds(duration), (one_line(word),))
         channels[recording][channel] += [] if passage.words[0] in _NO_WORD else [passage]
-    return {
-        recording: _whole_words(heapq.merge(*lists.values(), key=lambda passage: passage.start))
-        for recording, lists in channels.items()
-    }
+    return {recording: _on_channels(own) for recording, own in channels.items()}

@@ -1,117 +1,108 @@
-"""Reading SRT and WebVTT. The subtitle libraries pass over a cue that they cannot read; this names its line."""
+"""Reading SRT and WebVTT: from cues to passages, with each spoken word once."""
 
-import html
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.annotations.wording import kept_apart, one_line, split_words
-from sscdiar.core.text import Line
+from sscdiar.annotations.transcripts.cue_blocks import TIME, cue_blocks, cue_seconds, is_unpadded
+from sscdiar.annotations.transcripts.cue_markup import plain
+from sscdiar.annotations.transcripts.cue_names import Named, named_cues
+from sscdiar.annotations.transcripts.passage import Passage, timed_by_starts
+from sscdiar.annotations.wording import join_words, kept_apart, split_words
 
-_TIME = r"(?:(\d{1,3}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d{1,9}))?"
-_ARROW = r"(?:-{1,3} ?>|[\u2013\u2014]>|\u2192|--&gt;)"
-TIMING = re.compile(rf"{_TIME}\s*{_ARROW}\s*{_TIME}(?:\s.*)?")
-_MEANT_AS_TIMING = re.compile(
-    r"-?\d+:\d\S*\s*--?>|\S*\s*-->\s*-?\d+:\d|\d+:\d\d:\d\d[.,]\d+\s+\S*\s*\d+:\d\d"
-)
-_TIMES_OF_DAY = re.compile(r"\d\d?:\d\d\s*(?:->|\u2192)")
-_VTT_BLOCK = re.compile(r"(?:NOTE|STYLE|REGION)(?:\s|$)")
-_INNER_TIME = re.compile(r"<[\d:.]+>")
-_MARKUP = re.compile(
-    r"<rt>[^<]*</rt>|</?(?:[biusc]|v|lang|ruby|rt|font|span)(?:[ .][^<>]*)?>|<[\d:.]+>|\{\\[^{}]*\}|\u2060",
-    re.IGNORECASE,
-)
+_INNER_TIME = re.compile(rf"<{TIME}>")
 # Whisper and WhisperX underline the word being said, and stable-ts colours it.
 _HIGHLIGHT = re.compile(r"<u>|<font [^<>]*>")
-_LINE_BREAK = re.compile(r"<br ?/?>|\\N")
-_ENTITY = re.compile(r"&#?\w+;")
-_MACHINE_LABEL = re.compile(r"^(?:\[speaker[ _]\d+\]:?|speaker[ _]\d+:|\(speaker [\d?]+\))\s*", re.IGNORECASE)
+# In seconds. YouTube moves a line up in a cue of this length.
+_SCROLL_CUE = 0.01
 
 
 class _Cue(NamedTuple):
+    """`marked` has the lines with their markup, and `lines` the same ones as a viewer reads them."""
+
     start: float
     end: float
     marked: list[str]
     lines: list[str]
+    speaker: str | None
 
-
-def _seconds(hours: str | None, minutes: str, seconds: str, fraction: str | None) -> float:
-    return int(hours or 0) * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
-
-
-def _cues(text: str, path: Path) -> list[tuple[float, float, list[str]]]:
-    """Each cue's times and lines, with their markup."""
-    lines = [line.strip() for line in text.split("\n")]
-    is_vtt = text.lstrip().startswith("WEBVTT") or path.suffix.lower() == ".vtt"
-    cues: list[tuple[float, float, list[str]]] = []
-    in_note = False
-    for index, line in enumerate(lines):
-        place, after_blank = Line(path, index + 1, line), not lines[index - 1]
-        if cues and not after_blank and not lines[index - 1].isdecimal() and _TIMES_OF_DAY.match(line):
-            cues[-1][2].extend([] if in_note else [line])
-        elif timing := TIMING.fullmatch(line):
-            start, end = _seconds(*timing.groups()[:4]), _seconds(*timing.groups()[4:])
-            if end < start:
-                raise place.error("this cue ends before it starts; correct the times")
-            cues.append((start, end, []))
-            in_note = False
-        elif _MEANT_AS_TIMING.match(line):
-            raise place.error(f"cannot read the times {line[:60]!r}; write '00:01:02,500 --> 00:01:04,000'")
-        elif line and cues:
-            in_note = bool(is_vtt and _VTT_BLOCK.match(line)) if after_blank else in_note
-            # A file whose line ends were doubled has a blank line between a cue's number and its times.
-            after, later = [*lines[index + 1 : index + 3], "", ""][:2]
-            is_number = line.isdecimal() and (after or (after_blank and cues[-1][2]))
-            is_id = TIMING.fullmatch(after or later) and (is_number or (is_vtt and after_blank and after))
-            if not in_note and not is_id:
-                cues[-1][2].append(line)
-    if not cues and text.strip() and not text.lstrip().startswith("WEBVTT"):
-        raise Line(path, 1, "").error("has no line such as '00:01:02,500 --> 00:01:04,000'; is it subtitles?")
-    return cues
-
-
-def _plain(line: str) -> str:
-    text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), _MARKUP.sub("", _LINE_BREAK.sub(" ", line)))
-    return _MACHINE_LABEL.sub("", one_line(text))
+    @classmethod
+    def of(cls, cue: Named) -> "_Cue":
+        pairs = [(line, text) for line in cue.lines if (text := plain(line))]
+        return cls(cue.start, cue.end, [line for line, _ in pairs], [text for _, text in pairs], cue.speaker)
 
 
 def _moves_highlight(cue: _Cue, later: _Cue) -> bool:
     """Whether both have the same text, and mark different places in it."""
-    one, other = (_plain(_HIGHLIGHT.split(" ".join(each.marked))[0]) for each in (cue, later))
-    return cue.lines == later.lines and one != other
+    if cue.lines != later.lines:
+        return False
+    one, other = (plain(_HIGHLIGHT.split(" ".join(each.marked))[0]) for each in (cue, later))
+    return one != other
 
 
 def _scrolls_up(cue: _Cue, later: _Cue) -> bool:
-    """YouTube moves a line up in a cue of 10 ms. Converted to SRT, its captions have no other sign of that."""
-    return round(later.end - later.start, 3) == 0.01 and bool(later.lines) and later.lines == cue.lines[-1:]
+    """Whether `later` only moves a line up. Converted to SRT, YouTube's captions have no other sign of that."""
+    is_brief = round(later.end - later.start, 3) == _SCROLL_CUE
+    return is_brief and bool(later.lines) and later.lines == cue.lines[-1:]
+
+
+def _timed_inside(cue: _Cue, first_line: int) -> list[Passage]:
+    """The words of a cue that has times between them, as in `so<00:00:01.500><c> then</c>`."""
+    first, *rest = _INNER_TIME.split(" ".join(cue.marked[first_line:]))
+    parts = [(cue.start, first)]
+    # The split gives the four fields of each time, and then the text after it.
+    for index in range(0, len(rest), 5):
+        parts.append((cue_seconds(rest[index : index + 4]), rest[index + 4]))
+    if not all(
+        cue.start <= start <= cue.end for start, _ in parts
+    ):  # The cues were shifted, and these were not.
+        return []
+    passages = timed_by_starts([(start, plain(text)) for start, text in parts], cue.end)
+    # Karaoke times syllables, which must not become words.
+    said = join_words(word for passage in passages for word in passage.words)
+    whole = join_words(_words(cue.lines[first_line:], ""))
+    return passages if said.split() == whole.split() else []
+
+
+def _words(lines: Sequence[str], before: str) -> list[str]:
+    """The lines are split one by one, since a line break in a script without spaces is not a space."""
+    words = [before]
+    for line in lines:
+        if found := split_words(line.removeprefix(">>")):  # Captioners mark a change of speaker so.
+            words += kept_apart(words[-1], found[0]), *found[1:]
+    return words[1:]
+
+
+def _passages(cue: _Cue, first_line: int, before: str) -> list[Passage]:
+    """The cue's words from `first_line` on. `before` is the last word of the cue before it."""
+    passages = _timed_inside(cue, first_line) if any(map(_INNER_TIME.search, cue.marked)) else []
+    if not passages and (words := _words(cue.lines[first_line:], before)):
+        passages = [Passage(cue.start, cue.end, tuple(words), opens=True)]
+    return [passage._replace(speaker=cue.speaker) for passage in passages]
 
 
 def parse_cues(text: str, path: Path) -> list[Passage]:
-    """A passage for each cue. Text that is shown again, to scroll or to highlight a word, counts once."""
-    cues = [_Cue(*cue, [line for line in map(_plain, cue[2]) if line]) for cue in _cues(text, path)]
+    """The passages of each cue. Text that is shown again, to scroll or to highlight a word, counts once."""
+    cues = [_Cue.of(cue) for cue in named_cues(cue_blocks(text, path), is_unpadded(text))]
     highlights = any(_moves_highlight(*pair) for pair in pairwise(cues))
-    scrolls = ("<c>" in text and _INNER_TIME.search(text)) or (
+    scrolls = bool("<c>" in text and _INNER_TIME.search(text)) or (
         not highlights and any(_scrolls_up(*pair) for pair in pairwise(cues))
     )
     passages: list[Passage] = []
     shown: list[str] = []
     was_lit = False
-    for start, end, marked, lines in cues:
-        before, *lit = _HIGHLIGHT.split(" ".join(marked))
-        restarts = was_lit and lit and not _plain(before)
-        is_shown = bool(highlights and lines and lines == shown and not restarts)
+    for cue in cues:
+        before, *lit = _HIGHLIGHT.split(" ".join(cue.marked))
+        # The same words are said a second time if the highlight goes back to the first of them.
+        restarts = was_lit and lit and not plain(before)
+        is_shown = bool(highlights and passages and cue.lines and cue.lines == shown and not restarts)
         was_lit = bool(lit) or (is_shown and was_lit)
         if is_shown:
-            passages[-1] = passages[-1]._replace(end=max(end, passages[-1].end))
+            passages[-1] = passages[-1]._replace(end=max(cue.end, passages[-1].end))
             continue
-        repeated = bool(scrolls) and lines[:1] == shown[-1:]
-        # One by one, since a line break in a script without spaces is not a space.
-        words = [passages[-1].words[-1] if passages else ""]
-        for first, *rest in map(split_words, lines[repeated:]):
-            words += kept_apart(words[-1], first), *rest
-        if words[1:]:
-            passages.append(Passage(start, end, tuple(words[1:]), opens=True))
-        shown = lines
+        is_repeated = scrolls and cue.lines[:1] == shown[-1:]
+        passages += _passages(cue, int(is_repeated), passages[-1].words[-1] if passages else "")
+        shown = cue.lines
     return passages

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sscdiar.annotations.transcripts.ctm import parse_ctm
-from sscdiar.annotations.transcripts.cues import TIMING, parse_cues
+from sscdiar.annotations.transcripts.cue_blocks import TIMING
+from sscdiar.annotations.transcripts.cues import parse_cues
+from sscdiar.annotations.transcripts.json_file import parse_json
 from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.annotations.transcripts.whisper_json import parse_json
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.text import MAX_TEXT_BYTES, canonical_id, decode_text, read_bytes
+from sscdiar.core.text import MAX_TEXT_BYTES, canonical_id, decode_any_text, read_bytes
 
 # Whisper writes several at once. Those that can have word times come first.
-SUFFIXES = (".json", ".ctm", ".srt", ".vtt")
+SUFFIXES = (".json", ".json3", ".ctm", ".srt", ".vtt")
 _LANGUAGE = re.compile(r"\.[a-z]{2}(?:-[A-Za-z]{2,4})?$")
 _OUR_JSON = re.compile(rb'\{\s+"recording": .*\n "sscdiar": ', re.DOTALL)
 
@@ -22,13 +23,14 @@ def _text(path: Path) -> str:
     data = read_bytes(path, MAX_TEXT_BYTES)
     if data.lstrip().startswith(b"{") and b'"transcription"' in data and b'"tokens"' in data:
         data = data.decode(errors="replace").encode()  # whisper.cpp cuts characters in two between tokens.
-    return decode_text(data, path)
+    return decode_any_text(data, path)
 
 
 def _read(path: Path) -> list[Passage] | dict[str, list[Passage]]:
     """The content decides the format, since downloads and editors change suffixes."""
-    text, suffix = _text(path), path.suffix.lower()
-    if suffix == ".json" or (suffix not in SUFFIXES and text.lstrip()[:1] in ("{", "[")):
+    text = _text(path)
+    suffix = path.suffix.lower()
+    if suffix in (".json", ".json3") or (suffix not in SUFFIXES and text.lstrip()[:1] in ("{", "[")):
         return parse_json(text, str(path))
     if suffix in (".srt", ".vtt") or (suffix != ".ctm" and TIMING.search(text)):
         return parse_cues(text, path)
@@ -43,6 +45,7 @@ def _read(path: Path) -> list[Passage] | dict[str, list[Passage]]:
 
 
 def _is_our_json(path: Path) -> bool:
+    """Whether this is a result of ours, which may lie beside the transcript that it was made from."""
     with path.open("rb") as file:
         return bool(_OUR_JSON.match(file.read(1 << 13)))
 
@@ -52,7 +55,8 @@ class TranscriptFiles:
 
     def __init__(self, path: Path, several: bool = False) -> None:
         """With `several` recordings to come, a single file has to say which words are whose."""
-        self.path, self._several = path, several
+        self.path = path
+        self._several = several
         self._content = None if path.is_dir() else _read(path)
         if several and isinstance(self._content, list):
             raise SscdiarError(f"{path}: is for one recording; give a folder with a transcript for each")
@@ -71,7 +75,7 @@ class TranscriptFiles:
         keys = [canonical_id(name) + tail for tail in ("", ".*") for name in names]
         found = list(dict.fromkeys(file for key in keys for file in self._by_name.get(key, ())))
         if not found:
-            wanted = f"{names[0]}{', '.join(SUFFIXES[:-1])} or {SUFFIXES[-1]}"
+            wanted = f"{names[0]}.json, .ctm, .srt or .vtt"
             raise SscdiarError(f"{self.path}: has no {wanted}; name each transcript after its recording")
         found = [file for file in found if not _is_our_json(file)] or found
         if len({file.stem for file in found}) > 1 and all(_LANGUAGE.search(file.stem) for file in found):

@@ -1,0 +1,116 @@
+"""Naming the speakers after the names in a meeting's captions.
+
+A meeting service knows whose microphone each caption came from, but times it loosely. Diarization has exact times,
+but may split one person or merge two. So the captions say who, and the turns say when:
+
+1. Each speaker gets the name whose captions cover most of their speech. Several may get one name.
+2. A caption in which its person still hardly speaks takes the speech within it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.edits import by_speaker
+from sscdiar.annotations.transcripts.passage import Passage
+from sscdiar.core.timeline import Span, Turn, covered_seconds, joined_by_speaker, merge_spans, outside
+from sscdiar.decision.naming import with_names
+
+# How far a caption's times may be off, in seconds.
+_LOOSENESS = 0.5
+# A speaker stays a number unless this share of their speech lies in one person's captions.
+_LEAST_SHARE = 0.3
+# A speaker who has a name already is the person whose captions cover this share of their speech.
+_SAME_PERSON_SHARE = 0.5
+# What is left of a turn beside a caption is kept from this many seconds on. Less is only the caption's looseness.
+_SHORTEST_REST = 0.3
+
+
+def _spans(turns: Sequence[Turn]) -> list[Span]:
+    return merge_spans(turn[:2] for turn in turns)
+
+
+def _times(rows: Sequence[Turn] | Sequence[Passage]) -> np.ndarray:
+    return np.reshape([row[:2] for row in rows], (-1, 2))
+
+
+def _likeliest_names(result: Diarization, captions: Sequence[Turn]) -> list[tuple[float, float, str, str]]:
+    """(seconds, share, speaker, name) for each speaker and the name that covers most of them, the longest first."""
+    spans = {name: _spans(own) for name, own in by_speaker(captions).items()}
+    rows = []
+    for speaker, turns in by_speaker(result.all_turns).items():
+        times = _times(turns)
+        seconds, name = max((float(covered_seconds(own, times).sum()), name) for name, own in spans.items())
+        rows.append((seconds, seconds / max(float(np.diff(times).sum()), 1e-3), speaker, name))
+    return sorted(rows, reverse=True)
+
+
+def _unexplained(result: Diarization, captions: Sequence[Turn]) -> list[Turn]:
+    """The captions in which their own person has less than half of the speech."""
+    everyone = _spans(result.all_turns)
+    turns = by_speaker(result.all_turns)
+    found = []
+    for name, own in by_speaker(captions).items():
+        times = _times(own)
+        theirs = covered_seconds(_spans(turns.get(name, [])), times + np.array([-_LOOSENESS, _LOOSENESS]))
+        is_missing = theirs < covered_seconds(everyone, times) / 2
+        found += [caption for caption, missing in zip(own, is_missing, strict=True) if missing]
+    return found
+
+
+def _given_to_captions(result: Diarization, captions: Sequence[Turn]) -> Diarization:
+    """`result` with the speech in each unexplained caption given to its person.
+
+    Whoever had that speech keeps it too where they have a caption of their own, since both then talk at once.
+    """
+    taking = _unexplained(result, captions)
+    if not taking:
+        return result
+    edges = [-np.inf, *(edge for span in _spans(result.all_turns) for edge in span), np.inf]
+    turns = outside(taking, zip(edges[::2], edges[1::2], strict=True))
+    captioned = by_speaker(captions)
+    for speaker, own in by_speaker(result.all_turns).items():
+        whole = set(own)
+        rests = outside(own, _spans(outside(taking, _spans(captioned.get(speaker, [])))))
+        turns += [turn for turn in rests if turn in whole or turn.end - turn.start >= _SHORTEST_REST]
+    return replace(result, all_turns=tuple(joined_by_speaker(turns)))
+
+
+def named_by_captions(
+    result: Diarization, passages: Sequence[Passage], least_speakers: int, corrections: Sequence[Turn]
+) -> tuple[Diarization, list[Passage]]:
+    """`result` with the captions' names, and the passages with the speaker that each must have, or with None."""
+    corrected = (
+        covered_seconds(_spans(corrections), _times(passages)) if corrections else [0.0] * len(passages)
+    )
+    passages = [
+        passage._replace(speaker=None)
+        if seconds > min(_LOOSENESS, (passage.end - passage.start) / 2)
+        else passage
+        for passage, seconds in zip(passages, corrected, strict=True)
+    ]
+    captions = [Turn(passage.start, passage.end, passage.speaker) for passage in passages if passage.speaker]
+    if not captions:
+        return result, passages
+    people = {caption.speaker for caption in captions}
+    rows = [row for row in _likeliest_names(result, captions) if row[1] >= _LEAST_SHARE]
+    # People who share a room share a name. That shows where the user asks for more speakers than there are names,
+    # or where one name has all the captions. Such a name is nobody's, and its words go by the voices.
+    shared = set()
+    if len(people) < max(least_speakers, 2):
+        claimed = [name for *_, name in rows]
+        shared = {name for name in people if claimed.count(name) > 1}
+    # A name from corrections, enrolled voices or a track's file stays, and takes the place of the captions' name.
+    aliases: dict[str, str | None] = dict.fromkeys(shared)
+    for _, share, speaker, name in rows:
+        if not speaker.isdecimal() and share >= _SAME_PERSON_SHARE and not {speaker, name} <= people:
+            aliases.setdefault(name, speaker)
+    names = {speaker: aliases.get(name, name) for *_, speaker, name in rows if speaker.isdecimal()}
+    result = with_names(result, {speaker: name for speaker, name in names.items() if name}, people)
+    passages = [each._replace(speaker=aliases.get(each.speaker or "", each.speaker)) for each in passages]
+    if not result.channels:  # A channel says whose speech it is more surely than a caption does.
+        captions = [Turn(each.start, each.end, each.speaker) for each in passages if each.speaker]
+        result = _given_to_captions(result, outside(captions, _spans(corrections)))
+    return result, passages

@@ -1,0 +1,64 @@
+"""Which language each speaker uses, and where a turn is plainly in another.
+
+Whisper's guess for a second or two of speech is often wrong, and a wrong language turns words into nonsense. So
+the guesses are pooled: over the recording, and over each speaker. A speaker departs from the recording's language,
+and a turn from its speaker's, only on plain evidence.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from sscdiar.words.windows import Clip
+
+# A clip's first second counts for next to nothing, since most of it is the margin around the turn.
+_EMPTY_SECONDS = 1.0
+_LEAST_WEIGHT = 0.01
+# Evidence is plain if one language has most of the probability, and this many times that of the expected one.
+_PLAIN_ODDS = 20.0
+# The weight, in seconds, that it needs for a new language, and for one that the recording is known to have.
+_NEW_WEIGHT = 1.5
+_KNOWN_WEIGHT = 0.3
+
+
+def _votes(clip: Clip, chances: np.ndarray) -> np.ndarray:
+    return max(clip.seconds - _EMPTY_SECONDS, _LEAST_WEIGHT) * chances
+
+
+def _plain_other(votes: np.ndarray, expected: int, least_weight: float) -> int | None:
+    """The language that these votes plainly are for, if it is not the expected one."""
+    best = int(votes.argmax())
+    is_plain = votes[best] > max(votes.sum() / 2, _PLAIN_ODDS * votes[expected])
+    return best if is_plain and votes.sum() >= least_weight else None
+
+
+class Languages:
+    """The evidence of one recording so far. Votes are Whisper's probabilities of its `codes`, times seconds."""
+
+    def __init__(self, codes: Sequence[str]) -> None:
+        self._codes = codes
+        self._recording = np.zeros(len(codes))
+        self._speakers: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(codes)))
+        self._known: set[int] = set()
+
+    def add(self, whole: np.ndarray, clips: Sequence[Clip], chances: Sequence[np.ndarray]) -> None:
+        """Count a window: the probabilities for the `whole` of it, and those for each of its clips."""
+        self._recording += sum(clip.seconds for clip in clips) * whole
+        for clip, own in zip(clips, chances, strict=True):
+            self._speakers[clip.speaker] += _votes(clip, own)
+
+    def choose(self, clips: Sequence[Clip], chances: Sequence[np.ndarray]) -> list[str]:
+        """The language of each of these clips, which have been added."""
+        main = int(self._recording.argmax())
+        votes = [_votes(clip, own) for clip, own in zip(clips, chances, strict=True)]
+        others = (_plain_other(own, main, _NEW_WEIGHT) for own in (*votes, *self._speakers.values()))
+        self._known |= {other for other in others if other is not None}
+        known = sorted({main, *self._known})
+        chosen = []
+        for clip, own in zip(clips, votes, strict=True):
+            pooled = self._speakers[clip.speaker]
+            usual = known[pooled[known].argmax()] if pooled[known].sum() >= _KNOWN_WEIGHT else main
+            other = _plain_other(own, usual, _KNOWN_WEIGHT)
+            chosen.append(self._codes[other if other in known else usual])
+        return chosen
