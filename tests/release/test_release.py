@@ -123,6 +123,8 @@ def test_its_commands_give_what_they_gave(snapshot, interface, old, capsys):
         assert Path(name).read_text() == (snapshot / name).read_text()
     then, now = (json.loads((top / "diarized/call01.json").read_text()) for top in (snapshot, Path()))
     # A file for sharing now links to its audio from where it lies.
+    # Voiceprints are now written only when they are asked for.
+    then.pop("voices", None)
     assert is_within(then | {"audio": f"../{CALL}"}, now)
     assert sscdiar.load(snapshot / "diarized/call01.json").turns[0][:3] == tuple(then["turns"][0].values())
     assert {path.name for path in (snapshot / "diarized").iterdir()} <= {

@@ -1,7 +1,5 @@
 """If asked for, the frame-level VB-HMM moves the changes of speaker."""
 
-import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +8,13 @@ from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Turn, keeping_overlap, one_at_a_time
+from sscdiar.core.warnings import warn
 from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc
 from sscdiar.hmm.ivector import SpeakerModel
 from sscdiar.hmm.options import FrameHmmOptions
 from sscdiar.kaldi.gmm import read_speaker_model
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import ModelDir
-
-logger = logging.getLogger(__name__)
 
 FILES = ("final.dubm", "final.ie")
 
@@ -57,26 +54,32 @@ class FrameModel:
         blocks = recording.blocks(round(self.mfcc.sample_frequency), "resegmenting")
         frame_rate = 1000 / self.mfcc.frame_shift
         hmm = Resegmenter(compute_mfcc(blocks, self.mfcc), self.speakers, self.options, frame_rate)
-        results, unheard = [], False
+        results = []
         for before, count in starts:
             start = one_at_a_time(before)
-            keep = self.options.keep_count and count.exact is not None
-            turns = hmm.run(start, keep)
-            if self.options.keep_count and not keep and not _fits(turns, count):
-                keep, turns = True, hmm.run(start, keep_count=True)
-            frames: Counter[str] = Counter()
-            for turn in turns if keep else ():
-                frames[turn.speaker] += round((turn.end - turn.start) * frame_rate)
-            unheard |= len(frames) > 1 and min(frames.values()) < 1.5 * self.options.downsample
+            keep_count = self.options.keep_count and count.exact is not None
+            turns = hmm.run(start, keep_count)
+            if self.options.keep_count and not keep_count and not _fits(turns, count):
+                keep_count = True
+                turns = hmm.run(start, keep_count)
+            if keep_count and _has_token_speaker(turns, self.options.downsample / frame_rate):
+                warn(
+                    recording.id,
+                    "the VB-HMM finds fewer voices than the given count, and keeps a speaker with one step only",
+                )
             results.append(keeping_overlap(turns, before))
-        if unheard:
-            logger.warning(
-                "%s: the VB-HMM finds fewer voices than the given count, and keeps a speaker with one step only",
-                recording.id,
-            )
         return results
 
 
+def _has_token_speaker(turns: Sequence[Turn], step_seconds: float) -> bool:
+    """Whether one of several speakers has only the single step that keeping the count leaves them."""
+    seconds: dict[str, float] = {}
+    for turn in turns:
+        seconds[turn.speaker] = seconds.get(turn.speaker, 0.0) + turn.end - turn.start
+    return len(seconds) > 1 and min(seconds.values()) < 1.5 * step_seconds
+
+
 def _fits(turns: Sequence[Turn], count: SpeakerCount) -> bool:
+    """Whether the number of speakers in `turns` is within the limits."""
     speakers = len({turn.speaker for turn in turns})
     return not turns or count.clamp(speakers) == speakers

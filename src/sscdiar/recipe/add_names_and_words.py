@@ -76,7 +76,7 @@ def _tuned_file(arguments: argparse.Namespace, system: str, fold: str, count: st
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     experiment = Experiment(arguments)
     experiment.plan(plan)
-    asked = system_names(arguments.systems)
+    asked = system_names(arguments.systems, experiment.config)
     system = find_system(main_system(clustered_runs(arguments.cluster_dir, experiment.config, asked), asked))
     plan.needs.append(arguments.cluster_dir)
     plan.settings["system"] = system.name

@@ -9,11 +9,12 @@ example:
 
 import argparse
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.analysis.channels import EACH, parse_channel
-from sscdiar.analysis.models import fetch_model
+from sscdiar.analysis.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, fetch_model
 from sscdiar.analysis.segmenter import AUTO, NONE
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import flatten
@@ -89,8 +90,10 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     speech = given_speech(arguments, data)
     # The plan has settled both networks, so that no job falls back on its own.
     segmentation = arguments.settings["segmentation"]
+    model = choose_model(None, arguments.out_dir)
+    fallbacks = (DEFAULT_MODEL,) * model.fell_back + (DEFAULT_SEGMENTATION,) * arguments.settings["fell_back"]
     diarizer = Diarizer(
-        choose_model(None, arguments.out_dir).name,
+        model.name,
         segmentation=segmentation if arguments.segmentation == AUTO else arguments.segmentation,
         device=arguments.device,
         threads=arguments.threads,
@@ -105,7 +108,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
             track=data.tracks.get(name),
             recording=name,
         )
-        analysis.save(part / analysis_file(name))
+        replace(analysis, fallbacks=fallbacks).save(part / analysis_file(name))
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:

@@ -57,14 +57,22 @@ def add_protocol(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def system_names(text: str) -> list[str]:
-    """The names in a list that is separated by spaces or commas."""
-    return text.replace(",", " ").split()
+def system_names(text: str, config: Config) -> list[str]:
+    """The names in a list that is separated by spaces or commas. With none, a tuned file names its own system."""
+    names = text.replace(",", " ").split()
+    if names or config.system is None:
+        return names
+    if ":" in config.system:
+        # A file of settings is data, and so never makes us import a module.
+        raise SscdiarError(
+            f"{config.path}: is for your own system; to run it, also give --systems {config.system}"
+        )
+    return [config.system]
 
 
-def parse_systems(text: str) -> list[System]:
-    """The systems in such a list, each once."""
-    return list({system.name: system for system in map(find_system, system_names(text))}.values())
+def parse_systems(text: str, config: Config) -> list[System]:
+    """The systems of `system_names`, each once."""
+    return list({system.name: system for system in map(find_system, system_names(text, config))}.values())
 
 
 class SystemRun(NamedTuple):
@@ -113,7 +121,7 @@ class Experiment:
     def systems(self) -> list[System]:
         """The systems that were named, else a tuned file's, else all of ours that can run and be compared."""
         has_plda = all(backend.plda is not None for backend in self.backends.values())
-        if named := parse_systems(self.arguments.systems or self.config.system or ""):
+        if named := parse_systems(self.arguments.systems, self.config):
             if not has_plda and (needy := [system.name for system in named if system.needs_plda]):
                 raise SscdiarError(f"{some(needy)} needs a PLDA; give --backend-dir or --train-dir")
             return named

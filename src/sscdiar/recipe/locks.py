@@ -12,6 +12,7 @@ DATA_LOCK_VARIABLE = "SSCDIAR_DATA_LOCK"
 
 
 def lock(descriptor: int, folder: object, shared: bool = False) -> None:
+    """Take the lock of an open file, and wait for it if another run has it. `folder` is for the messages."""
     kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
     try:
         fcntl.flock(descriptor, kind | fcntl.LOCK_NB)

@@ -4,7 +4,13 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from sscdiar.analysis.models import NAMED_MODELS, NAMED_SEGMENTATIONS, kaldi_model, resolve_model
+from sscdiar.analysis.models import (
+    DEFAULT_MODEL,
+    NAMED_MODELS,
+    NAMED_SEGMENTATIONS,
+    kaldi_model,
+    resolve_model,
+)
 from sscdiar.analysis.options import FrontOptions
 from sscdiar.analysis.segmenter import AUTO, resolve_segmentation
 from sscdiar.core.errors import SscdiarError
@@ -17,10 +23,15 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Model:
-    """A model's name or path. `kaldi` is set for a Kaldi network, the only kind that reads MFCCs."""
+    """A model's name or path.
+
+    kaldi: set for a Kaldi network, the only kind that reads MFCCs.
+    fell_back: whether it stands in for the default, which could not be fetched when the experiment began.
+    """
 
     name: str
     kaldi: ModelDir | None
+    fell_back: bool = False
 
     def plan_network(self, plan: Plan) -> None:
         """Depend on the network's files, or on the name that pins its weights."""
@@ -36,20 +47,23 @@ class Model:
         """Write the record for `folder`. The relative path finds a model that moved with the experiment."""
         path = Path(self.name)
         names = [relative(path, folder), str(path.resolve())] if path.is_absolute() else []
-        write_json(result / MODEL_RECORD, {"name": path.name if names else self.name, "paths": names})
+        record = {"name": path.name if names else self.name, "paths": names, "fell_back": self.fell_back}
+        write_json(result / MODEL_RECORD, record)
 
 
 def choose_model(given: str | None, recorded_in: Path | None = None) -> Model:
     """The model that the user gave, else the one that `recorded_in` was made for, else the default."""
+    may_have_fallen_back = given is None
     if given is None and recorded_in is not None:
         record = read_json(recorded_in / MODEL_RECORD)
+        may_have_fallen_back = record.get("fell_back", False)
         paths = [(recorded_in / path).resolve() for path in record["paths"]]
         if paths and not any(path.exists() for path in paths):
             raise SscdiarError(f"{paths[-1]}: the model of {recorded_in} is gone; give it with --model-dir")
         given = str(next((path for path in paths if path.exists()), record["name"]))
     name = resolve_model(given)
     if name in NAMED_MODELS:
-        return Model(name, None)
+        return Model(name, None, may_have_fallen_back and name != DEFAULT_MODEL)
     path = Path(name).resolve()
     if (path / STAMP).exists():
         require(path, Stage.TRAINING)

@@ -8,14 +8,16 @@ from sscdiar.core.atomic import write_text
 
 
 def link_or_copy(source: Path, target: Path) -> None:
+    """Give a job's file a second name. The part stays whole, in case the step has to be finished again."""
     target.parent.mkdir(parents=True, exist_ok=True)
     try:
         target.hardlink_to(source)
     except OSError:
-        shutil.copyfile(source, target)
+        shutil.copy(source, target)
 
 
 def _files(parts: Sequence[Path]) -> dict[Path, list[Path]]:
+    """For each name within a part, the files of that name in all parts."""
     files: dict[Path, list[Path]] = {}
     for part in parts:
         for path in part.rglob("*"):
@@ -25,13 +27,13 @@ def _files(parts: Sequence[Path]) -> dict[Path, list[Path]]:
 
 
 def gather(parts: Sequence[Path], result: Path) -> None:
-    """For jobs that wrote different files."""
+    """Join the parts of jobs that wrote different files."""
     for name, (path,) in _files(parts).items():
         link_or_copy(path, result / name)
 
 
 def join_tables(parts: Sequence[Path], result: Path) -> None:
-    """For jobs that wrote their own rows of the same tables and RTTMs. The order does not depend on the jobs."""
+    """Join the parts of jobs that wrote rows of the same tables and RTTMs, in an order that no job decides."""
     for name, paths in _files(parts).items():
         lines = [line for path in paths for line in path.read_text("utf-8").split("\n") if line]
         column = 1 if name.name == "rttm" else 0

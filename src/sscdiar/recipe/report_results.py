@@ -1,4 +1,4 @@
-"""Score every current run, and write the tables, report.html and run.json into EXP_DIR.
+"""Score every current run, and write the tables, comparisons.tsv, report.html and run.json into EXP_DIR.
 
 If some recordings have no reference, each recording also gets its RTTM in EXP_DIR/rttm.
 
@@ -156,7 +156,7 @@ def _notes(corpus: Corpus, compared: Outputs, speech: FoundSpeech) -> list[str]:
             notes.append(
                 f"{split_name(run)[0]} has no turns for {some(lacking)}, whose speech counts as missed."
             )
-    if compared and not speech.is_detected:
+    if compared and corpus.data.audio and not speech.is_detected:
         notes.append(
             "Our systems were told where the speech is. Beside a result that had to find it, use --speech detected."
         )
@@ -256,8 +256,9 @@ def _write_recording_files(
 def run(arguments: argparse.Namespace) -> None:
     refuse_other_version()
     corpus = prepared_corpus(arguments.data_dir)
-    asked = system_names(arguments.systems)
-    folders = clustered_runs(arguments.cluster_dir, Config.read(arguments.config), asked)
+    config = Config.read(arguments.config)
+    asked = system_names(arguments.systems, config)
+    folders = clustered_runs(arguments.cluster_dir, config, asked)
     system = main_system(folders, asked)
     if arguments.resegmented:
         folders |= refined_runs(arguments.resegmented, list(folders))

@@ -40,12 +40,7 @@ def _check_paths(run: Run) -> None:
 def _check_systems(run: Run) -> None:
     values = run.values
     config = Config.read(values["config"])
-    if not values["systems"] and config.system and ":" in config.system:
-        # A file of settings is data, and so never makes us import a module.
-        raise SscdiarError(
-            f"{config.path}: is for your own system; to run it, also give --systems {config.system}"
-        )
-    systems = parse_systems(values["systems"] or config.system or "") or list(SYSTEMS.values())
+    systems = parse_systems(values["systems"], config) or list(SYSTEMS.values())
     config.check(systems)
     read_grids([Path(values["grid"])] if values["grid"] else [], systems)
     limits = (values[f"{kind}_speakers"] for kind in ("num", "min", "max"))
