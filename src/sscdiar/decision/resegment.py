@@ -1,4 +1,4 @@
-"""If asked for, the frame-level VB-HMM moves the changes of speaker."""
+"""Resegmentation: the frame-level VB-HMM goes back to the audio, and moves the changes of speaker in a result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -22,8 +22,13 @@ class Posterior(NamedTuple):
 def _sweep(
     likelihoods: np.ndarray, prior: np.ndarray, stay: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The T x S posteriors, the S expected numbers of draws, and the T factors that scale the forward pass.
+
+    The backward pass turns `forward` into the posteriors in place, so only one row of it is ever held.
+    """
     windows, speakers = likelihoods.shape
-    forward, scales = np.empty((windows, speakers)), np.empty(windows)
+    forward = np.empty((windows, speakers))
+    scales = np.empty(windows)
     for t in range(windows):
         total = 0.0
         for s in range(speakers):
@@ -33,9 +38,11 @@ def _sweep(
         scales[t] = total
         for s in range(speakers):
             forward[t, s] /= total
-    backward, draws = np.ones(speakers), np.zeros(speakers)
+    backward = np.ones(speakers)
+    draws = np.zeros(speakers)
     for t in range(windows - 1, -1, -1):
-        kept, drawn = stay[t] if t else 0.0, 0.0
+        kept = stay[t] if t else 0.0
+        drawn = 0.0
         for s in range(speakers):
             forward[t, s] *= backward[s]
             backward[s] *= likelihoods[t, s] / scales[t]

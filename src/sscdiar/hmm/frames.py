@@ -35,7 +35,9 @@ class Resegmenter:
                 "use the MFCC config that the UBM was trained with"
             )
         self._features = np.asarray(features, dtype=np.float32)
-        self._model, self._options, self._frame_rate = model, options, frame_rate
+        self._model = model
+        self._options = options
+        self._frame_rate = frame_rate
 
     def run(self, turns: Sequence[Turn], keep_count: bool = False) -> list[Turn]:
         """The speech of `turns`, shared out again with one speaker at a time. Speakers keep their names.
@@ -43,14 +45,16 @@ class Resegmenter:
         Speakers may vanish, and one may appear, unless `keep_count`. Turns after the last frame are unchanged.
         """
         duration = len(self._features) / self._frame_rate
-        heard = sorted(turn for turn in turns if turn.start < min(turn.end, duration))
+        covered = sorted(turn for turn in turns if turn.start < min(turn.end, duration))
         late = sorted(turn for turn in turns if duration <= turn.start < turn.end)
-        names = list(dict.fromkeys(turn.speaker for turn in heard))
-        frames, labels = self._label_frames(heard, names)
+        names = list(dict.fromkeys(turn.speaker for turn in covered))
+        frames, labels = self._label_frames(covered, names)
+        # The first frame of each step of the HMM. As in Kaldi, the first step has only one frame.
         firsts = np.r_[0, np.arange(1, len(frames), self._options.downsample)]
         if len(frames) == 0 or (keep_count and len(firsts) < len(names)):
-            return heard + late
+            return covered + late
 
+        # Steps x speakers: the share of each step that the start gives to each speaker.
         shares = np.zeros((len(firsts), len(names)))
         steps = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(frames)))
         np.add.at(shares, (steps, labels), 1 / self._options.downsample)
@@ -60,13 +64,14 @@ class Resegmenter:
         if keep_count:
             _restore_speakers(winners, posteriors, shares)
 
+        # A speaker who appears gets the lowest number that is free.
         taken = {turn.speaker for turn in turns}
         names.append(next(name for name in map(str, itertools.count(1)) if name not in taken))
         changes = np.flatnonzero(np.diff(winners, prepend=-1))
         times = frames[firsts[changes[1:]]] / self._frame_rate
-        result = _cut_speech(heard, times, [names[winner] for winner in winners[changes]])
+        result = _cut_speech(covered, times, [names[winner] for winner in winners[changes]])
         if keep_count and len({turn.speaker for turn in result}) < len(names) - 1:
-            return heard + late
+            return covered + late
         return result + late
 
     def _label_frames(self, turns: Sequence[Turn], names: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +90,8 @@ class Resegmenter:
     @cached_property
     def _gaussians(self) -> csr_array:
         """Every frame's UBM posteriors, T x C."""
-        ubm, blocks = self._model.ubm, []
+        ubm = self._model.ubm
+        blocks = []
         count = len(ubm.weights)
         size = max(1, BATCH_CELLS // count)
         for start in range(0, len(self._features), size):
@@ -97,7 +103,8 @@ class Resegmenter:
 
     def _statistics(self, frames: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each step's occupancy of the Gaussians (zeta) and its projection on the eigenvoices (rho)."""
-        model, count = self._model, len(self._model.ubm.weights)
+        model = self._model
+        count = len(model.ubm.weights)
         means = model.ubm.means.astype(np.float32)
         occupancy = np.empty((steps[-1] + 1, count), dtype=np.float32)
         projections = np.empty((steps[-1] + 1, model.rank), dtype=np.float32)
@@ -127,17 +134,20 @@ class Resegmenter:
         model = self._model
         copies = np.array([1.0] * shares.shape[1] + [spare] * bool(spare))
         shares = np.pad(shares, [(0, 0), (0, bool(spare))])
-        priors, stay = copies / copies.sum(), np.full(len(shares), float(self._options.loop))
+        priors = copies / copies.sum()
+        stay = np.full(len(shares), float(self._options.loop))
         # Half the trace of a product of two symmetric matrices, from their lower triangles.
         halves = np.where(np.equal(*model.triangle), 0.5, 1.0).astype(np.float32)
         for _ in range(self._options.iterations):
+            # Each round estimates every speaker's i-vector from the alignment, and then aligns again.
             weights = np.where(shares < 1e-20, 0, shares).T.astype(np.float32)
             voices, moments = model.infer(weights @ occupancy, weights @ projections)
             penalties = model.products @ (moments * halves).T
             scores = projections @ voices.T.astype(np.float32) - occupancy @ penalties
             posterior = forward_backward(scores, priors, stay)
             priors = posterior.draws / posterior.draws.sum()
-            previous, shares = shares, posterior.responsibilities / copies
+            previous = shares
+            shares = posterior.responsibilities / copies
             if np.abs(shares - previous).max() < _SETTLED:
                 break
         return shares

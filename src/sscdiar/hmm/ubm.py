@@ -31,6 +31,7 @@ class Ubm:
 
     @cached_property
     def _scoring(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mixture's centre, and the (2D + 1) x C matrix that turns a frame's moments into log densities."""
         # Working about the mixture's centre keeps float32 accurate for raw, unnormalised MFCCs.
         centre = (self.weights @ self.means).astype(np.float32)
         rows = [(self.means - centre) / self.variances, -0.5 / self.variances, self.log_constants(centre)]
@@ -48,6 +49,7 @@ class Ubm:
 
 
 def check_features(features: np.ndarray) -> None:
+    """Refuse anything but a T x D matrix of ordinary numbers."""
     if features.ndim != 2:
         raise SscdiarError(
             f"features must be a matrix with a row for each frame, not of shape {features.shape}"
@@ -57,6 +59,7 @@ def check_features(features: np.ndarray) -> None:
 
 
 def _moments(frames: np.ndarray) -> np.ndarray:
+    """T x (2D + 1): each frame, its squares, and a one."""
     return np.hstack([frames, frames**2, np.ones((len(frames), 1), dtype=frames.dtype)])
 
 
@@ -80,7 +83,8 @@ def _split(ubm: Ubm, count: int, rng: np.random.Generator) -> Ubm:
     """The mixture with its `count` heaviest Gaussians split in two."""
     heaviest = np.argsort(-ubm.weights, kind="stable")[:count]
     shifts = _SPLIT_DISTANCE * np.sqrt(ubm.variances[heaviest]) * rng.normal(size=ubm.means[heaviest].shape)
-    weights, means = ubm.weights.copy(), ubm.means.copy()
+    weights = ubm.weights.copy()
+    means = ubm.means.copy()
     weights[heaviest] /= 2
     means[heaviest] -= shifts
     return Ubm(
