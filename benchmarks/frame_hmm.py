@@ -77,7 +77,8 @@ def speech(features, starts):
 
 
 def trained_models(data, features, folds, show):
-    options, utterances = SpeakerModelOptions(), list(mfccs(data, "libritrain/*.opus").values())
+    options = SpeakerModelOptions()
+    utterances = list(mfccs(data, "libritrain/*.opus").values())
     started = time.perf_counter()
     model = train_speaker_model(utterances, options)
     harness.report("training on libritrain", time.perf_counter() - started)
@@ -92,7 +93,8 @@ def trained_models(data, features, folds, show):
 
 def long_recording(features, starts):
     """All the calls joined, three times over, under a model of Kaldi's CALLHOME size. Only its cost means much."""
-    joined, turns = np.concatenate([*features.values()] * 3), []
+    joined = np.concatenate([*features.values()] * 3)
+    turns = []
     offset = 0.0
     for recording in [*features] * 3:
         turns += [Turn(offset + start, offset + end, speaker) for start, end, speaker in starts[recording]]
@@ -116,7 +118,8 @@ def main():
     data = arguments.data
     references = read_rttm(data / "libricall/sre2000-key/fullref.rttm")
     folds = [read_rttm(data / f"kaldi_outputs/callhome{fold}/known.rttm") for fold in (1, 2)]
-    features, starts = mfccs(data, "libricall/audio/*.sph"), folds[0] | folds[1]
+    features = mfccs(data, "libricall/audio/*.sph")
+    starts = folds[0] | folds[1]
 
     def show(name, outputs):
         print(f"DER, {name}: {total(score_recordings(references, outputs, None, PAPER_PROTOCOL)).der:.2f}")
@@ -125,7 +128,8 @@ def main():
     show("the start (Kaldi's PLDA + AHC, count known)", starts)
     show("Kaldi's model", resegment(features, load(), starts))
     show("Kaldi's model, count kept", resegment(features, load(), starts, keep_count=True))
-    ours, theirs = harness.seconds(lambda: resegment(features, load(), starts), repeats=3), None
+    ours = harness.seconds(lambda: resegment(features, load(), starts), repeats=3)
+    theirs = None
     if harness.have_peer("kaldi", arguments.kaldi):
         theirs, outputs = run_kaldi(arguments.kaldi, data, features, starts)
         if outputs:

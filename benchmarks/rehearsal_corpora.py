@@ -49,15 +49,18 @@ def simulate(
     rng = np.random.default_rng(zlib.crc32(name.encode()))
     samples = rng.standard_normal(round(seconds * rate), np.float32)
     samples *= np.float32(LEVEL * 10 ** (-rng.uniform(*SNR_DB) / 20))
-    speakers, size = sorted({turn.speaker for turn in turns}), round(PIECE_SECONDS * rate)
+    speakers = sorted({turn.speaker for turn in turns})
+    size = round(PIECE_SECONDS * rate)
     if len(speakers) > len(voices):
         raise SystemExit(f"{name} has {len(speakers)} speakers, and there are only {len(voices)} voices")
     for speaker, choice in zip(speakers, rng.permutation(len(voices)), strict=False):
-        voice, gain = voices[choice], np.float32(rng.uniform(0.6, 1.4))
+        voice = voices[choice]
+        gain = np.float32(rng.uniform(0.6, 1.4))
         for start, end in merge_spans((turn.start, turn.end) for turn in turns if turn.speaker == speaker):
             turn = samples[round(start * rate) : round(end * rate)]
             for first in range(0, len(turn), size):
-                piece, source = turn[first : first + size], rng.integers(len(voice) - size)
+                piece = turn[first : first + size]
+                source = rng.integers(len(voice) - size)
                 piece += gain * voice[source : source + len(piece)]
     return samples.clip(-1, 1, out=samples)
 

@@ -9,7 +9,9 @@ from sscdiar.hmm.forward_backward import forward_backward
 def every_path(log_likelihoods, prior, stay):
     """The posterior from a sum over all sequences of speakers."""
     windows, speakers = log_likelihoods.shape
-    responsibilities, draws, total = np.zeros((windows, speakers)), np.zeros(speakers), 0.0
+    responsibilities = np.zeros((windows, speakers))
+    draws = np.zeros(speakers)
+    total = 0.0
     for path in map(np.array, itertools.product(range(speakers), repeat=windows)):
         drawn = np.r_[1, 1 - stay[1:]] * prior[path]
         steps = drawn + np.r_[0, stay[1:] * (path[1:] == path[:-1])]

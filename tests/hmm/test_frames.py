@@ -23,7 +23,8 @@ from sscdiar.hmm.ubm import Ubm
 from sscdiar.kaldi.gmm import read_speaker_model
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 
-MODEL, OPTIONS = random_model(), FrameHmmOptions()
+MODEL = random_model()
+OPTIONS = FrameHmmOptions()
 
 
 def conversation(speakers, turns=12, shift=0.0):
@@ -42,7 +43,8 @@ def names(turns):
 
 @pytest.mark.parametrize("speakers", [2, 14])
 def test_late_changes_move_to_the_true_ones(speakers):
-    truth, start = conversation(speakers, 42), conversation(speakers, 42, shift=1.0)
+    truth = conversation(speakers, 42)
+    start = conversation(speakers, 42, shift=1.0)
     turns = Resegmenter(speak(MODEL, truth), MODEL, OPTIONS).run(start)
     assert der(truth, start) > 20 and der(truth, turns) < 1
     assert Scorer(truth, None, Protocol()).mapping(turns) == {name: name for name in names(truth)}
@@ -59,15 +61,18 @@ def test_a_false_speaker_vanishes_unless_the_count_is_kept():
 
 def test_a_new_speaker_gets_an_unused_name():
     truth = [Turn(0.0, 60.0, "a"), Turn(60.0, 63.0, "b")]
-    resegmenter, start = Resegmenter(speak(MODEL, truth), MODEL, OPTIONS), [Turn(0.0, 63.0, "1")]
+    resegmenter = Resegmenter(speak(MODEL, truth), MODEL, OPTIONS)
+    start = [Turn(0.0, 63.0, "1")]
     assert [turn.speaker for turn in resegmenter.run(start)] == ["1", "2"]
     assert resegmenter.run(start, keep_count=True) == start
 
 
 def test_starts_share_one_pass_of_the_ubm_and_blocks_change_nothing(monkeypatch):
-    features, starts = speak(MODEL, conversation(3)), [conversation(3, shift=1.0), conversation(2)[1:]]
+    features = speak(MODEL, conversation(3))
+    starts = [conversation(3, shift=1.0), conversation(2)[1:]]
     alone = [Resegmenter(features, MODEL, OPTIONS).run(start) for start in starts]
-    scored, posteriors = [], Ubm.posteriors
+    scored = []
+    posteriors = Ubm.posteriors
     monkeypatch.setattr(Ubm, "posteriors", lambda ubm, x: scored.append(len(x)) or posteriors(ubm, x))
     monkeypatch.setattr(frame_hmm, "BATCH_CELLS", 1000)
     monkeypatch.setattr(frame_hmm, "_BATCH_STEPS", 7)
@@ -120,7 +125,8 @@ def test_training_finds_a_model_that_separates_new_speakers():
     order = [np.linalg.norm(model.ubm.means - mean, axis=1).argmin() for mean in MODEL.ubm.means]
     np.testing.assert_allclose(model.ubm.means[order], MODEL.ubm.means, atol=0.4)
     np.testing.assert_allclose(model.eigenvoices[:, :, 0] * model.prior_offset, model.ubm.means)
-    true, found = MODEL.eigenvoices.reshape(24, -1), model.eigenvoices[order, :, 1:].reshape(24, -1)
+    true = MODEL.eigenvoices.reshape(24, -1)
+    found = model.eigenvoices[order, :, 1:].reshape(24, -1)
     assert np.corrcoef((true @ true.T).ravel(), (found @ found.T).ravel())[0, 1] > 0.9
     truth = conversation(3)
     turns = Resegmenter(speak(MODEL, truth, seed=999), model, OPTIONS).run(conversation(3, shift=1.0))
@@ -200,7 +206,8 @@ def errors(calls, model, rttm, protocol):
 
 
 def test_kaldis_model_gives_kaldis_turns(shared, calls):
-    folder, kaldis = shared / "kaldi_model/exp/extractor_diag", shared / "kaldi_outputs/vb_known.rttm"
+    folder = shared / "kaldi_model/exp/extractor_diag"
+    kaldis = shared / "kaldi_outputs/vb_known.rttm"
     model = read_speaker_model(folder / "final.dubm", folder / "final.ie")
     assert errors(calls, None, kaldis, Protocol()).confusion > 100
     difference = errors(calls, model, kaldis, Protocol())

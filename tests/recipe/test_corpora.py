@@ -158,7 +158,8 @@ def test_the_real_key_gives_a_table_with_the_published_columns(shared, tmp_path)
 
 def test_a_kaldi_folder_is_read_from_its_archive_channel_and_end(finished, demo, tmp_path):
     """The calls, on the second channel beside noise, give the x-vectors that they gave alone."""
-    folder, calls = tmp_path / "kaldi", sorted(read_rttm(finished.data / "ref.rttm"))[:2]
+    folder = tmp_path / "kaldi"
+    calls = sorted(read_rttm(finished.data / "ref.rttm"))[:2]
     folder.mkdir()
     with (folder / "wav.ark").open("wb") as archive, (folder / "wav.scp").open("w") as index:
         for call in calls:
@@ -186,7 +187,8 @@ def test_a_kaldi_folder_is_read_from_its_archive_channel_and_end(finished, demo,
 
 def test_ami_from_a_tree_in_its_layout(demo, tiny, tmp_path):
     meetings = {"dev": ["ES2011a", "IS1008a", "TS3004a"], "test": ["ES2004a", "TS3003a"]}
-    calls, key = iter(read_rttm(demo.data / "ref.rttm").items()), tmp_path / "key"
+    calls = iter(read_rttm(demo.data / "ref.rttm").items())
+    key = tmp_path / "key"
     for part, names in meetings.items():
         for folder in ("lists", f"uems/{part}"):
             (key / folder).mkdir(parents=True, exist_ok=True)

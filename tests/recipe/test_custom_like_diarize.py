@@ -80,7 +80,8 @@ def test_channels_links_words_and_formats_go_through_the_same_stages(recipe):
         "cluster_systems",
         "add_names_and_words",
     ]
-    out, files = diarized(recipe, *flags, "--link"), recipe.exp / "diarized/files"
+    out = diarized(recipe, *flags, "--link")
+    files = recipe.exp / "diarized/files"
     assert rttms(recipe.exp / "rttm") == rttms(files) == rttms(out)
     ours, theirs = (json.loads((folder / "b.json").read_text()) for folder in (files, out))
     assert (ours["words"], ours["turns"]) == (theirs["words"], theirs["turns"]) and len(ours["speakers"]) == 2

@@ -97,7 +97,8 @@ def test_a_missing_kaldi_binary_is_named_before_any_work(tmp_path):
 
 
 def test_kaldi_reads_our_network_and_either_engine_goes_on_from_the_other(kaldi_env, demo, calls, tmp_path):
-    tables, model = [], shutil.copytree(demo.exp / "model", tmp_path / "model")
+    tables = []
+    model = shutil.copytree(demo.exp / "model", tmp_path / "model")
     (model / "step.json").unlink()
     with (model / "conf/mfcc.conf").open("a") as file:
         file.write("--dither=0\n")

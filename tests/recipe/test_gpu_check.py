@@ -49,7 +49,8 @@ def test_a_card_too_old_for_the_build_is_refused_or_passed_over(old_card, tmp_pa
 
 
 def test_an_onnx_model_that_would_quietly_run_on_the_cpu_is_refused(tmp_path, monkeypatch):
-    model, session = str(write_model(tmp_path / "m.onnx")), runtime().InferenceSession
+    model = str(write_model(tmp_path / "m.onnx"))
+    session = runtime().InferenceSession
     monkeypatch.setattr(runtime(), "get_available_providers", lambda: ["CUDAExecutionProvider"])
     monkeypatch.setattr(runtime(), "preload_dlls", lambda: None)
     # What onnxruntime does when it cannot load CUDA's libraries.

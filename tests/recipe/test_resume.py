@@ -58,7 +58,8 @@ def test_a_stage_without_its_inputs_names_the_stage_to_run(calls, copied, tmp_pa
 
 
 def test_kill_9_in_a_step_loses_no_finished_job(finished, calls, tmp_path):
-    recipe, resumed = calls(tmp_path), []
+    recipe = calls(tmp_path)
+    resumed = []
     for folder in ("features", "clusters"):
         process = recipe.start("--nj", 2)
         while process.poll() is None:
@@ -128,7 +129,8 @@ def test_a_moved_experiment_does_not_read_what_took_its_place(finished, copied, 
         index.write_text(index.read_text().replace(str(finished.exp / folder), str(tmp_path / "old")))
         for archive in index.parent.glob("*.ark"):
             (tmp_path / "old" / archive.name).write_bytes(bytes(archive.stat().st_size))
-        moved, original = ScpReader(index), ScpReader(finished.exp / folder / index.name)
+        moved = ScpReader(index)
+        original = ScpReader(finished.exp / folder / index.name)
         assert all(np.array_equal(moved[key], original[key]) for key in original)
 
 

@@ -163,7 +163,8 @@ def test_its_python_calls_give_what_they_gave(snapshot, interface, old):
         sscdiar.diarize(CALL, model=chosen["model"], num_speakers=0)
     assert isinstance(caught.value, ValueError)
 
-    random, truth = np.random.default_rng(0), np.repeat([0, 1, 0], 40)
+    random = np.random.default_rng(0)
+    truth = np.repeat([0, 1, 0], 40)
     embeddings = random.normal(size=(2, 64))[truth] + 0.5 * random.normal(size=(120, 64))
     times = 0.75 * np.arange(120)[:, None] + [0, 1.5]
     assert (sscdiar.cluster(embeddings) == truth).all()
