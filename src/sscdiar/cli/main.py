@@ -12,6 +12,7 @@ COMMANDS = {
     "diarize": "find who spoke when in audio or video files",
     "enrol": "learn voices, so that diarize can name them",
     "live": "find who is speaking in live audio",
+    "serve": "answer OpenAI's transcription requests, and serve a page",
     "convert": "write results, and corrections of them, in other formats",
     "summary": "print one table of talk time over many results",
     "cluster": "cluster a folder of x-vectors into an RTTM",

@@ -1,6 +1,7 @@
 """`sscdiar.Diarizer` and `sscdiar.diarize`: where a caller's models, settings and audio are checked."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -26,7 +27,7 @@ from sscdiar.core.timeline import Span, Turn
 from sscdiar.core.warnings import collected_warnings
 from sscdiar.decision.decider import Decider
 from sscdiar.kaldi.backend_dir import read_backend
-from sscdiar.names.folder import Voices, model_id
+from sscdiar.names.folder import People, Voices, model_id
 from sscdiar.names.known import Enrolled, KnownVoices
 from sscdiar.names.prints import check_threshold
 from sscdiar.pipeline.given_corrections import CorrectionsLike, given_corrections
@@ -48,6 +49,9 @@ def _backend(folder: PathLike | None, model: "ModelDir | None") -> Backend:
         return read_backend(Path(folder))
     own = next(iter(model.backends()), None) if model else None
     return replace(read_backend(own), is_trusted=True) if own else Backend()
+
+
+_NEEDS_WHISPER = "a language is only for transcribing; also give a Whisper model with --transcribe"
 
 
 def _frame_model(folder: PathLike | None, config: PathLike | None, model: "ModelDir | None") -> "FrameModel":
@@ -120,9 +124,7 @@ class Diarizer:
         settings = choose_settings(system, config, options)
         check_threshold(match_threshold)
         if language and not transcribe:
-            raise SscdiarError(
-                "a language is only for transcribing; also give a Whisper model with --transcribe"
-            )
+            raise SscdiarError(_NEEDS_WHISPER)
         self._voices = None if voices is None else Voices(voices).require()
         if model is None and self._voices is not None:
             model = self._voices.own_model()
@@ -134,8 +136,9 @@ class Diarizer:
 
         self._analyser = None
         self._enrolled: dict[str, Enrolled] = {}
+        self._given_voices: KnownVoices | None = None
         with limited_threads(threads):
-            self._whisper = Whisper(transcribe, language, device, progress is True) if transcribe else None
+            self._whisper = Whisper(transcribe, language, device) if transcribe else None
             if networks:
                 self._analyser = load_analyser(model, segmentation, settings.front, device)
                 self._known_voices(
@@ -148,10 +151,22 @@ class Diarizer:
             raise SscdiarError("this Diarizer was made with networks=False, so it can only decide")
         return self._analyser
 
+    @property
+    def transcribes(self) -> bool:
+        """Whether a Whisper model gives each result its words."""
+        return self._whisper is not None
+
+    def knowing(self, people: People) -> "Diarizer":
+        """A Diarizer that shares these models, and names `people` in place of those in the voices folder."""
+        other = copy(self)
+        other._voices = None
+        other._given_voices = KnownVoices.of(people, self._match_threshold)
+        return other
+
     def _known_voices(self, model: str) -> KnownVoices | None:
         """The people who are enrolled now, for embeddings of `model`."""
         if self._voices is None:
-            return None
+            return self._given_voices
         if model not in self._enrolled:
             identity = model_id(model, self.decider.backend)
             self._enrolled[model] = Enrolled(self._voices, identity, self._match_threshold)
@@ -180,17 +195,19 @@ class Diarizer:
         strict: bool = False,
         corrections: CorrectionsLike | None = None,
         words: WordsLike | None = None,
+        language: str | None = None,
         recording: str | None = None,
         progress: Reporter | None = None,
     ) -> Diarization:
         """Find who spoke when: `analyse` and then `decide`, which describe the keywords."""
         # All that the caller gave is read first, so that a mistake in it costs no analysis.
         count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
+        language = self.checked_language(language)
         progress = self._progress if progress is None else progress
         opened = open_audio(audio, sample_rate, channel, track, multitrack, strict, recording, progress)
         passages = None if words is None else given_words(words, opened.id, opened.path)
         corrected = given_corrections(corrections, opened.id, opened.path)
-        return self._decide(self._analyse(opened, speech, recording), count, corrected, passages)
+        return self._decide(self._analyse(opened, speech, recording), count, corrected, passages, language)
 
     def analyse(
         self,
@@ -231,6 +248,7 @@ class Diarizer:
         max_speakers: int | None = None,
         corrections: CorrectionsLike | None = None,
         words: WordsLike | None = None,
+        language: str | None = None,
         audio: AudioLike | None = None,
         sample_rate: int | None = None,
     ) -> Diarization:
@@ -240,6 +258,7 @@ class Diarizer:
         corrections: (start, end, name) rows, a result, or a file of one. These spans get these names, and so
             do the speakers whom they belong to.
         words: a transcript whose words get speakers: a file, a folder of those, or Whisper's result.
+        language: replaces the Diarizer's for this recording.
         audio, sample_rate: the recording again, which `transcribe` and `vb` need after an analysis was loaded.
         """
         if not isinstance(analysis, Analysis):
@@ -247,11 +266,19 @@ class Diarizer:
                 "decide takes an Analysis; get one from analyse, or from sscdiar.Analysis.load"
             )
         count = SpeakerCount.of(num_speakers, min_speakers, max_speakers)
+        language = self.checked_language(language)
         passages = None if words is None else given_words(words, analysis.recording, None)
         is_heard_again = self.decider.frame_model or (self._whisper and passages is None)
         if is_heard_again and (audio is not None or not analysis.sound):
             analysis = with_sound(analysis, audio, sample_rate, self._progress)
-        return self._decide(analysis, count, given_corrections(corrections, analysis.recording), passages)
+        corrected = given_corrections(corrections, analysis.recording)
+        return self._decide(analysis, count, corrected, passages, language)
+
+    def checked_language(self, language: str | None) -> str | None:
+        """Whisper's code for one recording's language. One that it lacks raises `SscdiarError`."""
+        if language and self._whisper is None:
+            raise SscdiarError(_NEEDS_WHISPER)
+        return self._whisper.language_for(language) if self._whisper else None
 
     def stream(
         self,
@@ -300,15 +327,16 @@ class Diarizer:
         count: SpeakerCount,
         corrections: list[Turn],
         passages: Sequence[Passage] | None,
+        language: str | None,
     ) -> Diarization:
         """Turns and names first, and then words."""
         decider = self._naming_decider(analysis.model)
         with limited_threads(self._threads), collected_warnings() as warnings:
             result = decider.decide(analysis, count, corrections)
             if passages is not None:
-                result = with_words(result, passages)
+                result = with_words(result, passages, count.low, corrections)
             elif self._whisper:
-                result = transcribed(result, self._whisper, analysis.sound)
+                result = transcribed(result, self._whisper, analysis.sound, language)
         result = replace(result, warnings=(*analysis.warnings, *warnings))
         return replace(result, all_turns=result.turns) if self._exclusive else result
 
@@ -317,6 +345,7 @@ def diarize(audio: AudioLike, **keywords: Any) -> Diarization:
     """Find who spoke when in one recording: `Diarizer(...)(audio, ...)`, with the keywords of both."""
     call = {name: keywords.pop(name) for name in Diarizer.__call__.__kwdefaults__ or () if name in keywords}
     keywords["progress"] = call.pop("progress", False)
+    keywords["language"] = call.pop("language", None)
     if isinstance(audio, str | Path) and not call.get("multitrack"):
         audio_info(Path(audio), estimate=True)  # A wrong path should fail before a model is downloaded.
     return Diarizer(**keywords)(audio, **call)
@@ -328,7 +357,7 @@ def _joined_signature() -> Signature:
         list(signature(method).parameters.values())[1:] for method in (Diarizer.__call__, Diarizer.__init__)
     )
     made[0] = made[0].replace(kind=Parameter.KEYWORD_ONLY)
-    call = [parameter for parameter in call if parameter.name != "progress"]
+    call = [parameter for parameter in call if parameter.name not in ("progress", "language")]
     return Signature([*call, *made], return_annotation=Diarization)
 
 

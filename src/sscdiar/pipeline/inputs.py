@@ -20,7 +20,7 @@ from sscdiar.core.pipes import Pipe
 from sscdiar.core.progress import Reporter
 
 PathLike = str | os.PathLike[str]
-AudioLike = PathLike | BinaryIO | ArrayLike | Pipe | Archived | Sequence[PathLike]
+AudioLike = PathLike | BinaryIO | OpenFile | ArrayLike | Pipe | Archived | Sequence[PathLike]
 
 
 def audio_source(
@@ -29,6 +29,8 @@ def audio_source(
     """The source, and the path that names it, if it has one."""
     if isinstance(audio, Pipe | Archived):  # An entry of a data folder's wav.scp.
         return audio, None
+    if isinstance(audio, OpenFile):
+        return audio, audio.path
     if not (isinstance(audio, str | os.PathLike) or hasattr(audio, "read")):
         return samples_of(audio, sample_rate), None
     source = Path(audio) if isinstance(audio, str | os.PathLike) else OpenFile(cast(BinaryIO, audio))
