@@ -1,15 +1,14 @@
 """How many words go to the right speaker, and what the speakers add to Whisper's word error rate.
 
-DATA_DIR has <id>.flac and <id>.stm for each recording. Scoring Whisper's words needs `pip install meeteval`.
+DATA_DIR has <id>.flac and <id>.stm for each recording.
+Scoring Whisper's words needs `pip install meeteval transformers`.
 
-example: python benchmarks/words.py calls --whisper tiny base --transcripts exp/whisper
+example: python benchmarks/words.py calls --whisper tiny base
 """
 
 import argparse
-import json
 from collections import Counter
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,9 +20,8 @@ from sscdiar.annotations.formats.utterances import utterances
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.audio.reading import Audio
 from sscdiar.audio.recording import Recording
-from sscdiar.core.atomic import write_text
 from sscdiar.core.timeline import Turn, Word
-from sscdiar.words.steps import given_words, with_words
+from sscdiar.words.steps import transcribed, with_words
 from sscdiar.words.whisper import Whisper
 
 
@@ -43,6 +41,7 @@ def evenly_timed(reference):
 
 
 def as_utterances(reference):
+    """Each form gives the reference's words as passages, and the true speaker of each word."""
     passages = [Passage(turn.start, turn.end, words, True) for turn, words in reference]
     return passages, [turn.speaker for turn, words in reference for _ in words]
 
@@ -58,6 +57,7 @@ def as_words(reference, blur=0.0):
 
 
 def as_blind_cues(reference, size=14):
+    """Subtitles that are cut by their length alone, with no regard for who speaks."""
     words = evenly_timed(reference)
     groups = (words[first : first + size] for first in range(0, len(words), size))
     passages = [Passage(cue[0].start, cue[-1].end, tuple(word.word for word in cue), True) for cue in groups]
@@ -97,55 +97,46 @@ def score_reference_words(results, references):
         print(f"{name}\t{total}\t{100 * ours / total:.1f}\t{100 * plain / total:.1f}")
 
 
-def transcripts(model, results, folder):
-    """Each recording's passages. Those in `folder` are read, and the others made and left there."""
-    whisper = None
-    for audio, result in results.items():
-        path = folder / f"{audio.stem}.json"
-        if not path.exists():
-            whisper = whisper or Whisper(model)
-            passages = whisper.transcribe(Recording(Audio(audio), audio.stem), result)
-            words = [
-                {"start": round(p.start, 3), "end": round(p.end, 3), "word": p.words[0]} for p in passages
-            ]
-            write_text(path, json.dumps({"words": words}, indent=1))
-        yield given_words(path, audio.stem, audio)
-
-
-def score_whisper(models, results, references, folder):
+def score_whisper(models, results, references):
+    """WER ignores speakers. cpWER also counts the words that went to the wrong one."""
     from meeteval.wer import cp_word_error_rate, siso_word_error_rate
     from transformers.models.whisper.english_normalizer import EnglishTextNormalizer
 
     normalise = EnglishTextNormalizer({})
-    cp_wer = partial(cp_word_error_rate, reference_sort=False, hypothesis_sort=False)
+
+    def lines(result):
+        return [(said.speaker, normalise(said.text)) for said in utterances(result)]
+
+    def whole(said):
+        return " ".join(text for _, text in said)
 
     def by_speaker(said):
-        return {name: " ".join(text for speaker, text in said if speaker == name) for name, _ in said}
+        return {name: whole(line for line in said if line[0] == name) for name, _ in said}
 
-    def spoken(result, passages):
-        return [(said.speaker, normalise(said.text)) for said in utterances(with_words(result, passages))]
-
-    print("\nWhisper\twords\tWER\tcpWER\tcpWER with the reference's turns")
+    print("\nWhisper\twords\tWER\tcpWER\tlanguages")
     for model in models:
-        rates = []
-        made = transcripts(model, results, folder / Path(model).name)
-        for (audio, result), passages in zip(results.items(), made, strict=True):
-            turns = tuple(turn for turn, _ in references[audio])
-            ideal = replace(result, turns=turns, all_turns=turns)
+        whisper = Whisper(model)
+        plain = []
+        with_speakers = []
+        languages = set()
+        for audio, result in results.items():
             # Grouped as Whisper's words are, since the normaliser joins spoken digits within an utterance.
             words = (Word(*turn[:2], " ".join(text), turn.speaker) for turn, text in references[audio])
-            true = [(u.speaker, normalise(u.text)) for u in utterances(replace(ideal, words=tuple(words)))]
-            ours = spoken(result, passages)
-            rates.append(
-                [
-                    siso_word_error_rate(*(" ".join(text for _, text in said) for said in (true, ours))),
-                    cp_wer(by_speaker(true), by_speaker(ours)),
-                    cp_wer(by_speaker(true), by_speaker(spoken(ideal, passages))),
-                ]
+            true = lines(replace(result, words=tuple(words)))
+            made = transcribed(result, whisper, [Recording(Audio(audio), audio.stem)])
+            languages.update(*made.languages.values())
+            ours = lines(made)
+            plain.append(siso_word_error_rate(whole(true), whole(ours)))
+            with_speakers.append(
+                cp_word_error_rate(
+                    by_speaker(true), by_speaker(ours), reference_sort=False, hypothesis_sort=False
+                )
             )
-        total = sum(row[0].length for row in rates)
-        errors = (sum(rate.errors for rate in column) for column in zip(*rates, strict=True))
-        print(model, total, *(f"{100 * count / total:.1f}" for count in errors), sep="\t")
+        total = sum(rate.length for rate in plain)
+        percents = (
+            f"{100 * sum(rate.errors for rate in rates) / total:.1f}" for rates in (plain, with_speakers)
+        )
+        print(model, total, *percents, " ".join(sorted(languages)), sep="\t")
 
 
 def main():
@@ -154,7 +145,6 @@ def main():
     parser.add_argument("--model", help="as for sscdiar diarize")
     parser.add_argument("--segmentation", help="as for sscdiar diarize")
     parser.add_argument("--whisper", nargs="+", default=[], metavar="MODEL", help="the models to score")
-    parser.add_argument("--transcripts", type=Path, default=Path("exp/whisper"), help="where theirs are kept")
     arguments = parser.parse_args()
     references = {stm.with_suffix(".flac"): read_stm(stm) for stm in sorted(arguments.data_dir.glob("*.stm"))}
     if not references:
@@ -165,7 +155,7 @@ def main():
     print("speakers found:", *(len(result.speakers) for result in results.values()))
     score_reference_words(results, references)
     if arguments.whisper:
-        score_whisper(arguments.whisper, results, references, arguments.transcripts)
+        score_whisper(arguments.whisper, results, references)
 
 
 if __name__ == "__main__":

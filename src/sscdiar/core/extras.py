@@ -29,7 +29,7 @@ EXTRAS = {
         "torch",
         "yaml",
     ),
-    "transcribe": ("ctranslate2", "faster_whisper"),
+    "transcribe": ("ctranslate2", "faster_whisper", "safetensors"),
     "serve": ("python_multipart", "starlette", "uvicorn", "websockets"),
 }
 _EXTRA_OF = {module: extra for extra, modules in EXTRAS.items() for module in modules}

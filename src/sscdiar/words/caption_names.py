@@ -15,7 +15,15 @@ import numpy as np
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.edits import by_speaker
 from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.core.timeline import Span, Turn, covered_seconds, joined_by_speaker, merge_spans, outside
+from sscdiar.core.timeline import (
+    Span,
+    Turn,
+    covered_seconds,
+    joined_by_speaker,
+    merge_spans,
+    one_at_a_time,
+    outside,
+)
 from sscdiar.decision.naming import with_names
 
 # How far a caption's times may be off, in seconds.
@@ -24,8 +32,6 @@ _LOOSENESS = 0.5
 _LEAST_SHARE = 0.3
 # A speaker who has a name already is the person whose captions cover this share of their speech.
 _SAME_PERSON_SHARE = 0.5
-# What is left of a turn beside a caption is kept from this many seconds on. Less is only the caption's looseness.
-_SHORTEST_REST = 0.3
 
 
 def _spans(turns: Sequence[Turn]) -> list[Span]:
@@ -60,38 +66,49 @@ def _unexplained(result: Diarization, captions: Sequence[Turn]) -> list[Turn]:
     return found
 
 
-def _given_to_captions(result: Diarization, captions: Sequence[Turn]) -> Diarization:
-    """`result` with the speech in each unexplained caption given to its person.
+def _given_to_captions(result: Diarization, captions: Sequence[Turn], fixed: Sequence[Span]) -> Diarization:
+    """`result` with the speech in each unexplained caption given to its person, except in the `fixed` spans.
 
     Whoever had that speech keeps it too where they have a caption of their own, since both then talk at once.
     """
-    taking = _unexplained(result, captions)
-    if not taking:
+    unexplained = _unexplained(result, captions)
+    if not unexplained:
         return result
+    # A caption also takes the speech just beside it, as far as that has no other caption.
+    widened = (Turn(start - _LOOSENESS, end + _LOOSENESS, name) for start, end, name in unexplained)
+    beside = one_at_a_time(outside(widened, _spans(captions)))
     edges = [-np.inf, *(edge for span in _spans(result.all_turns) for edge in span), np.inf]
-    turns = outside(taking, zip(edges[::2], edges[1::2], strict=True))
+    silence = zip(edges[::2], edges[1::2], strict=True)
+    taken = outside([*unexplained, *beside], [*silence, *fixed])
+    turns = list(taken)
     captioned = by_speaker(captions)
     for speaker, own in by_speaker(result.all_turns).items():
-        whole = set(own)
-        rests = outside(own, _spans(outside(taking, _spans(captioned.get(speaker, [])))))
-        turns += [turn for turn in rests if turn in whole or turn.end - turn.start >= _SHORTEST_REST]
+        turns += outside(own, _spans(outside(taken, _spans(captioned.get(speaker, [])))))
     return replace(result, all_turns=tuple(joined_by_speaker(turns)))
+
+
+def _captions(passages: Sequence[Passage]) -> list[Turn]:
+    return [Turn(passage.start, passage.end, passage.speaker) for passage in passages if passage.speaker]
+
+
+def _unnamed_where_corrected(passages: Sequence[Passage], corrections: Sequence[Turn]) -> list[Passage]:
+    """A caption loses its name if more of it was corrected than its loose times can account for."""
+    corrected = covered_seconds(_spans(corrections), _times(passages))
+    limits = np.minimum(_LOOSENESS, np.diff(_times(passages))[:, 0] / 2)
+    return [
+        passage._replace(speaker=None) if is_corrected else passage
+        for passage, is_corrected in zip(passages, corrected > limits, strict=True)
+    ]
 
 
 def named_by_captions(
     result: Diarization, passages: Sequence[Passage], least_speakers: int, corrections: Sequence[Turn]
 ) -> tuple[Diarization, list[Passage]]:
     """`result` with the captions' names, and the passages with the speaker that each must have, or with None."""
-    corrected = (
-        covered_seconds(_spans(corrections), _times(passages)) if corrections else [0.0] * len(passages)
-    )
-    passages = [
-        passage._replace(speaker=None)
-        if seconds > min(_LOOSENESS, (passage.end - passage.start) / 2)
-        else passage
-        for passage, seconds in zip(passages, corrected, strict=True)
-    ]
-    captions = [Turn(passage.start, passage.end, passage.speaker) for passage in passages if passage.speaker]
+    if not _captions(passages):
+        return result, list(passages)
+    passages = _unnamed_where_corrected(passages, corrections)
+    captions = _captions(passages)
     if not captions:
         return result, passages
     people = {caption.speaker for caption in captions}
@@ -111,6 +128,5 @@ def named_by_captions(
     result = with_names(result, {speaker: name for speaker, name in names.items() if name}, people)
     passages = [each._replace(speaker=aliases.get(each.speaker or "", each.speaker)) for each in passages]
     if not result.channels:  # A channel says whose speech it is more surely than a caption does.
-        captions = [Turn(each.start, each.end, each.speaker) for each in passages if each.speaker]
-        result = _given_to_captions(result, outside(captions, _spans(corrections)))
+        result = _given_to_captions(result, _captions(passages), _spans(corrections))
     return result, passages

@@ -58,7 +58,7 @@ class Whisper:
     """
 
     def __init__(
-        self, model: str | os.PathLike[str], language: str | None = None, device: str = "cpu", _: bool = False
+        self, model: str | os.PathLike[str], language: str | None = None, device: str = "cpu"
     ) -> None:
         self.name = model_name(model)
         require("transcribing", "ctranslate2", "faster_whisper", "safetensors")

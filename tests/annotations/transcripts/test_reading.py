@@ -33,16 +33,6 @@ def rows_of(passages):
     return [(passage.start, passage.end, " ".join(passage.words)) for passage in passages]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="call.json", encoding="utf-8"):
-        text = content if isinstance(content, str | bytes) else json.dumps(content)
-        (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode(encoding))
-        return rows_of(TranscriptFiles(tmp_path / name).passages_for(["call"]))
-
-    return read
-
-
 TOKENS = offsets([(1, 1, "[_BEG_]"), (1, 1.2, " Hel"), (1.2, 1.5, "lo"), (1.5, 2, " Ann"), (2, 2.9, ".")])
 BARE = [(start, end, word.strip(",.?")) for start, end, word in TIMED]
 DIALECTS = {

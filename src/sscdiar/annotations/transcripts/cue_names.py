@@ -81,7 +81,7 @@ def _labels_that_are_names(labels: Sequence[str | None]) -> set[str]:
     recurring = {label for label in uses if uses[label] > 1}
     likely = recurring | set(filter(_is_capitalised, uses))
     if len(given) > 1 and sum(uses[label] for label in likely) >= _MOST_CUES * len(labels):
-        return set(uses) if len(given) == len(labels) else likely
+        return likely | {label for label in uses if len(label.split()) <= 2 and len(given) == len(labels)}
     regulars = set(filter(_is_capitalised, recurring))
     if len(regulars) > 1 and labels[0] in likely:
         return set(filter(_is_capitalised, uses))

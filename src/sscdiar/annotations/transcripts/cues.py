@@ -102,7 +102,10 @@ def parse_cues(text: str, path: Path) -> list[Passage]:
         if is_shown:
             passages[-1] = passages[-1]._replace(end=max(cue.end, passages[-1].end))
             continue
-        is_repeated = scrolls and cue.lines[:1] == shown[-1:]
+        # A line that scrolls up loses its inner times, so one that has them was said again.
+        is_repeated = (
+            scrolls and cue.lines[:1] == shown[-1:] and not _INNER_TIME.search("".join(cue.marked[:1]))
+        )
         passages += _passages(cue, int(is_repeated), passages[-1].words[-1] if passages else "")
         shown = cue.lines
     return passages
