@@ -87,6 +87,6 @@ if at_stage 9 "names, words and scores"; then
       "${inputs[@]}" "$exp/clusters" "$named"
   fi
   run_here steps_ssc/report_results.py \
-    "systems config protocol compare resegmented analyses_dir named format channel dscore_dir command" \
-    "$data" "$exp" "$exp/clusters"
+    "systems protocol compare resegmented analyses_dir named format channel dscore_dir command" \
+    --config "$config" "$data" "$exp" "$exp/clusters"
 fi

@@ -11,6 +11,7 @@ import soundfile
 import soxr
 from support.recipe import ROOT, Recipe, environment, steps_run
 
+from sscdiar.annotations.reading import load
 from sscdiar.annotations.rttm import read_rttm, write_rttm
 from sscdiar.cli.main import main, run_command
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
@@ -236,6 +237,13 @@ def test_a_folder_without_references_gets_rttms(demo, tmp_path):
     assert written["silence"] == {}
     assert sum(turn.end - turn.start for turn in written["my_call"]["my_call"]) > 10
     assert not (recipe.exp / "results.tsv").exists()
+
+
+def test_a_corpus_with_fixed_windows_also_gets_each_recordings_files(copied):
+    assert steps_run(copied.run("--stage", 9, "--format", "json")) == ["add_names_and_words"]
+    written = load(next(copied.exp.glob("diarized/files/*.json")))
+    assert (written.system, written.model) == ("plda-ahc", "model")
+    assert written.to_rttm() in copied.rttms()["plda-ahc.unknown"]
 
 
 def test_ready_xvectors_enter_at_the_clustering_stage(finished, tmp_path):

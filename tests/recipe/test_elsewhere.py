@@ -35,8 +35,9 @@ def test_writing_a_recipe_keeps_the_users_changes(tmp_path, capsys):
 
 @pytest.mark.parametrize("kind", ["slurm", "sge"])
 def test_a_real_grid_gives_the_same_table(finished, calls, tmp_path, kind):
-    recipe = calls(tmp_path / AWKWARD)
-    recipe.run("--cmd", kind, "--nj", 2, env=environment_for(kind))
+    recipe = calls(shutil.copytree(finished.folder, tmp_path / AWKWARD))
+    printed = recipe.run("--stage", 5, "--redo", "true", "--cmd", kind, "--nj", 2, env=environment_for(kind))
+    assert steps_run(printed) == ["tune_systems", "cluster_systems"]
     assert recipe.table() == finished.table()
 
 

@@ -51,6 +51,7 @@ def test_the_help_lists_each_option_corpus_and_engine_and_needs_no_python():
         (["--cmd", "slurn"], "use local, slurm, sge"),
         (["--xvector-dir", "x", "--train-dir", "y"], "give --model-dir"),
         (["--audio-dir", ".", "--train-dir", "."], "would see the test set"),
+        (["--audio-dir", "absent"], "absent: does not exist"),
         (["--config", "absent.conf"], "absent.conf"),
         (["--compare", "vbx.rttm"], "takes NAME=RTTM"),
         (["--compare", "vbx=absent.rttm"], "absent.rttm: does not exist"),
@@ -95,6 +96,7 @@ def test_what_was_said_of_other_recordings_is_forgotten(settle):
     settle("--audio-dir", "mon", "--key-dir", "key", "--num-speakers", 2, "--protocol", "full")
     assert settle("--audio-dir", "mon", "--max-speakers", 3).recalled.keys() == {"key_dir", "protocol"}
     assert settle("--audio-dir", "tue").recalled.keys() == {"protocol"}
+    assert settle("--xvector-dir", "x").recalled.keys() == {"protocol"}
 
 
 def test_inputs_that_moved_with_the_experiment_are_found(settle, tmp_path):

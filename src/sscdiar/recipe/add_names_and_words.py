@@ -24,6 +24,7 @@ from sscdiar.names.folder import FILE, Voices
 from sscdiar.names.linking import link
 from sscdiar.recipe import experiment as shared
 from sscdiar.recipe.experiment import Experiment, SystemRun, system_names
+from sscdiar.recipe.model_choice import choose_model
 from sscdiar.recipe.recordings import (
     add_speakers,
     file_stem,
@@ -33,7 +34,7 @@ from sscdiar.recipe.recordings import (
     weights,
 )
 from sscdiar.recipe.stamps import Stage
-from sscdiar.recipe.step import Plan
+from sscdiar.recipe.step import MODEL_RECORD, Plan
 from sscdiar.recipe.system_runs import clustered_runs, count_for_files, main_system, tuning_folder
 from sscdiar.recipe.train_ubm import model_folders
 from sscdiar.recipe.tune_systems import tuned_file
@@ -138,12 +139,16 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
     experiment = Experiment(arguments)
     data = experiment.data
     transcripts = arguments.words and TranscriptFiles(arguments.words, several=len(data.recordings) > 1)
+    has_model = (arguments.xvector_dir / MODEL_RECORD).exists()
+    model = choose_model(None, arguments.xvector_dir).name if has_model else ""
     # Only the last Diarizer is kept, since each may hold a Whisper model.
     diarizer_for = lru_cache(maxsize=1)(partial(_diarizer, experiment))
     groups = {name: (experiment.fold_of[name], count_for_files(data, name)) for name in items}
     for analysis, _ in experiment.analyses(sorted(items, key=groups.__getitem__)):
         name = analysis.recording
         source = data.audio.get(name)
+        if not analysis.model:  # Fixed windows are kept as bare x-vectors.
+            analysis = replace(analysis, model=model, duration=data.durations.get(name, analysis.duration))
         limits = speaker_limits(arguments, data, name, groups[name][1])
         names = transcript_names(name, source if isinstance(source, Path) else None)
         result = diarizer_for(*groups[name]).decide(

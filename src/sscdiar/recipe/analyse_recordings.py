@@ -12,6 +12,8 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.analysis.channels import EACH, parse_channel
 from sscdiar.analysis.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, fetch_model
@@ -115,7 +117,7 @@ def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> No
     gather(parts, result)
     pending = set(arguments.pending)
     windows = []
-    vectors = {}
+    vectors: dict[str, np.ndarray] = {}
     for name in read_data_dir(arguments.data_dir).recordings:
         analysis = Analysis.load((result if name in pending else arguments.out_dir) / analysis_file(name))
         own = analysis_windows(analysis)

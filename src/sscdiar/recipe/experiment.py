@@ -3,10 +3,10 @@
 import argparse
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.analysis.options import FrontOptions
@@ -32,9 +32,7 @@ DEFAULT_PROTOCOL = "paper"
 
 
 def add_systems(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--config", type=Path, metavar="FILE", help="the systems' settings, such as conf/ami.conf"
-    )
+    parser.add_argument("--config", metavar="FILE", help="the systems' settings, such as conf/ami.conf")
     parser.add_argument(
         "--systems",
         default="",
@@ -75,7 +73,8 @@ def parse_systems(text: str, config: Config) -> list[System]:
     return list({system.name: system for system in map(find_system, system_names(text, config))}.values())
 
 
-class SystemRun(NamedTuple):
+@dataclass(frozen=True)
+class SystemRun:
     """One system with the speaker count "known" or "unknown". `options` are the config's, before any tuning."""
 
     system: System

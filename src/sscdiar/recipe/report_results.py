@@ -258,7 +258,8 @@ def run(arguments: argparse.Namespace) -> None:
     corpus = prepared_corpus(arguments.data_dir)
     config = Config.read(arguments.config)
     asked = system_names(arguments.systems, config)
-    folders = clustered_runs(arguments.cluster_dir, config, asked)
+    # Someone who runs this step by hand, with no --config, gets the results whatever their settings were.
+    folders = clustered_runs(arguments.cluster_dir, None if arguments.config is None else config, asked)
     system = main_system(folders, asked)
     if arguments.resegmented:
         folders |= refined_runs(arguments.resegmented, list(folders))

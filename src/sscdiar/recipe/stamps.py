@@ -172,7 +172,7 @@ class InputReader:
 
     def __init__(self, folder: Path, before: Stamp | None) -> None:
         self._folder = folder.resolve()
-        records = [before, *before.units.values()] if before else []
+        records: list[Stamp | UnitStamp] = [before, *before.units.values()] if before else []
         self._known = {tuple(row[:3]): row[3] for record in records for row in record.inputs}
 
     def describe(self, paths: Iterable[Path]) -> list[Input]:

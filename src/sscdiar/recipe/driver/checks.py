@@ -15,23 +15,19 @@ from sscdiar.recipe.driver.run import Run
 from sscdiar.recipe.experiment import parse_systems
 from sscdiar.recipe.model_choice import recorded_model_folder
 
-# A manifest's name need not be a path, so stage 0 checks the options that may hold one.
 _MUST_EXIST = (
-    "key_dir",
-    "xvector_dir",
-    "backend_dir",
-    "vb_dir",
-    "train_config",
-    "mfcc_config",
-    "vb_config",
-    "words",
+    *("audio_dir", "dev_dir", "key_dir", "xvector_dir", "backend_dir", "vb_dir"),
+    *("train_config", "mfcc_config", "vb_config", "voices", "words"),
 )
 
 
 def _check_paths(run: Run) -> None:
     for name in _MUST_EXIST:
-        if run.given.get(name) and not Path(run.given[name]).exists():
-            raise SscdiarError(f"{run.given[name]}: does not exist; check {flag(name)}")
+        value = run.given.get(name, "")
+        # One of pyannote's protocols follows its file's name after a colon. AMI's audio may be still to download.
+        may_be_absent = ":" in Path(value).name or (name == "audio_dir" and run.values["corpus"] == "ami")
+        if value and not may_be_absent and not Path(value).exists():
+            raise SscdiarError(f"{value}: does not exist; check {flag(name)}")
     for name, path in named_paths(run.values["compare"]).items():
         if not path.exists():
             raise SscdiarError(f"{path}: does not exist; check {name} in --compare")

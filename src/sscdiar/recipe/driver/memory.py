@@ -54,9 +54,8 @@ def recall(exp: Path) -> Values:
 def _is_new(name: str, given: Values, remembered: Values) -> bool:
     if not given.get(name):
         return False
-    if name in _CORPUS:
-        # Ready x-vectors may be added for the same audio, and the reverse.
-        return name in remembered and os.path.realpath(given[name]) != os.path.realpath(remembered[name])
+    if name in _CORPUS and name in remembered:
+        return os.path.realpath(given[name]) != os.path.realpath(remembered[name])
     return given[name] != remembered.get(name)
 
 

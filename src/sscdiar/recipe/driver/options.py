@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NoReturn
 
 from sscdiar.core.command import Parser
 from sscdiar.core.errors import SscdiarError
@@ -141,7 +142,7 @@ def _checked(name: str, value: str, folder: Path) -> str:
 
 
 class _Parser(Parser):
-    def error(self, message: str) -> None:
+    def error(self, message: str) -> NoReturn:
         raise SscdiarError(f"{message} (see --help)")
 
 
