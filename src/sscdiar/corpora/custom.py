@@ -51,10 +51,13 @@ def _with_speech(data: DataDir) -> DataDir:
 
 
 def _ready_to_score(data: DataDir) -> DataDir:
-    """`data` with a count and, if any recording has them, regions to score for each reference that has turns."""
+    """`data` with a count and regions to score for each reference that has turns."""
     labelled = sorted(count_speakers(data.references))
-    whole = {name: [(0.0, data.durations[name])] for name in labelled} if data.uem or data.unscored else {}
-    uem = whole | data.uem
+    # Without a UEM, md-eval would pass over false alarms before the reference's first turn and after its last.
+    ends = {
+        name: max(data.durations[name], *(turn.end for turn in data.references[name])) for name in labelled
+    }
+    uem = {name: [(0.0, end)] for name, end in ends.items()} | data.uem
     uem |= {name: without(uem.get(name, ()), zones) for name, zones in data.unscored.items()}
     if data.counts and (uncounted := set(data.recordings).difference(labelled, data.counts)):
         logger.warning("no number of speakers is listed for %s, so it is estimated", some(uncounted))
