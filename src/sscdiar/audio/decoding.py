@@ -149,12 +149,19 @@ def _report_length(audio: Audio, found: float, track: Track) -> None:
         )
 
 
+def _tell_watcher(audio: Audio, track: Track, frames: int) -> None:
+    """Let the owner of an open file see how long it is, since a small file can decode to days of sound."""
+    if isinstance(audio.source, OpenFile) and audio.source.watch:
+        audio.source.watch(track.channels, frames / track.sample_rate)
+
+
 def _checked(track: Track, blocks: Iterator[np.ndarray], audio: Audio) -> Iterator[np.ndarray]:
     """The same blocks, kept within the limits, with the length checked once they have ended."""
     done = 0
     for block in blocks:
         done += len(block)
         check_limits(audio, track.sample_rate, track.channels, done)
+        _tell_watcher(audio, track, done)
         yield block
     _report_length(audio, done / track.sample_rate, track)
 
@@ -169,6 +176,7 @@ def decode(audio: Audio, data: Window | Samples, stack: ExitStack) -> Track:
     else:
         track = _open_file(data, audio, stack)
     check_limits(audio, track.sample_rate, track.channels, track.frames if track.exact else 0)
+    _tell_watcher(audio, track, track.frames)
     if track.exact:
         _report_length(audio, track.frames / track.sample_rate, track)
     track.blocks = _checked(track, track.blocks, audio)

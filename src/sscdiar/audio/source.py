@@ -3,7 +3,7 @@
 import io
 import stat
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -42,11 +42,15 @@ class Archived:
 class OpenFile:
     """A caller's binary file or `BytesIO`, which is read from its start and stays open.
 
-    One that cannot seek is read into memory.
+    One that cannot seek is read into memory. `name` replaces the file's own. While the file is decoded, `watch` is
+    called with its channels and the seconds that it states or has given so far, and stops the decoding by raising.
     """
 
-    def __init__(self, file: BinaryIO) -> None:
-        name = getattr(file, "name", None)
+    def __init__(
+        self, file: BinaryIO, name: str | None = None, watch: Callable[[int, float], None] | None = None
+    ) -> None:
+        name = name or getattr(file, "name", None)
+        self.watch = watch
         self.path = Path(name) if isinstance(name, str | Path) else None
         try:
             if not isinstance(file.read(0), bytes):

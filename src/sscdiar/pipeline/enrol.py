@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sscdiar.analysis.channels import MIX, parse_channel, sides_of
-from sscdiar.audio.reading import Audio
+from sscdiar.audio.reading import Audio, OpenFile
 from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError, some
@@ -167,6 +167,21 @@ def _samples(
             by_telephone[person].embedding if person in by_telephone else (),
         )
     return samples
+
+
+def sample_of_clip(diarizer: Diarizer, clip: OpenFile) -> Sample:
+    """The voice in a few seconds of one person's speech. Nothing is written.
+
+    So short a clip is too little to count its speakers by, and is taken at its word.
+    """
+    recording = Recording(Audio(clip), str(clip))
+    with limited_threads(1):
+        analysis = diarizer.analyser.analyse(recording, each=False)
+        result = diarizer.decider.decide(analysis, SpeakerCount.of(1))
+        samples = _samples(diarizer, recording, None, _Labels(list(result.all_turns), set(result.speakers)))
+    if not samples:
+        raise SscdiarError(f"{clip}: has too little speech to learn a voice from; give 2 to 10 s of speech")
+    return next(iter(samples.values()))
 
 
 def enrol(

@@ -62,6 +62,11 @@ def _script() -> str:
     return "\n".join(bodies.values())
 
 
+def script_hash() -> str:
+    """The checksum by which a Content-Security-Policy allows the page's script."""
+    return base64.b64encode(hashlib.sha256(_script().encode()).digest()).decode()
+
+
 def _line_entries(result: Diarization, numbers: dict[str, int]) -> list[dict[str, Any]]:
     """The lines as `state.mjs` describes them."""
     order = {id(word): place for place, word in enumerate(result.words or ())}
@@ -136,5 +141,5 @@ def render(result: Diarization, source: Source) -> str:
         sound=sound,
         commands=_commands(result, source),
         script=_script(),
-        script_hash=base64.b64encode(hashlib.sha256(_script().encode()).digest()).decode(),
+        script_hash=script_hash(),
     )

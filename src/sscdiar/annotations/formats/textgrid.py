@@ -1,11 +1,11 @@
 """Praat's TextGrid."""
 
 import re
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from praatio.textgrid import IntervalTier, Textgrid
+from praatio.textgrid import IntervalTier
+from praatio.utilities.textgrid_io import getTextgridAsStr
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
@@ -21,13 +21,11 @@ _VALUE = re.compile(r'"([^"]*(?:""[^"]*)*)"|(?<!\S)([-+]?\d+\.?\d*(?:[eE][-+]?\d
 def render(result: Diarization, source: Source) -> str:
     rows = tiers(result) or [Tier("speech", "", [])]  # Praat has no TextGrid without a tier.
     end = max(round(result.duration, 3), 0.001, *(row.intervals[-1][1] for row in rows if row.intervals))
-    grid = Textgrid(0, end)
-    for row in rows:
-        grid.addTier(IntervalTier(row.name, row.intervals, 0, end))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "grid")
-        grid.save(str(path), "long_textgrid", includeBlankSpaces=True)
-        return path.read_text(encoding="utf-8")
+    # praatio's Textgrid can only be saved to a file, and the service must put no transcript on the disk.
+    span = {"xmin": 0.0, "xmax": end}
+    checked = [IntervalTier(row.name, row.intervals, 0, end) for row in rows]
+    grid = [{"class": tier.tierType, "name": tier.name, "entries": tier.entries, **span} for tier in checked]
+    return getTextgridAsStr({"tiers": grid, **span}, "long_textgrid", includeBlankSpaces=True)
 
 
 def _values(text: str) -> Iterator[str]:
