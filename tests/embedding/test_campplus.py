@@ -9,7 +9,10 @@ from support.tiny_onnx import RATE, conversation
 from sscdiar.audio.reading import read_audio
 from sscdiar.embedding.onnx_extractor import OnnxExtractor, compute_fbank
 
-SAMPLES = conversation([0, 1, 2], seconds=2)
+# With enough noise that no filter bank is at its floor, whatever the level.
+SAMPLES = conversation([0, 1, 2], seconds=2) + np.random.default_rng(0).normal(0, 0.01, 6 * RATE).astype(
+    np.float32
+)
 # Odd and even numbers of frames, within one segment and over three.
 FRAMES = np.array([[0, 150], [10, 41], [100, 300], [200, 401], [50, 560]])
 
@@ -30,7 +33,7 @@ def extractor(tmp_path_factory, cache):
 
 def errors(extractor, network):
     """Each embedding's distance from torch's, as a share of its length."""
-    features = compute_fbank(SAMPLES, extractor.input)
+    features = compute_fbank(100 * SAMPLES, extractor.input)
     windows = (torch.tensor(features[a:b] - features[a:b].mean(axis=0)) for a, b in FRAMES)
     wanted = np.concatenate([network(window[None]).detach() for window in windows])
     (found,) = extractor.embed([(SAMPLES, FRAMES / 100)])

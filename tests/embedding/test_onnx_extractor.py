@@ -12,6 +12,8 @@ from sscdiar.embedding.onnx_extractor import FbankInput, OnnxExtractor, compute_
 from sscdiar.kaldi.ark import read_ark
 
 SAMPLES = conversation([0, 1], seconds=2)
+# No filter bank is at its floor then, whatever the level.
+SAMPLES += np.random.default_rng(0).normal(0, 0.01, len(SAMPLES)).astype(np.float32)
 WINDOWS = np.array([[0, 1.5], [0.75, 2.25], [3, 4]])
 
 
@@ -47,13 +49,14 @@ def test_filter_banks_match_kaldi(tmp_path, kaldi_env, taper):
     assert np.allclose(ours, idct(dict(read_ark(tmp_path / "a.ark"))["a"], norm="ortho"), atol=0.01)
 
 
-def test_each_window_has_its_own_frames_with_their_mean_removed(tmp_path):
+@pytest.mark.parametrize("gain", [1, 1e-3])
+def test_each_window_has_its_own_frames_with_their_mean_removed_at_any_gain(tmp_path, gain):
     extractor = OnnxExtractor(write_model(tmp_path / "m.onnx"), "m")
-    features = compute_fbank(SAMPLES, extractor.input)
+    features = compute_fbank(100 * SAMPLES, extractor.input)
     wanted = [
         part.std(axis=0) * len(part) ** 0.5 for part in (features[:150], features[75:225], features[300:])
     ]
-    assert np.allclose(next(extractor.embed([(SAMPLES, WINDOWS)])), wanted, rtol=1e-4)
+    assert np.allclose(next(extractor.embed([(gain * SAMPLES, WINDOWS)])), wanted, rtol=1e-4)
 
 
 def test_threads_change_neither_order_nor_values_and_tiny_pieces_work(tmp_path):

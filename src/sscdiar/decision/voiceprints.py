@@ -6,12 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sscdiar.annotations.diarization import Voice
-from sscdiar.clustering.default.clean_speech import OVERLAPPED_WEIGHT, clean_seconds
+from sscdiar.clustering.default.clean_speech import OVERLAPPED_WEIGHT
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, covered_seconds, merge_spans, owned_spans
-
-window_seconds = clean_seconds
 
 
 def solo_spans(turns: Sequence[Turn]) -> dict[str, list[Span]]:

@@ -16,7 +16,8 @@ def clean_seconds(workspace: Workspace) -> np.ndarray:
     def compute() -> np.ndarray:
         seconds = np.diff(owned_spans(workspace.times))[:, 0]
         if workspace.segmentation:
-            seconds *= np.maximum(1 - evidence_of(workspace).overlapped(), OVERLAPPED_WEIGHT)
+            # A second voice takes its share of the window, and disturbs the embedding of the rest as much again.
+            seconds *= np.maximum((1 - evidence_of(workspace).overlapped()) ** 2, OVERLAPPED_WEIGHT)
         return np.maximum(seconds, 1e-3)
 
     return workspace.memo("clean seconds", compute)

@@ -35,28 +35,33 @@ def separations(
     """
     distances = np.maximum(1 - speakers.cosines(windows), 1e-3)
 
+    # The first second or so of a cluster is mostly noise, and beyond `enough_seconds` there is little to learn.
+    seconds = speakers.seconds**2 / (speakers.seconds + options.noise_seconds)
+    seconds = 1 / (1 / seconds + 1 / options.enough_seconds)
     # The noise of the two centroids, against the power of a voice, may put them apart by chance.
-    seconds = 1 / (1 / speakers.seconds + 1 / options.enough_seconds)
     uncertainty = np.add.outer(1 / seconds, 1 / seconds) * (speakers.noise / speakers.power) ** 2
     # The more that a speaker has said, the likelier it is that a few odd windows are also theirs.
     attraction = 1 + np.where(expected, 1, seconds / seconds[:, None])
-    limits = np.log(options.separation) + options.size_power * np.log(uncertainty * attraction)
+    by_chance = options.separation * (uncertainty * attraction) ** options.size_power
 
-    limits += np.log(NO_EVIDENCE) * expected
-
-    # Votes are bounded, since a network that confuses two voices does so in every chunk.
+    # The votes are shares, since a network that confuses two voices does so in every chunk. It takes two voices
+    # for one more often than one for two, so those votes count half.
     first, second, same, different = windows.votes
-    for_one = speakers.pair_totals(first, second, same)
-    for_two = speakers.pair_totals(first, second, different)
-    cast = for_one + for_two + 1
-    limits += options.vote_weight * (for_one - for_two) / cast
-    # A voice that rises, or moves from the microphone, gives a second cluster that starts where the first ends.
-    limits += options.drift_weight * _one_after_the_other(windows, speakers) * for_one / cast
+    cast = speakers.pair_totals(first, second, same + different) + 1
+    for_one = speakers.pair_totals(first, second, same) / cast
+    for_two = speakers.pair_totals(first, second, different) / cast
+    by_chance *= np.exp(options.vote_weight * (for_one / 2 - for_two))
 
-    # A telephone makes all voices more alike, and each voice less like its own wide-band speech.
+    # A telephone's narrow band makes all voices more alike.
     narrow = speakers.means(windows, windows.narrowband)
-    limits += options.band_weight * (np.abs(narrow[:, None] - narrow) - np.minimum.outer(narrow, narrow))
-    return np.log(distances) - limits
+    by_chance *= np.exp(-options.band_weight * np.minimum.outer(narrow, narrow))
+
+    # A voice that rises, or goes to another microphone or line, gives a cluster that starts where the first ends.
+    # The signs of that are a network that hears one voice go on, and a change of band.
+    signs = np.minimum(for_one + np.abs(narrow[:, None] - narrow), 1)
+    by_drift = options.drift * signs * _one_after_the_other(windows, speakers)
+    limits = np.where(expected, NO_EVIDENCE * by_chance, np.maximum(by_chance, by_drift))
+    return np.log(distances / limits)
 
 
 def _targets(

@@ -10,7 +10,7 @@ class CentroidHmmOptions:
     """The first six decide which clusters are one speaker, and the others decide each window's cluster."""
 
     separation: float = option(
-        0.31, "the cosine distance at which two well-heard voices are two people", low=0.001, high=10
+        0.29, "the cosine distance at which two well-heard voices are two people", low=0.001, high=10
     )
     size_power: float = option(
         0.2,
@@ -22,16 +22,16 @@ class CentroidHmmOptions:
         1000.0, "the speech beyond which a cluster gains little more evidence", low=1, high=1e5
     )
     vote_weight: float = option(
-        0.7, "how far the segmentation's votes for two voices lower the separation", low=0, high=10
+        1.1, "how far the segmentation's votes for two voices lower the separation", low=0, high=10
     )
     band_weight: float = option(
-        0.25, "how far a telephone band lowers it, and a change of band raises it", low=0, high=10
+        0.25, "how far a telephone's band lowers it", low=0, high=10
     )
-    drift_weight: float = option(
-        0.45, "how far it rises where one cluster carries on from the other in one voice", low=0, high=10
+    drift: float = option(
+        0.62, "how far one voice may move when it rises, or its microphone or line changes", low=0, high=2
     )
     evidence: float = option(
-        50.0, "the weight of a second of speech against the HMM's prior", low=0.01, high=1e4
+        35.0, "the weight of a second of speech against the HMM's prior", low=0.01, high=1e4
     )
     turn_seconds: float = option(2.0, "the mean time until the HMM draws a speaker again", low=1e-3, high=1e3)
     context_seconds: float = option(
