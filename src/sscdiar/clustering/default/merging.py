@@ -39,7 +39,7 @@ def separations(
     seconds = speakers.seconds**2 / (speakers.seconds + options.noise_seconds)
     seconds = 1 / (1 / seconds + 1 / options.enough_seconds)
     # The noise of the two centroids, against the power of a voice, may put them apart by chance.
-    uncertainty = np.add.outer(1 / seconds, 1 / seconds) * (speakers.noise / speakers.power) ** 2
+    uncertainty = np.add.outer(1 / seconds, 1 / seconds) * (speakers.noise / speakers.power) ** 1.5
     # The more that a speaker has said, the likelier it is that a few odd windows are also theirs.
     attraction = 1 + np.where(expected, 1, seconds / seconds[:, None])
     by_chance = options.separation * (uncertainty * attraction) ** options.size_power
