@@ -83,10 +83,10 @@ fi
 if at_stage 9 "names, words and scores"; then
   if [[ $named ]]; then
     run_gpu_step add_names_and_words \
-      "systems config voices link match_threshold words transcribe language ubm_dir vb_config $count_options" \
+      "systems config voices match_threshold words transcribe language ubm_dir vb_config $count_options" \
       "${inputs[@]}" "$exp/clusters" "$named"
   fi
   run_here steps_ssc/report_results.py \
-    "systems protocol compare resegmented analyses_dir named format channel dscore_dir command" \
+    "systems protocol compare resegmented analyses_dir named format link match_threshold channel dscore_dir command" \
     --config "$config" "$data" "$exp" "$exp/clusters"
 fi

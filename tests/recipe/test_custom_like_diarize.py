@@ -88,6 +88,8 @@ def test_channels_links_words_and_formats_go_through_the_same_stages(recipe):
     # Another format is made from the stored results.
     assert steps_run(recipe.run("--stage", 9, "--format", "txt")) == []
     assert "hello" in (files / "b.txt").read_text()
+    assert "embedding" not in (files / "b.json").read_text()
+    assert (recipe.exp / "named/results/b.json").stat().st_mode & 0o077 == 0
 
 
 def test_the_vb_hmm_refines_each_channel_on_its_own(recipe, demo):

@@ -1,40 +1,41 @@
 """Decide on each recording once more with the main system's tuned settings, now with names and words.
 
-Writes `results/<id>.json`, from which report_results.py makes the files of each format. The options are those of
-`sscdiar diarize`. The main system is the default one if it ran, and else the last of --systems.
+Writes `results/<id>.json`, from which report_results.py makes the files of each format. A recording is done
+again only if its result could change. The options are those of `sscdiar diarize`. The main system is the default
+one if it ran, and else the last of --systems.
 
 example:
   steps_ssc/add_names_and_words.py --voices team data/custom exp/custom/{xvectors,backend,clusters,named}
 """
 
 import argparse
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import write_format
-from sscdiar.annotations.reading import load
 from sscdiar.annotations.transcripts.files import TranscriptFiles
+from sscdiar.clustering.system import System
 from sscdiar.clustering.systems import find_system
 from sscdiar.core.errors import SscdiarError
 from sscdiar.names.folder import FILE, Voices
-from sscdiar.names.linking import link
+from sscdiar.pipeline.options import Config
 from sscdiar.recipe import experiment as shared
-from sscdiar.recipe.experiment import Experiment, SystemRun, system_names
+from sscdiar.recipe.experiment import Experiment, system_names
 from sscdiar.recipe.model_choice import choose_model
+from sscdiar.recipe.parts import gather
 from sscdiar.recipe.recordings import (
     add_speakers,
+    audio_files,
     file_stem,
-    plan_audio,
-    plan_speakers,
     speaker_limits,
     weights,
 )
 from sscdiar.recipe.stamps import Stage
-from sscdiar.recipe.step import MODEL_RECORD, Plan
+from sscdiar.recipe.step import MODEL_RECORD, Plan, Unit
 from sscdiar.recipe.system_runs import clustered_runs, count_for_files, main_system, tuning_folder
 from sscdiar.recipe.train_ubm import model_folders
 from sscdiar.recipe.tune_systems import tuned_file
@@ -49,10 +50,7 @@ STAGE = Stage.SCORING
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--voices", type=Path, metavar="DIR", help="the enrolled people to name")
-    add(
-        "--link", choices=("true", "false"), default="false", help="one number for a person in all recordings"
-    )
-    add("--match-threshold", type=float, metavar="SCORE", help="the least score for a name or a link")
+    add("--match-threshold", type=float, metavar="SCORE", help="the least score for a name")
     add("--words", type=Path, metavar="PATH", help="transcripts whose words get speakers")
     add("--transcribe", metavar="NAME|PATH", help="or a Whisper model that makes them")
     add("--language", metavar="CODE", help="for Whisper (default: detected)")
@@ -68,26 +66,44 @@ def result_file(recording: str) -> str:
     return f"results/{file_stem(recording)}.json"
 
 
-def _tuned_file(arguments: argparse.Namespace, system: str, fold: str, count: str) -> Path | None:
+def _config(arguments: argparse.Namespace, system: str, fold: str, count: str) -> Path | str | None:
+    """The file of the system's settings for a fold: the tuned one if there is one, and else the user's."""
     tuning = tuning_folder(arguments.cluster_dir)
-    path = tuning and tuning / tuned_file(fold, f"{system}.{count}")
-    return path if path and path.exists() else None
+    tuned = tuning and tuning / tuned_file(fold, f"{system}.{count}")
+    return tuned if tuned and tuned.exists() else arguments.config
+
+
+def _units(experiment: Experiment, system: System) -> Iterator[tuple[str, Unit]]:
+    """For each recording, what its result depends on beyond what all of them do."""
+    arguments = experiment.arguments
+    data = experiment.data
+
+    @cache
+    def options(fold: str, count: str) -> dict[str, Any]:
+        return system.settings(Config.read(_config(arguments, system.name, fold, count)).options(system))
+
+    for name in data.recordings:
+        count = count_for_files(data, name)
+        fold = experiment.fold_of[name]
+        limits = speaker_limits(arguments, data, name, count)
+        settings = {"fold": fold, "options": options(fold, count), "speakers": vars(limits)}
+        inputs = experiment.xvectors.files_of(name)
+        if arguments.transcribe or arguments.ubm_dir:
+            inputs += audio_files(data.audio[name])
+        yield name, Unit(settings, inputs, [result_file(name)])
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     experiment = Experiment(arguments)
-    experiment.plan(plan)
+    if (arguments.transcribe or arguments.ubm_dir) and not experiment.data.audio:
+        raise SscdiarError(f"{arguments.data_dir}: has no audio to transcribe; give --audio-dir")
     asked = system_names(arguments.systems, experiment.config)
     system = find_system(main_system(clustered_runs(arguments.cluster_dir, experiment.config, asked), asked))
     plan.needs.append(arguments.cluster_dir)
+    plan.need(arguments.backend_dir, Stage.BACKEND)
     plan.settings["system"] = system.name
-    plan.settings |= SystemRun(system, "", experiment.config.options(system)).settings
-    for fold in experiment.corpus.folds:
-        tuned = (_tuned_file(arguments, system.name, fold.name, count) for count in ("known", "unknown"))
-        plan.inputs += filter(None, tuned)
-    plan.read(arguments.data_dir, "ref.rttm")
-    plan_speakers(arguments, plan)
-    for name in ("link", "match_threshold", "transcribe", "language"):
+    plan.settings["version"] = system.version
+    for name in ("exclusive", "match_threshold", "transcribe", "language"):
         plan.settings[name] = getattr(arguments, name)
     if arguments.voices:
         plan.read(Voices(arguments.voices).require().folder, FILE)
@@ -96,10 +112,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
     if arguments.ubm_dir:
         plan.need(arguments.ubm_dir, Stage.RESEGMENTATION)
         plan.inputs += filter(None, [arguments.vb_config])
-    if arguments.transcribe or arguments.ubm_dir:
-        if not experiment.data.audio:
-            raise SscdiarError(f"{arguments.data_dir}: has no audio to transcribe; give --audio-dir")
-        plan_audio(plan, experiment.data, None)
+    plan.units = dict(_units(experiment, system))
     plan.items = weights(experiment.data)
 
 
@@ -114,7 +127,7 @@ def _diarizer(experiment: Experiment, fold: str, count: str) -> "Diarizer":
     diarizer = Diarizer(
         networks=False,
         system=system,
-        config=_tuned_file(arguments, system, fold, count) or arguments.config,
+        config=_config(arguments, system, fold, count),
         backend=backend if backend.is_dir() else None,
         vb_dir=vb_dir,
         vb_config=vb_dir and arguments.vb_config,
@@ -129,10 +142,6 @@ def _diarizer(experiment: Experiment, fold: str, count: str) -> "Diarizer":
     # This is the same back end, but one that stage 4 has vouched for.
     diarizer.decider = replace(diarizer.decider, backend=experiment.backends[fold])
     return diarizer
-
-
-def _store(folder: Path, result: Diarization, voiceprints: bool) -> None:
-    write_format(folder / result_file(result.recording), "json", result, Source(voiceprints=voiceprints))
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
@@ -158,13 +167,9 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
             max_speakers=limits.high,
             words=transcripts.passages_for(names) if transcripts else None,
         )
-        _store(part, result, voiceprints=arguments.link == "true")
+        # The voiceprints are for linking. They make the file private, and go into none that is meant for sharing.
+        write_format(part / result_file(name), "json", result, Source(voiceprints=True))
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
-    results = [load(path) for part in parts for path in (part / "results").iterdir()]
-    results.sort(key=lambda one: one.recording)
-    if arguments.link == "true":
-        results = link(results, arguments.match_threshold)
-    for one in results:
-        _store(result, one, voiceprints=False)
+    gather(parts, result)

@@ -25,6 +25,7 @@ from sscdiar.evaluation.dscore import dscore_der
 from sscdiar.evaluation.report.files import REPORT_FILES, report_files
 from sscdiar.evaluation.results import COUNTS, Curve, Results, Scatter, Table
 from sscdiar.evaluation.runs import Run, score_run
+from sscdiar.names.linking import link
 from sscdiar.pipeline.options import Config
 from sscdiar.recipe import recording_files
 from sscdiar.recipe.add_names_and_words import result_file
@@ -74,6 +75,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="add_names_and_words.py's folder, for each recording's files",
     )
     add("--format", default="", metavar="NAME,...", help="the formats of those files, as for sscdiar diarize")
+    add(
+        "--link",
+        choices=("true", "false"),
+        default="false",
+        help="one number for a person in all those files",
+    )
+    add("--match-threshold", type=float, metavar="SCORE", help="the least score for such a link")
     add("--compare", default="", metavar="'NAME=RTTM ...'", help="other toolkits' results, to add as rows")
     add("--dscore-dir", type=Path, metavar="DIR", help="take the DERs from this dscore checkout")
     add("--command", default="", help="the command to store with the results")
@@ -231,6 +239,8 @@ def _write_recording_files(
     refusals = []
     if arguments.named:
         results = {name: load(arguments.named / result_file(name)) for name in data.recordings}
+        if arguments.link == "true":
+            results = dict(zip(results, link(results.values(), arguments.match_threshold), strict=True))
         texts = {name: result.to_rttm() for name, result in results.items()}
         formats = format_names(arguments.format)
         refusals += recording_files.write_formats(

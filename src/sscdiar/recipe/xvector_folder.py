@@ -53,6 +53,11 @@ def write_xvectors(
 class XvectorFolder(XvectorDir):
     """A folder of x-vectors that may also hold whole analyses."""
 
+    def files_of(self, recording: str) -> list[Path]:
+        """The files that the recording's analysis is read from."""
+        path = self.folder / analysis_file(recording)
+        return [path] if path.exists() else [self.folder / "segments", self.folder / "xvector.ark"]
+
     def analysis(self, recording: str) -> tuple[Analysis, list[str]]:
         """The recording's analysis, and the ids of its windows, one side after another."""
         path = self.folder / analysis_file(recording)
