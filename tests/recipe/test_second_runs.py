@@ -1,6 +1,7 @@
 """A researcher's experiment on their own recordings, and what later runs of it keep, redo and refuse."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -18,6 +19,9 @@ from sscdiar.recipe.stamps import Stamp
 from sscdiar.recipe.step import Plan
 
 MINE = """
+print("what a module prints is not for the shell")
+
+
 def cluster(embeddings, times, num_speakers):
     return (times[:, 0] >= {change}).astype(int)
 """
@@ -115,7 +119,11 @@ def test_editing_your_system_redoes_it_and_its_exception_is_reported(first_run, 
 
     (bench.folder / "code/mine.py").write_text(MINE.format(change="1 / 0"))
     printed = bench.run("--stage", 6, "--tune", "false", fails=True, traceback=True)
-    assert "ZeroDivisionError" in printed and "mine.py" in printed
+    assert (
+        "ZeroDivisionError" in printed
+        and "mine.py" in printed
+        and re.search("[abcd]: .*mine:cluster", printed)
+    )
 
 
 def test_a_result_that_was_changed_by_hand_is_replaced_only_when_asked(bench):

@@ -30,6 +30,7 @@ from sscdiar.jobs.balance import balance
 from sscdiar.jobs.launch import FILE_WAIT_SECONDS
 from sscdiar.recipe.files import refuse_other_version
 from sscdiar.recipe.publishing import files_to_replace, publish, refuse_edited
+from sscdiar.recipe.shell_output import output_as_messages
 from sscdiar.recipe.stamps import (
     METHODS,
     InputReader,
@@ -233,13 +234,11 @@ def _run(name: str, argv: Sequence[str]) -> None:
     refuse_other_version()
     match argv:
         case ["--plan", jobs, cores, *rest]:
-            folder, stored = _plan(name, rest, int(jobs), int(cores))
-            if stored and stored["shares"]:
-                print(len(stored["shares"]), stored["threads"])
-                return
-            if stored:
-                _finish(name, folder)
-            print("done")
+            with output_as_messages():
+                folder, stored = _plan(name, rest, int(jobs), int(cores))
+                if stored and not stored["shares"]:
+                    _finish(name, folder)
+            print(f"{len(stored['shares'])} {stored['threads']}" if stored and stored["shares"] else "done")
         case ["--job", job, out_dir]:
             _job(name, Path(out_dir), int(job))
         case ["--finish", out_dir]:

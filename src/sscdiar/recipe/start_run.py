@@ -19,6 +19,7 @@ from sscdiar.recipe.driver.options import parse
 from sscdiar.recipe.driver.run import LAST_STAGE, Run
 from sscdiar.recipe.files import refuse_other_version
 from sscdiar.recipe.locks import DATA_LOCK_VARIABLE, lock
+from sscdiar.recipe.shell_output import output_as_messages
 
 log = logging.getLogger(__name__)
 
@@ -107,7 +108,8 @@ def run(arguments: argparse.Namespace) -> None:
     if this_run.recalled:
         log.info("From %s: %s", this_run.exp / memory.FILE, " ".join(memory.as_flags(this_run.recalled)))
     sys.path.append(str(arguments.root))
-    check_run(this_run)
+    with output_as_messages():
+        check_run(this_run)
     check_skipped_stages(this_run)
     if not (this_run.exp / memory.FILE).exists():
         adopt_earlier_rttms(this_run.exp)

@@ -119,7 +119,8 @@ def clustered_runs(
         )
     if outdated and config is not None:
         log.warning(
-            "the results of %s are out of date and left out; --systems computes them again", some(outdated)
+            "the results of %s are out of date and left out; name them in --systems, or delete their folders",
+            some(outdated),
         )
     return {run: cluster_dir / run for run in sorted(units, key=_table_order)}
 
