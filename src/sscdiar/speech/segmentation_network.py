@@ -70,11 +70,12 @@ class SegmentationNetwork:
         self._input_name = inputs[0].name
         self._one_at_a_time = inputs[0].shape[0] == 1
         self._fixed_length = isinstance(inputs[0].shape[2], int)
-        # A wrong file must fail now, and not with each recording. Rewriting has tried the network already.
-        if not self.is_rewritten:
-            self._infer(np.zeros((1, self.chunk_samples), np.float32))
+        # A wrong file must fail now, and not with each recording. A rewritten graph takes any length.
+        trial_samples = self.layout.sample_rate if self.is_rewritten else self.chunk_samples
+        self._infer(np.zeros((1, trial_samples), np.float32))
 
     def _unfit(self, cause: str) -> SscdiarError:
+        """The error for a file that is not a segmentation network."""
         return SscdiarError(
             f"{self._path}: {cause}; give an ONNX export of pyannote's segmentation-3.0, "
             "or of a network like it with sherpa-onnx's metadata"

@@ -83,8 +83,8 @@ def _with_gains(blocks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.f
     yield from release(0)
 
 
-class Stream:
-    """Silero on mono audio at 16 kHz that arrives in pieces of any size. It never waits for later audio."""
+class _Stream:
+    """Silero on consecutive pieces of mono audio at 16 kHz, with the state that it carries from one to the next."""
 
     def __init__(self) -> None:
         self._hidden = np.zeros(_STATE_SHAPE, np.float32)
@@ -107,7 +107,7 @@ class Stream:
 
 def speech_probabilities(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
     """The probability of speech in each 32 ms frame of a whole recording, and its length in seconds."""
-    stream = Stream()
+    stream = _Stream()
     found = [np.zeros(0, np.float32)]
     samples = 0
     for block, gain in _with_gains(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):

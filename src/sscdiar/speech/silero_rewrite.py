@@ -13,13 +13,17 @@ _PROBE_FRAMES = 5
 
 
 def rewrite(model: bytes) -> bytes:
-    network, graph = Network(model), Graph(opset=13)
+    """The faster graph, checked against the model's own."""
+    network = Network(model)
+    graph = Graph(opset=13)
     for node in network.nodes:
         if node.op_type != "Conv":
             graph.nodes.append(node)
             continue
-        settings, first = attributes(node), np.array([0])
+        settings = attributes(node)
+        first = np.array([0])
         before, after = settings["pads"]
+        # Frames x channels x steps becomes 1 x channels x frames x steps, and is turned back afterwards.
         image = graph.add("Unsqueeze", graph.add("Transpose", node.input[0], perm=[1, 0, 2]), first)
         weights = network.constant(node.input[1])[:, :, None], *node.input[2:]
         rows = graph.add(
@@ -31,8 +35,14 @@ def rewrite(model: bytes) -> bytes:
     network.model.graph.node.extend(graph.nodes)
     network.model.graph.initializer.extend(graph.tensors)
     rewritten = bytes(network.model.SerializeToString())
+    _check(rewritten, model)
+    return rewritten
 
-    plain, random = open_session(model), np.random.default_rng(0)
+
+def _check(rewritten: bytes, model: bytes) -> None:
+    """Raise unless both graphs give the same outputs for random inputs."""
+    plain = open_session(model)
+    random = np.random.default_rng(0)
     shapes = {
         one.name: [n if isinstance(n, int) else _PROBE_FRAMES for n in one.shape]
         for one in plain.get_inputs()
@@ -40,4 +50,3 @@ def rewrite(model: bytes) -> bytes:
     feed = {name: random.normal(0, 0.1, shape).astype(np.float32) for name, shape in shapes.items()}
     outputs = zip(open_session(rewritten).run(None, feed), plain.run(None, feed), strict=True)
     require(all(np.allclose(ours, wanted, atol=1e-4) for ours, wanted in outputs), "the same output")
-    return rewritten
