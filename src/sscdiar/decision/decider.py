@@ -52,10 +52,12 @@ class Decider:
                 "leave the number out"
             )
         with collected_warnings() as warnings:
-            result = self._named(analysis, self.label(analysis, count), count)
+            result = self.named_result(analysis, self.label(analysis, count), count)
             if corrections:
                 laid = Corrections.of(analysis, corrections, result)
-                result = laid.applied(self._named(analysis, self.label(analysis, count, laid.pins), count))
+                result = laid.applied(
+                    self.named_result(analysis, self.label(analysis, count, laid.pins), count)
+                )
             if not result.turns:
                 warn(analysis.recording, "has no speech, so its result is empty")
             elif len(result.speakers) < count.low:
@@ -71,7 +73,10 @@ class Decider:
                 )
         return replace(result, warnings=(*analysis.warnings, *warnings))
 
-    def _named(self, analysis: Analysis, labels: Sequence[np.ndarray], count: SpeakerCount) -> Diarization:
+    def named_result(
+        self, analysis: Analysis, labels: Sequence[np.ndarray], count: SpeakerCount
+    ) -> Diarization:
+        """`result`, with the names of enrolled people and of tracks."""
         result = self.result(analysis, labels, count)
         return named_after_tracks(self.name(result) if self.name else result, analysis)
 

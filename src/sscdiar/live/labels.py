@@ -39,14 +39,23 @@ class Labels:
                 names.setdefault(speakers[row], self._numbers[column])
         return names
 
-    def completed(self, names: Mapping[str, str], speakers: Iterable[str]) -> dict[str, str]:
-        """`names`, with a new number for each of the `speakers` who has no label."""
+    def completed(
+        self, names: Mapping[str, str], speakers: Iterable[str], given: Sequence[Turn]
+    ) -> dict[str, str]:
+        """`names`, with a number for each of the `speakers` who has no label.
+
+        That is a new one, unless the newest has no stretch in `given`: it then went to a voice in overlap only,
+        which most likely is the next person to be heard.
+        """
         labels = dict(names)
         for speaker in speakers:
-            if speaker not in labels:
+            if speaker in labels:
+                continue
+            taken = {*labels.values(), *(turn.speaker for turn in given)}
+            if not self._numbers or self._numbers[-1] in taken:
                 number = int(self._numbers[-1]) + 1 if self._numbers else 1
-                while str(number) in labels.values():  # Someone may be enrolled under a number.
+                while str(number) in taken:  # Someone may be enrolled under a number.
                     number += 1
-                labels[speaker] = str(number)
                 self._numbers.append(str(number))
+            labels[speaker] = self._numbers[-1]
         return labels

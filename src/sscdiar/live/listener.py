@@ -113,11 +113,13 @@ class Listener:
         found = np.full((self.chunk_frames, self.layout.classes), np.log(_LEAST_PROBABILITY), np.float32)
         found[:, 0] = 0.0
         if frames := self.layout.frames_in(len(latest)):
-            found[:frames] = self._network.run(latest)
+            # The network takes noise for speech in a short chunk, so the start is filled up with its mirror image.
+            lacking = (self._network.chunk_samples - len(latest)) // self.layout.hop_samples
+            filled = np.pad(latest, (lacking * self.layout.hop_samples, 0), "reflect")
+            found[:frames] = self._network.run(filled)[lacking:]
             # The last samples fill no frame, and whoever speaks there most likely goes on.
-            found[frames : frames + self.layout.field_samples // self.layout.hop_samples + 1] = found[
-                frames - 1
-            ]
+            unfilled = self.layout.field_samples // self.layout.hop_samples + 1
+            found[frames : frames + unfilled] = found[frames - 1]
         return found
 
     def _windows(self, latest: np.ndarray, log_probabilities: np.ndarray, since: float) -> Side:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sscdiar.analysis.analyser import Analyser
+from sscdiar.analysis.analysis import Analysis
 from sscdiar.analysis.side import Side
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.audio.arrays import samples_of
@@ -20,12 +21,24 @@ from sscdiar.decision.decider import Decider
 from sscdiar.live.labels import Labels
 from sscdiar.live.listener import Listener, Step
 from sscdiar.live.memory import Memory, moved
+from sscdiar.speech.segmentation import Segmentation
 
 LEAST_LATENCY = 0.5
 # Labels gain nothing from waiting longer, and what is due must lie well inside the latest chunk.
 _LONGEST_WAIT = 5.0
 _LONGEST_STEP = 1.0
 _RATES = range(4000, 384_001)
+_WELL_HEARD_SECONDS = 1.5
+# In a result, this stands for a voice that has only been heard under another. No name is empty.
+_UNKNOWN = ""
+
+
+def _unknown_second_voice(turns: Sequence[Turn], segmentation: Segmentation) -> tuple[Turn, ...]:
+    """Where the network is sure of two voices, although only one person has been heard alone so far."""
+    changes = np.flatnonzero(np.diff(segmentation.overlap() > 0.5, prepend=False, append=False))
+    edges = [-math.inf, *segmentation.layout.frame_edges(changes).round(3).tolist(), math.inf]
+    alone = zip(edges[::2], edges[1::2], strict=True)
+    return tuple(Turn(turn.start, turn.end, _UNKNOWN) for turn in outside(turns, alone))
 
 
 class Stream:
@@ -66,6 +79,7 @@ class Stream:
         self._waiting_samples = 0
         self._heard_samples = 0
         self._labels = Labels()
+        self._well_heard = 1
         self._last_step: Step | None = None
         # The labels of all speech before this time have been given.
         self.final_until = 0.0
@@ -116,18 +130,31 @@ class Stream:
         self.flush()
         assert self._last_step is not None
         side, given = self._memory.whole(self._last_step.chunk)
-        result = self._decide(side, self._count)
+        with limited_threads(1):
+            result = self._decider().decide(self._analysis(side), self._count)
         names = self._labels.match(result, given)
-        result = result.renamed(self._labels.completed(names, result.speakers))
+        result = result.renamed(self._labels.completed(names, result.speakers, given))
         return replace(result, all_turns=result.turns) if self._exclusive else result
 
-    def _decide(self, side: Side, count: SpeakerCount) -> Diarization:
+    def _analysis(self, side: Side) -> Analysis:
         if self._analyser.segmenter is None:  # Silero's one voice says nothing of who speaks.
             side = replace(side, segmentation=None)
+        return self._analyser.analysis_of(self._recording, self.duration, (side,))
+
+    def _decide_so_far(self, side: Side) -> Diarization:
+        """Not everyone may have spoken yet, so of the caller's count only the upper limit holds.
+
+        Those who were well heard in the last step are expected again, which keeps two voices from being joined
+        and parted by turns.
+        """
+        analysis = self._analysis(side)
+        decider = self._decider()
+        count = SpeakerCount(self._well_heard, self._count.high)
         with limited_threads(1):
-            return self._decider().decide(
-                self._analyser.analysis_of(self._recording, self.duration, (side,)), count
-            )
+            result = decider.named_result(analysis, decider.label(analysis, count), count)
+        heard = sum(voice.clean_seconds >= _WELL_HEARD_SECONDS for voice in result.voices.values())
+        self._well_heard = SpeakerCount(1, self._count.high).clamp(heard)
+        return result
 
     def _step(self, samples: np.ndarray, due: float) -> tuple[Step, list[Turn]]:
         """Hear the samples, and give the stretches up to the time `due`."""
@@ -142,8 +169,7 @@ class Stream:
 
     def _due_turns(self, step: Step, due: float) -> list[Turn]:
         context = self._memory.context(step)
-        # Not everyone may have spoken yet, so only the upper limit holds.
-        result = self._decide(context.side, SpeakerCount(1, self._count.high))
+        result = self._decide_so_far(context.side)
 
         def due_part(turns: Sequence[Turn]) -> list[Turn]:
             recent = moved(
@@ -152,8 +178,11 @@ class Stream:
             return sorted(outside(recent, [(-math.inf, self.final_until), (due, math.inf)]))
 
         main = due_part(result.turns)
-        everyone = main if self._exclusive else due_part(result.all_turns)
+        all_turns = result.all_turns
+        if len(result.speakers) == 1 and self._count.high != 1 and context.side.segmentation:
+            all_turns += _unknown_second_voice(result.turns, context.side.segmentation)
+        everyone = main if self._exclusive else due_part(all_turns)
         names = self._labels.match(result, context.given)
-        names = self._labels.completed(names, [turn.speaker for turn in (*main, *everyone)])
+        names = self._labels.completed(names, [turn.speaker for turn in (*main, *everyone)], context.given)
         self._memory.note_given([turn._replace(speaker=names[turn.speaker]) for turn in main])
         return [turn._replace(speaker=names[turn.speaker]) for turn in everyone if turn.end > turn.start]
