@@ -111,7 +111,9 @@ run_step() {
 
 # The same for a step that runs a network. It is told the --device, and for cuda its jobs ask for a GPU.
 run_gpu_step() {
-  local gpus=''
+  local gpus='' nj=$nj
   [[ $device != cuda ]] || gpus=1
+  # Local jobs would take turns on the card and each start CUDA anew, so one job gets all the work.
+  if [[ $gpus ]] && $is_local; then nj=1; fi
   run_step "$1" "$2 device" "${@:3}"
 }

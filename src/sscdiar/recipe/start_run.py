@@ -82,6 +82,7 @@ def _variables(run: Run) -> dict[str, str | Sequence[str]]:
         "analyses_dir": folder("analyses", 8 in run.stages),
         "named": folder("named", run.has_names_or_words),
         "launcher": run.launcher,
+        "is_local": _shell_boolean(run.is_local),
         "own_launcher": _shell_boolean(run.has_own_launcher),
         "PYTHONPATH": _python_path(run.root),
     }
