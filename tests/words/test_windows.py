@@ -36,8 +36,9 @@ def test_a_long_turn_is_read_in_short_clips_and_cut_where_it_is_quiet():
     assert 26.5 < first.seconds == pytest.approx(second.clips[0].start) and first.seconds < 26.8
 
 
-def test_a_word_across_left_out_silence_stays_where_most_of_it_is():
+def test_a_word_across_left_out_silence_stays_where_it_ends():
     window = Window(clips_of([(10, 12, "1"), (20, 23, "2"), (23, 24, "1")]))
     assert window.in_recording(1.75, 2.5) == (20, 20.5)
     assert window.in_recording(4.5, 5.25) == (22.5, 23.25)
+    assert window.in_recording(1.25, 2.5) == (20, 20.5)
     assert window.in_recording(9, 9) == (24, 24)

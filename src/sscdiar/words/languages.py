@@ -6,15 +6,14 @@ and a turn from its speaker's, only on plain evidence.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from sscdiar.words.windows import Clip
 
-# A clip's first second counts for next to nothing, since most of it is the margin around the turn.
-_EMPTY_SECONDS = 1.0
-_LEAST_WEIGHT = 0.01
+# In seconds. A clip of this length tells nothing of its language, and a longer one counts by what it has more.
+SHORTEST_TELLING = 1.0
 # Evidence is plain if one language has most of the probability, and this many times that of the expected one.
 _PLAIN_ODDS = 20.0
 # The weight, in seconds, that it needs for a new language, and for one that the recording is known to have.
@@ -23,7 +22,7 @@ _KNOWN_WEIGHT = 0.3
 
 
 def _votes(clip: Clip, chances: np.ndarray) -> np.ndarray:
-    return max(clip.seconds - _EMPTY_SECONDS, _LEAST_WEIGHT) * chances
+    return max(clip.seconds - SHORTEST_TELLING, 0.0) * chances
 
 
 def _plain_other(votes: np.ndarray, expected: int, least_weight: float) -> int | None:
@@ -42,7 +41,7 @@ class Languages:
         self._speakers: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(codes)))
         self._known: set[int] = set()
 
-    def add(self, whole: np.ndarray, clips: Sequence[Clip], chances: Sequence[np.ndarray]) -> None:
+    def add(self, whole: np.ndarray, clips: Sequence[Clip], chances: Iterable[np.ndarray]) -> None:
         """Count a window: the probabilities for the `whole` of it, and those for each of its clips."""
         self._recording += sum(clip.seconds for clip in clips) * whole
         for clip, own in zip(clips, chances, strict=True):
@@ -62,3 +61,11 @@ class Languages:
             other = _plain_other(own, usual, _KNOWN_WEIGHT)
             chosen.append(self._codes[other if other in known else usual])
         return chosen
+
+    def confirmed(self, language: str, whole: np.ndarray) -> str:
+        """The language of clips that were set apart as `language`, given the chances for a window of them alone.
+
+        Whisper is surer of a whole window than of a stretch, so the recording's language may yet win them back.
+        """
+        main = int(self._recording.argmax())
+        return self._codes[main] if whole[main] > 0.5 else language

@@ -17,7 +17,7 @@ from sscdiar.words.windows import RATE
 
 _WINDOW_SAMPLES = 30 * RATE
 # The encoder gives 50 frames a second, from twice as many frames of features.
-FRAME_RATE = 50
+_FRAME_RATE = 50
 # The shortest stretch that can be aligned, in frames.
 _LEAST_FRAMES = 10
 # The decoder stops after this many tokens, whether or not the speech has ended.
@@ -108,13 +108,16 @@ class Network:
         encoded = self._model.encode(_stored(features[None].astype(np.float32)), to_cpu=True)
         return np.array(encoded)[0]
 
-    def language_chances(self, frames: np.ndarray) -> np.ndarray:
-        """The probability of each of `languages`, for a window's frames or any stretch of them."""
+    def language_chances(self, encoded: np.ndarray, start: float = 0.0, end: float = 30.0) -> np.ndarray:
+        """The probability of each of `languages` for a window, or for a stretch of it.
+
+        The decoder is shown only the stretch's own frames, which saves encoding each stretch by itself.
+        """
+        frames = encoded[int(start * _FRAME_RATE) : int(end * _FRAME_RATE) + 1]
         if len(frames) == self._model.n_mels:  # CTranslate2 would take this shape for features.
             frames = frames[:-1]
-        (found,) = self._model.detect_language(_stored(frames[None]))
-        chances = {token.strip("<|>"): chance for token, chance in found}
-        return np.array([chances.get(language, 0.0) for language in self.languages])
+        chances = dict(self._model.detect_language(_stored(frames[None]))[0])
+        return np.array([chances.get(f"<|{language}|>", 0.0) for language in self.languages])
 
     def decode(
         self, encoded: Sequence[np.ndarray], languages: Sequence[str], may_repeat: bool = True
@@ -147,12 +150,12 @@ class Network:
         if not text.tokens:
             return []
         tokens = self._tokens_of(language)
-        frames = max(round(seconds * FRAME_RATE), _LEAST_FRAMES)
+        frames = max(round(seconds * _FRAME_RATE), _LEAST_FRAMES)
         (aligned,) = self._model.align(_stored(encoded[None]), tokens.sot_sequence, [text.tokens], 2 * frames)
         # The path has a (token, frame) pair for each step. A token starts at its first one.
         path = np.array(aligned.alignments)
         steps = np.searchsorted(path[:, 0], np.arange(len(text.tokens) + 1))
-        starts = (path[np.minimum(steps, len(path) - 1), 1] / FRAME_RATE).tolist()
+        starts = (path[np.minimum(steps, len(path) - 1), 1] / _FRAME_RATE).tolist()
         pieces: list[Piece] = []
         first = 0
         for word, own in zip(*tokens.split_to_word_tokens(text.tokens), strict=True):

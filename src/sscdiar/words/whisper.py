@@ -22,9 +22,9 @@ from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.extras import require
-from sscdiar.words.languages import Languages
+from sscdiar.words.languages import SHORTEST_TELLING, Languages
 from sscdiar.words.model_files import model_folder, model_name, unloadable
-from sscdiar.words.network import FRAME_RATE, Network
+from sscdiar.words.network import Network
 from sscdiar.words.windows import Window, clip_times, packed, read_clips
 
 # The windows that are decoded together. More would be a little faster, but each holds its own attention's memory.
@@ -86,6 +86,7 @@ class Whisper:
     ) -> Transcript:
         """The words in the turns of `result`. A `language` replaces the one that the model was loaded with."""
         language = self.language_for(language)
+        recording.release()  # Whisper needs the memory, and reads each clip only once.
         stretches = clip_times(result.turns, result.duration)
         windows = packed(read_clips(recording, stretches))
         evidence = Languages(self._network.languages)
@@ -120,10 +121,15 @@ class Whisper:
     ) -> Iterator[_Encoded]:
         """The windows, encoded, and split so that each has one language."""
         encoded = [encode(window) for window in windows]
+        unknown = np.zeros(len(self._network.languages))
         chances = []
         for window, frames in zip(windows, encoded, strict=True):
-            edges = pairwise((window.edges * FRAME_RATE).astype(int))
-            own = [self._network.language_chances(frames[first : last + 1]) for first, last in edges]
+            own = [
+                self._network.language_chances(frames, start, end)
+                if end - start > SHORTEST_TELLING
+                else unknown
+                for start, end in pairwise(window.edges)
+            ]
             evidence.add(self._network.language_chances(frames), window.clips, own)
             chances += own
         chosen = iter(evidence.choose([clip for window in windows for clip in window.clips], chances))
@@ -136,7 +142,11 @@ class Whisper:
             for clip, language in zip(window.clips, languages, strict=True):
                 mixed[language].append(clip)
         for language, clips in mixed.items():
-            yield from (_Encoded(window, encode(window), language) for window in packed(clips))
+            for window in packed(clips):
+                frames = encode(window)
+                yield _Encoded(
+                    window, frames, evidence.confirmed(language, self._network.language_chances(frames))
+                )
 
     def _words(self, batch: Sequence[_Encoded], encode: Callable[[Window], np.ndarray]) -> Iterator[Passage]:
         """The words of these windows, with their times in the recording."""

@@ -19,13 +19,15 @@ from sscdiar.core.timeline import Span, Turn
 RATE = 16000
 # All of these are in seconds. Whisper ends its text more reliably if a window has a little room to spare.
 _FULL_WINDOW = 29.5
-# The sound that is kept on each side of a turn, whose edges may be a little off.
-_MARGIN = 0.4
+# The sound that is kept on each side of a turn, whose edges may be a little off. A short pause is kept whole.
+_MARGIN = 0.15
+_SHORT_PAUSE = 0.7
 # A long turn is read in pieces, which bounds the memory and lets its language change on the way.
 _LONGEST_CLIP = 10.0
 # A full window ends in the quietest moment of its last seconds.
 _CUT_RANGE = 5.0
 _MOMENT = 0.25
+_WORD_ENDING = 0.4
 
 
 class Clip(NamedTuple):
@@ -79,24 +81,30 @@ class Window:
         return first + (int(np.argmin(energy[length:] - energy[:-length])) + length / 2) / RATE
 
     def in_recording(self, start: float, end: float) -> Span:
-        """A word's times in the window, as times in the recording. It stays on one side of any left-out silence."""
+        """A word's times in the window, as times in the recording. It stays on one side of any left-out silence.
+
+        Whisper starts a word where the one before it ended, so the word's ending says on which side.
+        """
         edges = self.edges
         # The recording's time less the window's. Clips that touch in the recording have the same shift.
         shifts = np.array([clip.start for clip in self.clips]) - edges[:-1]
         firsts = np.flatnonzero(np.diff(shifts, prepend=-np.inf) > 0.01)
         bounds = np.append(edges[firsts], edges[-1])
-        run = int(np.argmax(np.minimum(end, bounds[1:]) - np.maximum(start, bounds[:-1])))
+        ending = max(start, end - _WORD_ENDING)
+        run = int(np.argmax(np.minimum(end, bounds[1:]) - np.maximum(ending, bounds[:-1])))
         times = np.clip([start, max(start, end)], bounds[run], bounds[run + 1]) + shifts[firsts[run]]
         return float(times[0]), float(times[1])
 
 
 def clip_times(turns: Sequence[Turn], duration: float) -> list[Turn]:
-    """The stretches to transcribe, for `turns` that do not overlap. Neighbours share the pause between them."""
-    middles = [(turn.end + later.start) / 2 for turn, later in pairwise(turns)]
+    """The stretches to transcribe, for `turns` that do not overlap. Neighbours share a short pause."""
+    starts = [max(turn.start - _MARGIN, 0.0) for turn in turns]
+    ends = [min(turn.end + _MARGIN, duration) for turn in turns]
+    for index, (turn, later) in enumerate(pairwise(turns)):
+        if later.start - turn.end <= _SHORT_PAUSE:
+            ends[index] = starts[index + 1] = (turn.end + later.start) / 2
     stretches = []
-    for turn, earliest, latest in zip(turns, [0.0, *middles], [*middles, duration], strict=False):
-        start = max(turn.start - _MARGIN, earliest)
-        end = min(turn.end + _MARGIN, latest)
+    for turn, start, end in zip(turns, starts, ends, strict=True):
         if start < end:
             edges = np.linspace(start, end, math.ceil((end - start) / _LONGEST_CLIP) + 1)
             stretches += [Turn(first, last, turn.speaker) for first, last in pairwise(edges.tolist())]
