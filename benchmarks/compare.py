@@ -1,4 +1,4 @@
-"""The default system on real x-vectors: beside other systems, with a count, and under other constants.
+"""The default system on real x-vectors: beside other systems, and with a count.
 
 example: python benchmarks/compare.py --data DATA --only systems
 
@@ -11,16 +11,14 @@ from argparse import Namespace
 from functools import cache
 from pathlib import Path
 
-import compare_constants
 import compare_peers
 import harness
 import labelled
 import numpy as np
-from labelled import Recording, count_right, cross_validated, der, difference, print_heading, print_row, sweep
+from labelled import count_right, cross_validated, der, difference, print_heading, print_row, sweep
 
-from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS
+from sscdiar.evaluation.tuning import grid_options
 
 SPECTRALCLUSTER = "spectralcluster"
 PEERS = (*compare_peers.GRIDS, SPECTRALCLUSTER)
@@ -30,12 +28,17 @@ read_set = cache(labelled.read_set)
 
 @cache
 def our_sweep(data: Path) -> np.ndarray:
-    return compare_constants.sweep(read_set(data, "dihard"))
+    """The default system's results over the grid that the recipe tunes it with."""
+    system = SYSTEMS[DEFAULT_SYSTEM]
+    return sweep(
+        read_set(data, "dihard"), DEFAULT_SYSTEM, grid_options(system.grids["unknown"], system.defaults)
+    )
 
 
 def systems(arguments: Namespace) -> None:
     """Each system on dihard, cross-validated, with the count unknown."""
-    dihard, ours = read_set(arguments.data, "dihard"), cross_validated(our_sweep(arguments.data))
+    dihard = read_set(arguments.data, "dihard")
+    ours = cross_validated(our_sweep(arguments.data))
     print_heading(
         "Cross-validated", "System", "Settings", "DER", "Less ours (95%)", "Count right", "Best setting"
     )
@@ -59,41 +62,23 @@ def systems(arguments: Namespace) -> None:
             row(name, compare_peers.auto_tuned_spectral(dihard))
 
 
-def with_placeholders(recordings: list[Recording]) -> int:
-    """The recordings in which fewer speakers are found than their count asks for."""
-    found: list[int] = []
-    for one in recordings:
-        run_system(
-            DEFAULT_SYSTEM, one.workspace(), ClusterOptions(), SpeakerCount.of(one.speakers), found.append
-        )
-    return len(found)
-
-
 def defaults(arguments: Namespace) -> None:
     """The default system and VBx as they come, and ours with the count too."""
     sets = {name: read_set(arguments.data, name) for name in labelled.BACKENDS}
     sets["60 s of each dihard recording"] = [labelled.excerpt(one, 60) for one in sets["dihard"]]
     print_heading(
-        "Defaults", "Set", "Recordings", "vbx", "Ours", "Count right", "Count given", "With placeholders"
+        "Defaults", "Set", "Recordings", "vbx", "Ours", "Count right", "Count given", "Fewer than given"
     )
     for name, recordings in sets.items():
-        vbx, unknown, known = sweep(recordings, "vbx"), sweep(recordings), sweep(recordings, count_given=True)
-        cells = der(vbx), der(unknown), count_right(unknown), der(known), with_placeholders(recordings)
+        vbx = sweep(recordings, "vbx")
+        unknown = sweep(recordings)
+        known = sweep(recordings, count_given=True)
+        fewer = np.count_nonzero(known[..., labelled.FOUND] < known[..., labelled.TRUE])
+        cells = der(vbx), der(unknown), count_right(unknown), der(known), fewer
         print_row(name, len(recordings), *cells)
 
 
-def constants(arguments: Namespace) -> None:
-    """Each of our settings on dihard, and how often cross-validation chooses it."""
-    results, (ours,) = our_sweep(arguments.data), sweep(read_set(arguments.data, "dihard"))
-    choices = labelled.choices(results)
-    print_heading("Constants", "Setting", "DER", "Less the defaults (95%)", "Count right", "Chosen")
-    for index, (setting, own) in enumerate(zip(compare_constants.SETTINGS, results, strict=True)):
-        print_row(
-            setting, der(own), difference(own, ours), count_right(own), f"{np.mean(choices == index):.0%}"
-        )
-
-
-SECTIONS = {section.__name__: section for section in (constants, defaults, systems)}
+SECTIONS = {section.__name__: section for section in (defaults, systems)}
 
 
 def main() -> None:

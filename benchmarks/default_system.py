@@ -25,12 +25,14 @@ import numpy as np
 from sscdiar.annotations.rttm import read_rttms
 from sscdiar.backend.plda import Plda
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.options import ClusterOptions
-from sscdiar.clustering.systems import DEFAULT_SYSTEM, run_system
+from sscdiar.clustering.systems import DEFAULT_SYSTEM, SYSTEMS, run_system
+from sscdiar.clustering.vbx.definition import VbxOptions
 from sscdiar.kaldi.backend_dir import read_plda, write_plda
 
 VBX_NEEDS = ("fastcluster", "h5py", "kaldi_io")
-FEW, MANY, MOST = 2_000, 20_000, 100_000
+FEW = 2_000
+MANY = 20_000
+MOST = 100_000
 
 
 def children_seconds() -> float:
@@ -40,7 +42,8 @@ def children_seconds() -> float:
 
 def time_command(*arguments: object) -> tuple[float, float]:
     """The wall and CPU seconds of a Python command."""
-    command, before = [sys.executable, *map(str, arguments)], children_seconds()
+    command = [sys.executable, *map(str, arguments)]
+    before = children_seconds()
     wall = harness.seconds(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL))
     return wall, children_seconds() - before
 
@@ -55,9 +58,10 @@ def time_vbx(vbx: Path, xvectors: Path, backend: Path, dimension: int, out: Path
     out.mkdir()
     with h5py.File(out / "transform.h5", "w") as file:
         file.update(mean1=np.zeros(dimension), mean2=np.zeros(dimension), lda=np.eye(dimension))
-    plda, length = read_plda(backend / "plda"), dimension**0.5
+    plda = read_plda(backend / "plda")
+    length = dimension**0.5
     write_plda(out / "plda", Plda(plda.mean / length, plda.transform * length, plda.psi))
-    settings = ClusterOptions().vbx
+    settings = VbxOptions().for_windows(0.72)
     flags = {
         "init": "AHC+VB",
         "out-rttm-dir": out,
@@ -83,7 +87,8 @@ def have_vbx(path: Path | None) -> bool:
 
 
 def compare_on_dihard(data: Path, vbx: Path | None) -> None:
-    xvectors, backend = data / "dihard", data / "backends" / labelled.BACKENDS["dihard"]
+    xvectors = data / "dihard"
+    backend = data / "backends" / labelled.BACKENDS["dihard"]
     recordings = labelled.read_set(data, "dihard")
 
     def der(*rttms: Path) -> float:
@@ -93,9 +98,11 @@ def compare_on_dihard(data: Path, vbx: Path | None) -> None:
         )
 
     with tempfile.TemporaryDirectory() as name:
-        folder, work = Path(name), f"{DEFAULT_SYSTEM}, all of dihard"
+        folder = Path(name)
+        work = f"{DEFAULT_SYSTEM}, all of dihard"
         command = "-m", "sscdiar", "cluster", "--backend", backend, xvectors, folder
-        ours, theirs = min(time_command(*command) for _ in range(3)), (None, None)
+        ours = min(time_command(*command) for _ in range(3))
+        theirs = None, None
         print(f"# our DER: {der(folder / 'rttm'):.2f}", flush=True)
         if have_vbx(vbx):
             theirs = time_vbx(vbx, xvectors, backend, recordings[0].embeddings.shape[1], folder / "vbx")
@@ -106,14 +113,17 @@ def compare_on_dihard(data: Path, vbx: Path | None) -> None:
 
 def time_long(data: Path, windows: int, repeats: int) -> tuple[float, float, float, int]:
     """The wall and CPU seconds of a warm run, the process's peak gigabytes, and the speakers found."""
-    parts, recordings = [], itertools.cycle(labelled.read_set(data, "dihard"))
+    parts = []
+    recordings = itertools.cycle(labelled.read_set(data, "dihard"))
     while sum(len(part.times) for part in parts) < windows:
         parts.append(next(recordings))
-    long, runs = labelled.joined(parts), []
+    long = labelled.joined(parts)
+    runs = []
     for size in (FEW, *[windows] * repeats):
         workspace = long._replace(embeddings=long.embeddings[:size], times=long.times[:size]).workspace()
-        wall, cpu = time.perf_counter(), time.process_time()
-        labels = run_system(DEFAULT_SYSTEM, workspace, ClusterOptions(), SpeakerCount())
+        wall = time.perf_counter()
+        cpu = time.process_time()
+        labels = run_system(DEFAULT_SYSTEM, workspace, SYSTEMS[DEFAULT_SYSTEM].defaults, SpeakerCount())
         runs.append((time.perf_counter() - wall, time.process_time() - cpu))
     return *min(runs[1:]), harness.peak_gigabytes(), int(labels.max()) + 1
 

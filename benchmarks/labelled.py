@@ -36,7 +36,7 @@ class Recording(NamedTuple):
     times: np.ndarray
     backend: Backend
     reference: list[Turn]
-    uem: list[Span]
+    uem: list[Span] | None
     speakers: int
 
     def workspace(self) -> Workspace:
@@ -46,9 +46,26 @@ class Recording(NamedTuple):
         return Scorer(self.reference, self.uem, PAPER_PROTOCOL)
 
 
+def _read_libricall(data: Path) -> list[Recording]:
+    """Kaldi's x-vectors of the simulated calls. Each fold has the back end of the other, as in Kaldi's recipe."""
+    references = read_rttm(data / "libricall/sre2000-key/fullref.rttm")
+    calls = []
+    for fold, other in ((1, 2), (2, 1)):
+        backend = read_backend(data / f"kaldi_model/exp/xvector_nnet_1a/xvectors_callhome{other}")
+        for key, (_, times, embeddings) in sorted(XvectorDir(data / f"kaldi_outputs/callhome{fold}").items()):
+            speakers = len({turn.speaker for turn in references[key]})
+            calls.append(Recording(key, embeddings, times, backend, references[key], None, speakers))
+    return calls
+
+
 def read_set(data: Path, name: str) -> list[Recording]:
-    folder, backend = data / name, read_backend(data / "backends" / BACKENDS[name])
-    references, counts = read_rttm(folder / "ref.rttm"), read_counts(folder / "reco2num_spk")
+    """One of BACKENDS, or "libricall"."""
+    if name == "libricall":
+        return _read_libricall(data)
+    folder = data / name
+    backend = read_backend(data / "backends" / BACKENDS[name])
+    references = read_rttm(folder / "ref.rttm")
+    counts = read_counts(folder / "reco2num_spk")
     uem = read_uem(folder / "uem") if (folder / "uem").exists() else {}
     recordings = []
     for key, (_, times, embeddings) in sorted(XvectorDir(folder).items()):
@@ -62,13 +79,17 @@ def read_set(data: Path, name: str) -> list[Recording]:
 
 def joined(parts: Sequence[Recording]) -> Recording:
     """One recording after another. Their speakers are taken to be different people, though some recur."""
-    times, reference, uem, start = [], [], [], 0.0
+    times = []
+    reference = []
+    uem = []
+    start = 0.0
     for index, part in enumerate(parts):
         times.append(part.times + start)
         reference += [Turn(a + start, b + start, f"{index} {who}") for a, b, who in part.reference]
         uem += [(a + start, b + start) for a, b in part.uem]
         start += max(part.times.max(), *(turn.end for turn in part.reference)) + 1
-    embeddings, speakers = np.concatenate([part.embeddings for part in parts]), sum(p.speakers for p in parts)
+    embeddings = np.concatenate([part.embeddings for part in parts])
+    speakers = sum(part.speakers for part in parts)
     return Recording("joined", embeddings, np.concatenate(times), parts[0].backend, reference, uem, speakers)
 
 
@@ -96,7 +117,10 @@ def measure(
     """Settings x recordings x 4. `label` gives a recording's labels under each setting, and `system` their times."""
     results = []
     for recording in recordings:
-        scorer, workspace, known, rows = recording.scorer(), recording.workspace(), {}, []
+        scorer = recording.scorer()
+        workspace = recording.workspace()
+        known = {}
+        rows = []
         for labels in label(recording):
             if (key := labels.tobytes()) not in known:
                 placing = system and SYSTEMS[system].places_changes
@@ -114,7 +138,8 @@ def sweep(
     count_given: bool = False,
 ) -> np.ndarray:
     def label(recording: Recording) -> list[np.ndarray]:
-        workspace, count = recording.workspace(), SpeakerCount.of(recording.speakers if count_given else None)
+        workspace = recording.workspace()
+        count = SpeakerCount.of(recording.speakers if count_given else None)
         return [
             run_system(system, workspace, options, count) for options in points or [SYSTEMS[system].defaults]
         ]

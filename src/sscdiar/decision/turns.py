@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sscdiar.clustering.default.changes import place_changes
+from sscdiar.clustering.default.confidence import with_confidence
 from sscdiar.clustering.system import System
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Turn, turns_from_labels
@@ -19,8 +20,10 @@ class Turns(NamedTuple):
 
 
 def make_turns(workspace: Workspace, labels: np.ndarray, system: System) -> Turns:
-    """The turns in whole milliseconds. Label 0 becomes speaker "1"."""
+    """The turns in whole milliseconds, each with its confidence. Label 0 becomes speaker "1"."""
     spans = place_changes(workspace, labels) if system.places_changes else workspace.times
     exact = turns_from_labels(spans, labels)
     main = [Turn(round(start, 3), round(end, 3), speaker) for start, end, speaker in exact]
-    return Turns(main, with_overlap(workspace, labels, main))
+    everyone = with_overlap(workspace, labels, main)
+    rated = with_confidence(workspace, labels, main + everyone)
+    return Turns(rated[: len(main)], rated[len(main) :])

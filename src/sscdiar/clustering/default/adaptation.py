@@ -11,11 +11,11 @@ _OFFSET_COSINE = 0.8
 _ONE_VOICE_QUANTILE = 2 / 3
 
 
-def without_offset(units: np.ndarray, times: np.ndarray, coherence: float) -> np.ndarray:
+def without_offset(units: np.ndarray, times: np.ndarray, least_offset: float) -> np.ndarray:
     """N x D unit vectors in which unrelated voices have a cosine near 0.
 
     A ReLU's outputs, as GE2E's are, and raw x-vectors share an offset that makes all voices alike. The recording's
-    mean holds its voices as well, so only as much of it is removed as brings one voice's cosine down to `coherence`.
+    mean holds its voices as well, so only as much of it is removed as the offset accounts for.
     """
     following = np.searchsorted(times[:, 0], times[:, 1] - TOUCHING).clip(np.arange(len(times)) + 1)
     rows = np.flatnonzero(following < len(times))
@@ -26,7 +26,8 @@ def without_offset(units: np.ndarray, times: np.ndarray, coherence: float) -> np
     # Windows that are exactly alike have no noise to measure an offset against.
     if (units.min() < 0 and cosine < _OFFSET_COSINE) or cosine > 1 - 1e-6:
         return units
-    offset = max(cosine - coherence, 0) / (1 - coherence)
+    # Beside the offset, a usual window is at most half voice and half noise, and its noise is 1 - cosine.
+    offset = max(least_offset, 2 * cosine - 1)
     mean = units.mean(axis=0)
     kept = max(1 - offset / max(float(mean @ mean), 1e-9), 0) ** 0.5
     return unit_vectors(units - (1 - kept) * mean)

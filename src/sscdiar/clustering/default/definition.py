@@ -10,7 +10,7 @@ DEFAULT = System(
     DefaultOptions(),
     places_changes=True,
     grids={
-        "known": {"hmm-evidence": (25.0, 50.0, 100.0), "hmm-turn-seconds": (0.7, 2.0, 6.0)},
-        "unknown": {"hmm-separation": (0.16, 0.22, 0.31, 0.43, 0.6), "hmm-evidence": (25.0, 50.0, 100.0)},
+        "known": {"hmm-evidence": (17.5, 35.0, 70.0), "hmm-turn-seconds": (0.7, 2.0, 6.0)},
+        "unknown": {"hmm-separation": (0.2, 0.27, 0.33, 0.4, 0.54), "hmm-evidence": (17.5, 35.0, 70.0)},
     },
 )

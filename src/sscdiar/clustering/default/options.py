@@ -10,7 +10,7 @@ class CentroidHmmOptions:
     """The first six decide which clusters are one speaker, and the others decide each window's cluster."""
 
     separation: float = option(
-        0.29, "the cosine distance at which two well-heard voices are two people", low=0.001, high=10
+        0.33, "the cosine distance at which two well-heard voices are two people", low=0.001, high=10
     )
     size_power: float = option(
         0.2,
@@ -22,7 +22,7 @@ class CentroidHmmOptions:
         1000.0, "the speech beyond which a cluster gains little more evidence", low=1, high=1e5
     )
     vote_weight: float = option(
-        1.1, "how far the segmentation's votes for two voices lower the separation", low=0, high=10
+        0.9, "how far the segmentation's votes for two voices lower the separation", low=0, high=10
     )
     band_weight: float = option(0.25, "how far a telephone's band lowers it", low=0, high=10)
     drift: float = option(
@@ -41,8 +41,8 @@ class CentroidHmmOptions:
     whitening: float = option(
         0.125, "how fast the recording's own variation is learnt and removed; 0 is never", low=0, high=100
     )
-    coherence: float = option(
-        0.5, "embeddings with an offset are centred until one voice has this cosine", low=0.05, high=0.95
+    offset: float = option(
+        0.5, "the least cosine of unrelated voices, if the embeddings are not centred", low=0, high=0.99
     )
 
 

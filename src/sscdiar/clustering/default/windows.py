@@ -83,7 +83,7 @@ class Windows:
         owned = np.diff(workspace.memo("owned spans", lambda: owned_spans(times)))[:, 0]
         seconds = clean_seconds(workspace).astype(np.float32)
         return cls(
-            units=without_offset(units, times, options.coherence),
+            units=without_offset(units, times, options.offset),
             times=times,
             reliability=(lengths / (lengths + options.noise_seconds)).astype(np.float32),
             seconds=seconds,
