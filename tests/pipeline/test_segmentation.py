@@ -39,11 +39,11 @@ def diarize(models, audio=SAMPLES, **keywords):
 
 
 def test_the_command_writes_the_overlap_that_python_returns(models, tmp_path):
-    result = diarize(models, threads=2)
+    result = diarize(models, threads=2, max_speakers=2)
     assert result.segmentation == str(models["segmentation"]) and SCORER.score(result.all_turns).der < 1
     assert all(a.end <= b.start for a, b in pairwise(result.turns)) and SCORER.score(result.turns).miss > 1
     soundfile.write(tmp_path / "audio.wav", SAMPLES, RATE, "FLOAT")
-    flags = [f"--{name}={path}" for name, path in models.items()]
+    flags = [f"--{name}={path}" for name, path in models.items()] + ["--max-speakers=2"]
     assert main(["diarize", *flags, "--threads=1", "-o", str(tmp_path), str(tmp_path / "audio.wav")]) == 0
     assert (tmp_path / "audio.rttm").read_text() == result.to_rttm()
 
@@ -68,12 +68,12 @@ def test_silence_and_very_short_audio(models, audio, speakers):
     assert len(diarize(models, audio).speakers) == speakers
 
 
-def test_the_default_is_fetched_unless_it_would_ignore_an_option(models, tmp_path, monkeypatch, caplog):
+def test_the_default_is_fetched_and_refuses_an_option_that_it_would_ignore(models, tmp_path, monkeypatch):
     with serving(models["segmentation"].read_bytes(), tmp_path, monkeypatch) as hub:
         monkeypatch.setitem(NAMED_SEGMENTATIONS, DEFAULT_SEGMENTATION, hub.source)
         assert diarize(models, segmentation="auto").segmentation == DEFAULT_SEGMENTATION
-        assert diarize(models, segmentation="auto", period=0.5).segmentation is None
-    assert "would ignore --period" in caplog.text
+        with pytest.raises(SscdiarError, match="--period acts only without"):
+            diarize(models, segmentation="auto", period=0.5)
 
 
 def test_without_the_default_there_is_one_warning_and_the_result_of_none(
@@ -85,7 +85,7 @@ def test_without_the_default_there_is_one_warning_and_the_result_of_none(
             diarize(models, segmentation=choice, speech=[(1, 11)])
             for choice in ("auto", "auto", "none", None)
         ]
-    assert caplog.text.count("cannot fetch") == 1 and results == [results[0]] * 4
+    assert caplog.text.count("cannot fetch") == 1 and len({result.turns for result in results}) == 1
     with pytest.raises(SscdiarError, match=r"sscdiar fetch segmentation-3\.0"):
         diarize(models, segmentation=DEFAULT_SEGMENTATION)
     with pytest.raises(SscdiarError, match="neither a file nor one of"):

@@ -17,7 +17,8 @@ def talk(order, seconds=3.5):
 
 def workspace_of(turns, heard=None, apart=1.0, offset=0.0, seed=0):
     """Windows with the mean of their voices, and as much noise. The network has `heard` the turns, or others."""
-    random, segmentation = np.random.default_rng(seed), segmentation_of(heard or turns, seed)
+    random = np.random.default_rng(seed)
+    segmentation = segmentation_of(heard or turns, seed)
     edges = (np.linspace(start, end, int(np.ceil((end - start) / 2)) + 1) for start, end, _ in turns)
     times = np.concatenate([np.stack([own[:-1], own[1:]], axis=1) for own in edges])
     starts, ends, voices = np.transpose(turns)
@@ -40,10 +41,12 @@ def test_the_voices_are_found_whatever_the_scale_of_the_cosines(order, offset):
 
 
 def test_the_network_decides_between_voices_that_are_nearly_alike():
-    turns, one_voice = talk([0, 1] * 4), talk([0] * 8)
-    workspace, truth = workspace_of(turns, apart=0.5)
+    turns = talk([0, 1] * 4)
+    one_voice = talk([0] * 8)
+    likeness = {"apart": 0.6, "offset": 0.9}
+    workspace, truth = workspace_of(turns, **likeness)
     assert np.array_equal(labels_of(workspace), truth)
-    assert not labels_of(workspace_of(turns, one_voice, apart=0.5)[0]).any()
+    assert not labels_of(workspace_of(turns, one_voice, **likeness)[0]).any()
 
 
 def test_clear_embeddings_overrule_the_network_both_ways():

@@ -81,16 +81,22 @@ def decode(
     return chances
 
 
+def likeliest(windows: Windows, speakers: Speakers, options: CentroidHmmOptions) -> np.ndarray:
+    """Each window's likeliest cluster."""
+    labels = np.empty_like(speakers.labels)
+    for rows in windows.blocks:
+        chosen = candidates(windows, speakers, rows)
+        labels[rows] = chosen[decode(windows, speakers, rows, chosen, options).argmax(axis=0)]
+    return labels
+
+
 def train(
     windows: Windows, labels: np.ndarray, options: CentroidHmmOptions, iterations: int, fewest: int = 1
 ) -> Speakers:
     """Label and fit in turn until little changes. Clusters may lose all their windows, while the `fewest` remain."""
     speakers = Speakers.fit(windows, labels, options)
     for _ in range(iterations if len(speakers) > 1 else 0):
-        labels = np.empty_like(speakers.labels)
-        for rows in windows.blocks:
-            chosen = candidates(windows, speakers, rows)
-            labels[rows] = chosen[decode(windows, speakers, rows, chosen, options).argmax(axis=0)]
+        labels = likeliest(windows, speakers, options)
         moved = windows.seconds @ (labels != speakers.labels)
         if moved == 0 or np.count_nonzero(np.bincount(labels)) < min(fewest, len(speakers)):
             break

@@ -12,7 +12,7 @@ from sscdiar.clustering.default.windows import Windows
 # Between two trainings, at most one cluster in this many is merged.
 _ONE_IN = 4
 # Clusters that are this share of the separation apart show no sign of being two people.
-NO_EVIDENCE = 0.75
+NO_EVIDENCE = 0.7
 
 
 def _one_after_the_other(windows: Windows, speakers: Speakers) -> np.ndarray:

@@ -7,10 +7,10 @@ import numpy as np
 
 from sscdiar.clustering.constraints import FREE
 from sscdiar.clustering.count import SpeakerCount
-from sscdiar.clustering.default.hmm import train
+from sscdiar.clustering.default.hmm import likeliest, train
 from sscdiar.clustering.default.merging import NO_EVIDENCE, merge_down
-from sscdiar.clustering.default.options import DefaultOptions
-from sscdiar.clustering.default.speakers import USUAL_SECONDS
+from sscdiar.clustering.default.options import CentroidHmmOptions, DefaultOptions
+from sscdiar.clustering.default.speakers import USUAL_SECONDS, Speakers
 from sscdiar.clustering.default.windows import Windows
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
@@ -30,10 +30,8 @@ def _propose(windows: Windows, fewest: int) -> np.ndarray:
     pooled = unit_vectors(np.add.reduceat(pooled[second], first.searchsorted(np.arange(len(windows)))))
     labels = np.zeros(len(windows), dtype=np.int64)
     nearest = pooled @ pooled[0]
-    # Replayed audio and silence seed nothing.
-    barred = 2 * (windows.weights < windows.seconds)
     for label in range(1, min(wanted, len(windows))):
-        cosines = pooled @ pooled[(nearest + barred).argmin()]
+        cosines = pooled @ pooled[nearest.argmin()]
         labels[cosines > nearest] = label
         nearest = np.maximum(nearest, cosines)
     return labels
@@ -61,35 +59,48 @@ def _joined_by_pins(labels: np.ndarray, pins: np.ndarray) -> np.ndarray:
     return _with_pins(labels, people[labels])
 
 
-def cluster(workspace: Workspace, options: DefaultOptions, count: SpeakerCount) -> np.ndarray:
-    """Each window's speaker. Of a back end, only the whitening is used.
+def _find_speakers(windows: Windows, options: CentroidHmmOptions, count: SpeakerCount) -> np.ndarray:
+    """Each window's speaker.
 
     A long recording's blocks are clustered alone first and then linked, so the time is linear in its length.
     """
-    settings = options.hmm
+    fewest = -(-count.low // len(windows.blocks))
+
+    def propose(block: Windows, _: slice) -> np.ndarray:
+        seeds = _with_pins(_propose(block, fewest), block.pins)
+        return train(block, seeds, options, _ITERATIONS, fewest).labels
+
+    proposals = _in_each_block(windows, propose)
+    windows = windows.whitened(proposals, options)
+    if len(windows.blocks) == 1:
+        return merge_down(windows, proposals, options, count, _ITERATIONS)
+
+    # A block merges only what it is sure of, and leaves the rest to the evidence of the whole recording.
+    cautious = replace(options, separation=NO_EVIDENCE * options.separation)
+
+    def merge(block: Windows, rows: slice) -> np.ndarray:
+        return merge_down(block, proposals[rows], cautious, SpeakerCount(), _ITERATIONS)
+
+    labels = _joined_by_pins(_in_each_block(windows, merge), windows.pins)
+    # The rounds of merging grow with the number of speakers, so there is no training between them.
+    labels = merge_down(windows, labels, options, count, 0)
+    for _ in range(2):
+        labels = train(windows, labels, options, _ITERATIONS, count.low).labels
+        labels = merge_down(windows, labels, options, count, 0)
+    return labels
+
+
+def cluster(workspace: Workspace, options: DefaultOptions, count: SpeakerCount) -> np.ndarray:
+    """Each window's speaker. Of a back end, only the whitening is used."""
     # BLAS has one thread in here, so its sums do not depend on the machine's cores.
     with limited_threads(None):
-        windows = Windows.of(workspace, settings)
-        fewest = -(-count.low // len(windows.blocks))
-
-        def propose(block: Windows, _: slice) -> np.ndarray:
-            seeds = _with_pins(_propose(block, fewest), block.pins)
-            return train(block, seeds, settings, _ITERATIONS, fewest).labels
-
-        proposals = _in_each_block(windows, propose)
-        windows = windows.whitened(proposals, settings)
-        if len(windows.blocks) == 1:
-            return merge_down(windows, proposals, settings, count, _ITERATIONS)
-
-        # A block merges only what it is sure of, and leaves the rest to the evidence of the whole recording.
-        cautious = replace(settings, separation=NO_EVIDENCE * settings.separation)
-        labels = _in_each_block(
-            windows,
-            lambda block, rows: merge_down(block, proposals[rows], cautious, SpeakerCount(), _ITERATIONS),
-        )
-        # The rounds of merging grow with the number of speakers, so there is no training between them.
-        labels = merge_down(windows, _joined_by_pins(labels, windows.pins), settings, count, 0)
-        for _ in range(2):
-            labels = train(windows, labels, settings, _ITERATIONS, count.low).labels
-            labels = merge_down(windows, labels, settings, count, 0)
-        return labels
+        windows = Windows.of(workspace, options.hmm)
+        telling = windows.weights == windows.seconds
+        if telling.all():
+            return _find_speakers(windows, options.hmm, count)
+        # Replayed audio and silence do not decide who the speakers are. They are labelled afterwards.
+        rows = np.flatnonzero(telling)
+        found = _find_speakers(windows.part(rows), options.hmm, count.at_most(len(rows)))
+        labels = found[(np.cumsum(telling) - 1).clip(0)]
+        speakers = Speakers.fit(windows, labels, options.hmm)
+        return np.where(telling, speakers.labels, likeliest(windows, speakers, options.hmm))

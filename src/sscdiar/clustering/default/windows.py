@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sscdiar.clustering.constraints import FREE
 from sscdiar.clustering.copies import find_copies
 from sscdiar.clustering.default.adaptation import whitened, without_offset
 from sscdiar.clustering.default.clean_speech import clean_seconds
@@ -79,6 +80,7 @@ class Windows:
         if workspace.segmentation:
             ignored = ignored | workspace.memo("unheard", evidence_of(workspace).unheard)
             votes = workspace.memo("votes", evidence_of(workspace).links)
+        ignored = ignored & (workspace.pins == FREE) & ~ignored.all()
         lengths = np.maximum(times[:, 1] - times[:, 0], _SLACK)
         owned = np.diff(workspace.memo("owned spans", lambda: owned_spans(times)))[:, 0]
         seconds = clean_seconds(workspace).astype(np.float32)
@@ -87,7 +89,7 @@ class Windows:
             times=times,
             reliability=(lengths / (lengths + options.noise_seconds)).astype(np.float32),
             seconds=seconds,
-            weights=seconds if ignored.all() else np.where(ignored, _NEGLIGIBLE * seconds, seconds),
+            weights=np.where(ignored, _NEGLIGIBLE * seconds, seconds),
             position=np.cumsum(owned) - owned / 2,
             stay=_stay(times, options.turn_seconds),
             narrowband=workspace.narrowband,
@@ -98,10 +100,10 @@ class Windows:
     def __len__(self) -> int:
         return len(self.times)
 
-    def part(self, rows: slice) -> "Windows":
-        """A run of these windows, as if it were the whole recording."""
+    def part(self, rows: slice | np.ndarray) -> "Windows":
+        """Some of these windows, in order, as if they were the whole recording."""
         names = [name for name in self.__dataclass_fields__ if name != "votes"]
-        votes = self.votes.among(np.arange(rows.start, rows.stop))
+        votes = self.votes.among(np.r_[rows])
         return replace(self, votes=votes, **{name: getattr(self, name)[rows] for name in names})
 
     def whitened(self, labels: np.ndarray, options: CentroidHmmOptions) -> "Windows":
@@ -112,8 +114,7 @@ class Windows:
     @cached_property
     def blocks(self) -> list[slice]:
         """Runs of equally many windows, with at most about ten minutes of speech in each."""
-        speech = max(self.position[-1] - self.position[0], _SLACK)
-        size = np.clip(len(self) * _BLOCK_SECONDS / speech, *_BLOCK_WINDOWS)
+        size = np.clip(len(self) * _BLOCK_SECONDS / self.seconds.sum(), *_BLOCK_WINDOWS)
         edges = np.linspace(0, len(self), int(np.ceil(len(self) / size)) + 1).astype(int).tolist()
         return [slice(*pair) for pair in pairwise(edges)]
 
