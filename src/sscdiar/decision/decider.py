@@ -11,6 +11,7 @@ from sscdiar.annotations.diarization import Diarization
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.constraints import FREE, enforce_pins
 from sscdiar.clustering.count import SpeakerCount
+from sscdiar.clustering.default.confidence import with_confidence
 from sscdiar.clustering.system import System
 from sscdiar.clustering.systems import run_system
 from sscdiar.clustering.workspace import Workspace
@@ -138,6 +139,7 @@ class Decider:
         if self.frame_model:
             limits = count.around(int(labels.max()) + 1)
             (everyone,) = self.frame_model.refine(analysis.sound[index], [(everyone, limits)])
+            everyone = with_confidence(workspace, labels, everyone)
             main = one_at_a_time(everyone)
         return replace(
             result,
