@@ -71,6 +71,17 @@ def test_known_voices_find_someone_who_says_little_and_join_a_split_speaker():
     assert KNOWN.correct(windows[:11], labels[:11], SpeakerCount.of(1)).tolist() == [0] * 11
 
 
+def test_both_parties_of_a_call_are_not_joined_for_passing_as_one_person():
+    own = heard([5] * 10, 2, narrowband=True)
+    similar = 0.85 * PEOPLE[5] + (1 - 0.85**2) ** 0.5 * PEOPLE[300]
+    other = unit_vectors(own.vectors + (similar - PEOPLE[5]) * (2 / 3) ** 0.5)
+    windows = Prints(np.vstack([own.vectors, other]), np.full(20, 2.0), np.full(20, True))
+    labels = np.repeat([0, 1], 10)
+    known = KnownVoices(("agent",), heard([5], 20, seed=9, narrowband=True))
+    assert (compare(windows.pooled(labels), known.prints)[1] > 0).all()
+    assert known.correct(windows, labels, SpeakerCount()).tolist() == labels.tolist()
+
+
 def test_a_clear_window_is_not_split_from_its_speakers_overlapped_ones():
     own, others = heard([5] * 6, 2), heard([300] * 6, 2, seed=1)
     mixed = unit_vectors(own.vectors + np.array([0, 2, 2, 2, 2, 2])[:, None] * others.vectors)

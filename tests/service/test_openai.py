@@ -15,6 +15,7 @@ from support.tiny_onnx import RATE
 import sscdiar
 from sscdiar import Diarization, Turn
 from sscdiar.core.timeline import Word
+from sscdiar.download.weights import CACHE_VARIABLE
 from sscdiar.service.access import Access
 from sscdiar.service.openai_replies import Transcription, with_letters
 
@@ -180,24 +181,25 @@ def test_deltas_add_up_to_the_text_and_letters_go_on_after_z():
     assert "".join(event["delta"] for event in events) == done["text"] == "Hello, there.你好。Bye."
 
 
-def test_real_speech_gets_its_words_and_its_known_speaker(shared):
+def test_real_speech_gets_its_words_and_its_known_speaker(shared, tmp_path, monkeypatch):
+    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path))
     networks = {"model": shared / "models/campplus.onnx", "segmentation": shared / "models/segmentation.onnx"}
     try:
         diarizer = sscdiar.Diarizer(**networks, transcribe="tiny")
     except sscdiar.SscdiarError as error:
         pytest.skip(f"needs Whisper's tiny model: {error}")
-    samples, rate = soundfile.read(shared / "conversations/phone_harper_0002f70f.flac")
+    samples, rate = soundfile.read(shared / "conversations/phone_harper_00d676d7.flac")
 
     def part(start, end):
         file = io.BytesIO()
         soundfile.write(file, samples[int(start * rate) : int(end * rate)], rate, format="WAV")
         return file.getvalue()
 
-    known = {"known_speaker_names": ["agent"], "known_speaker_references": [data_url(part(1.5, 7.5))]}
+    known = {"known_speaker_names": ["agent"], "known_speaker_references": [data_url(part(1.5, 6.5))]}
     with serving(diarizer) as server:
         create = client_of(server).audio.transcriptions.create
         *events, done = create(
-            file=("call.wav", part(0, 20)), language="en", stream=True, **DIARIZED, **known
+            file=("call.wav", part(0, 12)), language="en", stream=True, **DIARIZED, **known
         )
         with pytest.raises(openai.BadRequestError, match="has no language 'xx'"):
             create(file=CALL, language="xx", **DIARIZED)
@@ -205,4 +207,4 @@ def test_real_speech_gets_its_words_and_its_known_speaker(shared):
     assert "".join(event.delta for event in events if event not in segments) == done.text
     assert [language.code for language in done.languages] == ["en"]
     assert [one.speaker for one in segments if "national bank" in one.text.lower()] == ["agent"]
-    assert [one.speaker for one in segments if "card" in one.text.lower()] == ["A"]
+    assert [one.speaker for one in segments if "transfer money" in one.text.lower()] == ["A"]

@@ -23,6 +23,8 @@ _LEAST_SECONDS = 0.8
 _CLEAR_LEAD = 0.03
 # A cluster is nearly a person when it is up to this many times as far from a perfect score as a match may be.
 _NEARLY = 1.6
+# On the telephone, a second cluster is the same person only if its score is within this of the best cluster's.
+_AS_GOOD = 0.1
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,15 @@ class KnownVoices:
         _, leads = self._leads(prints)
         return np.where(leads.max(axis=1) >= 0, leads.argmax(axis=1), -1)
 
+    def _owners(self, clusters: Prints, scores: np.ndarray) -> np.ndarray:
+        """Each cluster's person, or -1. `scores` is clusters x people.
+
+        A line can make both parties of a call pass for one person, but one of them then matches clearly better.
+        """
+        people = self._people(clusters)
+        shortfalls = (scores.max(axis=0) - scores)[np.arange(len(clusters)), people]
+        return np.where(clusters.narrowband & (shortfalls > _AS_GOOD), -1, people)
+
     def relabel(self, workspace: Workspace, labels: np.ndarray, count: SpeakerCount) -> np.ndarray:
         """`correct`, for the windows of a workspace."""
         windows = Prints(unit_vectors(workspace.prepared), clean_seconds(workspace), workspace.narrowband)
@@ -85,7 +96,8 @@ class KnownVoices:
         """
         # Known people are labelled by their index, and the other clusters after them.
         clusters = windows.pooled(labels)
-        owners = self._people(clusters)
+        scores, leads = self._compare(clusters)  # clusters x people
+        owners = self._owners(clusters, scores)
         joined = np.where(owners >= 0, owners, len(self.names) + np.arange(len(clusters)))[labels]
 
         # Each window's cosine with the rest of its cluster, and with the person whom it matches.
@@ -96,7 +108,6 @@ class KnownVoices:
         people = self._people(windows)
         to_person = np.einsum("ij,ij->i", windows.vectors, self.prints.vectors[people])
 
-        scores, leads = self._compare(clusters)  # clusters x people
         thresholds = scores - leads
         nearly = (1 - scores < _NEARLY * (1 - thresholds)) & (owners < 0)[:, None]
         moves = (people >= 0) & (to_person > to_cluster) & ~nearly[labels, people]
