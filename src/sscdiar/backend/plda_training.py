@@ -1,4 +1,8 @@
-"""PLDA training by expectation-maximisation, with the statistics and start that Kaldi uses."""
+"""PLDA training by expectation-maximisation, with the statistics and start that Kaldi uses.
+
+PLDA (probabilistic linear discriminant analysis) models a vector as a speaker's mean plus noise, both Gaussian.
+Training estimates the two covariances: that of the means between speakers, and that of the noise within one.
+"""
 
 import numpy as np
 
@@ -19,6 +23,7 @@ def train_plda(vectors: np.ndarray, labels: np.ndarray, iterations: int = 10) ->
         )
     vectors = np.asarray(vectors, dtype=np.float64)
     dimension = vectors.shape[1]
+    # `centres` is S x D, with the mean vector of each of the S speakers.
     centres = np.zeros((len(counts), dimension))
     np.add.at(centres, speaker, vectors)
     centres /= counts[:, None]

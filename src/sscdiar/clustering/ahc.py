@@ -1,6 +1,9 @@
 """Average-linkage agglomerative clustering (equation 1), in O(N d) memory.
 
 The mean score between two clusters is the product of their mean factors, so no matrix is needed.
+
+Agglomerative hierarchical clustering (AHC) starts with a cluster for each window, and always merges the two with
+the highest mean score. The nearest-neighbour chain algorithm finds the same merges in O(N^2 d) time.
 """
 
 from typing import NamedTuple
@@ -56,7 +59,11 @@ def _nearest(
 
 @kernel
 def _chain_merges(left: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All merges and their scores, unsorted, by following nearest neighbours until two choose each other."""
+    """All merges and their scores, unsorted, by following nearest neighbours until two choose each other.
+
+    `left` is N x d and `columns` is d x N: the two factors of the scores, with the second transposed so that a
+    search runs along memory. Both are overwritten with the means of the merged clusters.
+    """
     count = len(left)
     merges = np.empty((count - 1, 2), dtype=np.int64)
     scores = np.empty(count - 1)

@@ -1,4 +1,8 @@
-"""A checksum of a user's code, by which the recipe sees that their system was edited."""
+"""A checksum of a user's code, by which the recipe sees that their system was edited.
+
+Our own systems state a version, which we raise when their results change. A user's function has none, so this
+checksum takes its place.
+"""
 
 import ast
 import hashlib

@@ -2,6 +2,11 @@
 
 An id such as ES2011a gives the site (E), the series (ES2011) and the meeting. A series keeps its
 speakers, and two of Idiap's series share one, so the development folds are split by site.
+
+The corpus is of meetings, recorded with several microphones at once. The paper uses `sdm`, a single distant
+microphone on the table. The key is the set of references, UEMs and lists of meetings. Each half of the development
+set is tuned on the other half, and the evaluation set on both. The `no_tno` sets leave out the meetings recorded at
+TNO, as one of the paper's tables does.
 """
 
 import logging
@@ -34,6 +39,7 @@ KEY_DIGEST = "bc5f8e12cb943f7b3a66faf4e26c304b2d1cd2f57cead0f51f26529ff85e0a85"
 KEY_URL_VARIABLE = "SSCDIAR_AMI_KEY_URL"
 MICROPHONES = {"sdm": "Array1-01", "mix-headset": "Mix-Headset"}
 
+# The paper's figures are shown beside ours only when the meetings are those of the real corpus.
 _REAL_IDS_DIGEST = "429ed18c6bdfbe74220c40ce0e91565b81b682525fc7b03a7b0ba01bae79272c"
 _TNO_PREFIX = "TS"
 

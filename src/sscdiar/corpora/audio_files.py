@@ -1,4 +1,8 @@
-"""Finding a corpus's audio files, and fitting its segments to them."""
+"""Finding a corpus's audio files, and fitting its segments to them.
+
+References are often made on another copy of the audio than the user has. The checks here run while the corpus is
+prepared, so that a missing or short file is reported at once, and not by a job hours later.
+"""
 
 import filecmp
 import logging

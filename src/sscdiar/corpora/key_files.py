@@ -1,4 +1,7 @@
-"""The files other than audio that preparing a corpus reads, by which a later stage sees that a key was corrected."""
+"""The files other than audio that preparing a corpus reads, by which a later stage sees that a key was corrected.
+
+A key is the ground truth of a corpus: its references, its regions to score and its speaker counts.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,8 @@
-"""The files and archives of a corpus, downloaded by pooch."""
+"""The files and archives of a corpus, downloaded by pooch.
+
+These are the references of CALLHOME and AMI, and AMI's audio. A file or folder gets its final name only once it is
+complete, so whatever exists under that name can be trusted by the next run.
+"""
 
 import logging
 import shutil

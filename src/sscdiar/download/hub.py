@@ -1,4 +1,8 @@
-"""Files of the Hugging Face hub, fetched by huggingface_hub."""
+"""Files of the Hugging Face hub, fetched by huggingface_hub.
+
+Each file is asked for at a pinned revision, and `weights` checks its checksum afterwards. Any failure to get it is
+an `UnavailableError`, by which the caller knows that a default model may fall back to another.
+"""
 
 import logging
 from collections.abc import Iterator

@@ -1,4 +1,9 @@
-"""Kaldi's MFCCs and its sliding mean normalisation."""
+"""Kaldi's MFCCs and its sliding mean normalisation.
+
+Mel-frequency cepstral coefficients (MFCCs) describe the spectrum of each short frame of audio in a few numbers.
+They are the input of Kaldi's x-vector networks and of the frame-level VB-HMM. Subtracting their mean over a few
+seconds takes out most of what the microphone or the telephone line adds.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -57,6 +62,8 @@ class MfccOptions:
             size = 1 << (size - 1).bit_length()
         if size % 2:
             raise SscdiarError(f"a frame has an odd number of samples ({size}); change --frame-length")
+        # The filters are evenly spaced on the mel scale, so the lowest are the narrowest. Each needs a bin of the
+        # FFT between its edges.
         mels = np.log1p(np.array([self.low_freq, high]) / 700)
         edges = 700 * np.expm1(np.linspace(mels[0], mels[1], self.num_mel_bins + 2))
         bins = edges * size / self.sample_frequency
@@ -102,6 +109,7 @@ def compute_mfcc(samples: np.ndarray | Iterable[np.ndarray], options: MfccOption
     noise = np.random.default_rng(0)
     blocks: list[np.ndarray] = []
 
+    # The computer keeps every frame until it is told to drop it, which would double the memory.
     def collect(done: int) -> int:
         ready = computer.num_frames_ready
         frames = [computer.get_frame(index) for index in range(done, ready)]

@@ -1,4 +1,8 @@
-"""The sweeps behind the paper's figures, and the arithmetic of its embedding analysis."""
+"""The sweeps behind the paper's figures, and the arithmetic of its embedding analysis.
+
+A sweep runs one system over a grid of one or two options, to show how much its DER depends on them. The embedding
+analysis shows a recording's windows in a plane, with the speaker that the reference gives each.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,8 @@
-"""DER from the user's own checkout of dscore (github.com/nryant/dscore)."""
+"""DER from the user's own checkout of dscore (github.com/nryant/dscore).
+
+The paper was scored with dscore, which wraps NIST's md-eval. Our own scorer follows the same rules, so this is only
+for users who want the figure from that very program.
+"""
 
 import os
 import subprocess

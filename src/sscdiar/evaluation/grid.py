@@ -1,4 +1,9 @@
-"""Tuning grids: a system's own, or those of files with lines of `option = value value ...` under headings."""
+"""Tuning grids: a system's own, or those of files with lines of `option = value value ...` under headings.
+
+A grid maps each option to the values that tuning tries, and every combination of them is a point. A system has one
+grid for a known number of speakers and one for an unknown number, because the options that decide the count matter
+only in the second. A heading such as `[ssc-pic plda-pic unknown]` says which grids its lines add to.
+"""
 
 import logging
 import math

@@ -1,9 +1,13 @@
-"""The DERs that Singh and Ganapathy (2021) published. None of them was measured by this project."""
+"""The DERs that Singh and Ganapathy (2021) published. None of them was measured by this project.
+
+The report quotes them in columns of their own, and only for a run on the real corpus under the paper's scoring.
+"""
 
 CITATION = "Singh and Ganapathy, 2021"
 
 # Each pair is (count known, count unknown). The paper's two comparison tables call the system with temporal
 # continuity "SSC-PIC": its CALLHOME row there repeats the "+ Temporal continuity" row of the main table.
+# The keys are the corpus, then the set, and then the system.
 _FIGURES = {
     "callhome": {
         "callhome": {

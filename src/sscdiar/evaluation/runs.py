@@ -30,6 +30,7 @@ class Difference(NamedTuple):
 
     @property
     def is_within_noise(self) -> bool:
+        """Whether the interval holds zero, so that another choice of recordings could reverse the order."""
         return abs(self.points) <= self.margin
 
     def __str__(self) -> str:

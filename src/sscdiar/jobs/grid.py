@@ -1,4 +1,9 @@
-"""Submitting a job array to a scheduler, so that it is cancelled if we are stopped."""
+"""Submitting a job array to a scheduler, so that it is cancelled if we are stopped.
+
+A job array is one command that runs as several numbered tasks. We write a script for it, hand that to Slurm or Grid
+Engine, and leave the waiting to `watch`. A separate process holds the command that cancels the job, and runs it
+when we end, so even a launcher that is killed leaves no tasks running.
+"""
 
 import os
 import re

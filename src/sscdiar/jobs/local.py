@@ -1,4 +1,8 @@
-"""Running a job array on this machine."""
+"""Running a job array on this machine.
+
+Each task is a child process with a log of its own, which starts and ends with the same kind of lines as Kaldi's. No
+task outlives the launcher, however that is stopped.
+"""
 
 import os
 import signal
@@ -22,6 +26,7 @@ def _note(array: JobArray, task: int, text: str) -> None:
 
 
 def _start(array: JobArray, task: int, group: int) -> subprocess.Popen[bytes]:
+    """Start one task in the process group `group`, with its output going to its log."""
     array.start_log(task)
     _note(array, task, f"Started at {time.ctime()} on {socket.gethostname()}")
     command = array.command(task)
@@ -40,6 +45,7 @@ def _start(array: JobArray, task: int, group: int) -> subprocess.Popen[bytes]:
 
 
 def _stop(array: JobArray, running: dict[int, subprocess.Popen[bytes]], group: int) -> None:
+    """Ask the running tasks to end, and give them a moment to clean up before they are killed."""
     os.killpg(group, signal.SIGTERM)
     deadline = time.monotonic() + _SECONDS_TO_STOP
     for task, process in running.items():
@@ -63,6 +69,7 @@ def run_locally(array: JobArray, lifeline: Lifeline) -> None:
                 lifeline.wait(_POLL_SECONDS)
                 for task in [task for task, process in running.items() if process.poll() is not None]:
                     code = running.pop(task).returncode
+                    # Python reports death by a signal as a negative code. A shell reports 128 plus the signal.
                     status = code if code >= 0 else 128 - code
                     _note(array, task, f"Ended (code {status}) at {time.ctime()}")
                     if status:

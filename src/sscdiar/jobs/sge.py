@@ -1,4 +1,8 @@
-"""Grid Engine's commands, and what their answers mean."""
+"""Grid Engine's commands, and what their answers mean.
+
+`qsub` submits a job, `qstat` lists the tasks that wait or run, and `qacct` has a record of each that has ended.
+`Scheduler` says what each method must do.
+"""
 
 import re
 from collections.abc import Sequence

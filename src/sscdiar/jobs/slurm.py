@@ -1,4 +1,8 @@
-"""Slurm's commands, and what their answers mean."""
+"""Slurm's commands, and what their answers mean.
+
+`sbatch` submits a job, `squeue` lists its tasks, and `scontrol` tells the site's limits. We never ask `sacct`,
+which works only where a site keeps accounts. `Scheduler` says what each method must do.
+"""
 
 import math
 import os

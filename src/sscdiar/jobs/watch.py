@@ -91,6 +91,7 @@ class Watch:
         return self._error(task, describe_status(status) if status else FAILED)
 
     def _read_statuses(self) -> None:
+        """Take note of the tasks that have written their exit status since the last look."""
         refresh(self._statuses)
         ended = {int(path.name) for path in self._statuses.glob("[0-9]*")}
         # A task that has started again has removed the status of its last try.
@@ -125,6 +126,7 @@ class Watch:
             self._say_once("has a task that was requeued; waiting for it to run again")
 
     def _ask_scheduler(self, lifeline: Lifeline) -> None:
+        """Learn the state of each unfinished task, and raise the error of one that has failed for good."""
         listed = self._scheduler.states(self._job)
         if listed is None:
             if self._ended_badly:

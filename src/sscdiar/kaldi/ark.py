@@ -1,4 +1,9 @@
-"""Kaldi archives of vectors and matrices, and the scp files that index them."""
+"""Kaldi archives of vectors and matrices, and the scp files that index them.
+
+An archive (`.ark`) is a row of entries, each an id followed by an array. An index (`.scp`) has a line for each id,
+in one of these forms: `file.ark:1234` with a byte offset, the same with a range such as `[0:99,0:22]` whose ends
+are both included, a file that holds one array, or a shell command that ends with `|`.
+"""
 
 import codecs
 import mmap
@@ -25,6 +30,7 @@ STAMP = "step.json"
 
 
 def _map_file(path: Path) -> bytes | mmap.mmap:
+    """The file's bytes. They are mapped and not read, so that one entry of a huge archive costs only its own size."""
     try:
         if path.stat().st_size == 0:  # empty, or a pipe
             return read_bytes(path, MAX_MODEL_BYTES)
@@ -92,6 +98,7 @@ class ScpReader(Mapping[str, np.ndarray]):
         return self._open[written]
 
     def __getitem__(self, key: str) -> np.ndarray:
+        """The vector or matrix of one id, from a command's output or from its place in an archive."""
         location, line = self._rows[key]
         if location.endswith("|"):
             pipe = Pipe.listed(location, self.path, line.number)
@@ -117,6 +124,7 @@ class ScpReader(Mapping[str, np.ndarray]):
         values = reader.entry()
         for axis, (first, last) in enumerate((ranges.group(1, 2), ranges.group(3, 4)) if ranges else ()):
             if first is not None:
+                # A range may end past the array, and is then cut short. It may not start there.
                 if values.ndim != 2 or not int(first) <= min(int(last), values.shape[axis] - 1):
                     raise line.error(f"the range does not fit an array of shape {values.shape}; correct it")
                 values = values.take(range(int(first), min(int(last) + 1, values.shape[axis])), axis)

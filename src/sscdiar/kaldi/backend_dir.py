@@ -1,6 +1,10 @@
 """A back end folder: Kaldi's `mean.vec`, `transform.mat` and, for systems that need it, `plda`.
 
 VBx's model folders have `transform.h5` in place of the first two.
+
+A back end is what turns raw x-vectors into vectors that can be compared: a mean to subtract, a whitening transform,
+and a PLDA (probabilistic linear discriminant analysis) that scores whether two vectors have the same speaker. It
+belongs to one extractor, and means nothing for another's x-vectors.
 """
 
 from pathlib import Path

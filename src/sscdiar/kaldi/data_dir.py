@@ -1,4 +1,10 @@
-"""Kaldi data folders: which recordings there are, where their speech is, and what is known of them."""
+"""Kaldi data folders: which recordings there are, where their speech is, and what is known of them.
+
+A data folder is a set of text tables, each with an id at the start of every line. `wav.scp` gives each recording's
+audio, and `segments` gives stretches of it by start and end. `utt2spk` maps segments (Kaldi says utterances) to
+speakers, and `spk2utt` is its inverse. `reco2dur` and `reco2num_spk` have each recording's seconds and number of
+speakers. `ref.rttm` has the true turns, and `uem` the regions in which errors count.
+"""
 
 import logging
 import math

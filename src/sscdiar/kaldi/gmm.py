@@ -1,4 +1,9 @@
-"""Kaldi's diagonal UBM (`final.dubm`) and i-vector extractor (`final.ie`), in binary or text."""
+"""Kaldi's diagonal UBM (`final.dubm`) and i-vector extractor (`final.ie`), in binary or text.
+
+These are the two models of the frame-level VB-HMM. The UBM (universal background model) is a mixture of G Gaussians
+over frames of D features, trained on many speakers. The extractor has a D x R matrix of eigenvoices for each
+Gaussian, which says how a speaker's R-dimensional i-vector moves that Gaussian's mean.
+"""
 
 from pathlib import Path
 
@@ -41,7 +46,10 @@ def _read_ubm(path: Path) -> Ubm:
 
 
 def read_speaker_model(dubm: Path, ie: Path) -> SpeakerModel:
-    """The extractor's own weights and covariances are passed over: resegmentation uses the UBM's."""
+    """The UBM with the extractor's G x D x R eigenvoices.
+
+    The extractor's own weights and covariances are read and dropped, because resegmentation uses the UBM's.
+    """
     ubm = _read_ubm(dubm)
     gaussians, dimension = ubm.means.shape
     remedy = "use an extractor and the UBM that it was trained with"
@@ -73,7 +81,10 @@ def read_speaker_model(dubm: Path, ie: Path) -> SpeakerModel:
 
 
 def write_speaker_model(dubm: Path, ie: Path, model: SpeakerModel) -> None:
-    """Both files are binary. The extractor is written last, so it marks a complete pair."""
+    """Write the UBM and the extractor in Kaldi's binary format.
+
+    The extractor is written last, so that its presence marks a complete pair.
+    """
     ubm = model.ubm
     writer = KaldiWriter()
     writer.token("<DiagGMM>")

@@ -1,4 +1,8 @@
-"""Kaldi's `mfcc.conf`."""
+"""Kaldi's `mfcc.conf`, which has one `--name=value` of `compute-mfcc-feats` on each line.
+
+A network works only on the features that it was trained on. So an option that would change them, and that we cannot
+follow, is an error and is never passed over.
+"""
 
 from pathlib import Path
 

@@ -29,7 +29,10 @@ _NETWORK_PLACES = ("final.raw", "exp/*/final.raw", "*/final.raw", "*/exp/*/final
 
 @dataclass(frozen=True)
 class ModelDir:
-    """The files of a model. `folder` holds the network, and the limits on a chunk are in frames."""
+    """The files of a model. `folder` holds the network, and the limits on a chunk are in frames.
+
+    A chunk is the stretch of frames that the network embeds in one pass.
+    """
 
     network: Path
     folder: Path

@@ -1,4 +1,8 @@
-"""A folder of window embeddings, by recording. `xvector_layouts` knows how the toolkits keep them."""
+"""A folder of window embeddings, by recording. `xvector_layouts` knows how the toolkits keep them.
+
+This is the input of `sscdiar cluster` and `sscdiar tune`, and of the recipe's clustering steps. A window is a short
+stretch of speech with one embedding, which Kaldi calls an x-vector.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -47,7 +51,11 @@ def stack_vectors(vectors: Mapping[str, np.ndarray], ids: list[str], folder: Pat
 
 
 class XvectorDir(Mapping[str, Windows]):
-    """The windows of each recording, by its id."""
+    """The windows of each recording, by its id.
+
+    Opening a folder checks that its times and its embeddings have the same ids. The values themselves are checked
+    when a recording is asked for.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

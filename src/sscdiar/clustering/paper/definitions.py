@@ -1,4 +1,9 @@
-"""The paper's systems as the registry knows them: the options that each one reads, and its tuning grid."""
+"""The paper's systems as the registry knows them: the options that each one reads, and its tuning grid.
+
+A system's name says how it scores a pair of windows, and how it clusters those scores. `cosine` and `plda` score
+the embeddings as they are, and `ssc` (self-supervised clustering) first trains a small network on the recording's
+own cluster labels. `ahc` is agglomerative hierarchical clustering, and `pic` is path integral clustering.
+"""
 
 from dataclasses import replace
 
@@ -7,6 +12,7 @@ from sscdiar.clustering.paper.options import COUNT_RULES, PAPER, SIMILARITY, Pap
 from sscdiar.clustering.system import System
 
 _EIGENVALUE_RULES = tuple(rule for rule in COUNT_RULES if rule != SIMILARITY)
+# Each of these options has an effect only while another option has one of the values given.
 _PIC_CONDITIONS = {
     "pic-similarity": ("pic-count-rule", (SIMILARITY,)),
     "pic-size-weight": ("pic-count-rule", (SIMILARITY,)),
@@ -48,6 +54,7 @@ def _space_grid(method: Method) -> dict[str, tuple[float, ...]]:
 
 
 def _system(name: str, summary: str, method: Method) -> System:
+    """The registry's entry for a method, with the options that it reads and the libraries that it needs."""
     reads = ["pca-plda-*"] if method.plda else ["pca-whitening", "pca-dimension"]
     reads += _count_grid(method)
     modules = ["numba"]

@@ -1,4 +1,9 @@
-"""The options of the paper's systems. conf/callhome.conf and conf/ami.conf hold the paper's values."""
+"""The options of the paper's systems. conf/callhome.conf and conf/ami.conf hold the paper's values.
+
+Each class is a group, and a flag joins the names of the group and the field: `PaperOptions.pic.path_weight` is
+`--pic-path-weight`. The Greek letters and capitals in the help texts are the paper's symbols, which docs/method.md
+explains.
+"""
 
 from dataclasses import dataclass, field
 
@@ -14,7 +19,11 @@ MOST_COUNTED = 100
 
 @dataclass(frozen=True)
 class PcaOptions:
-    """The recording's own PCA."""
+    """The recording's own PCA.
+
+    A few speakers span only a few directions of the embeddings, so the paper projects each recording's embeddings
+    on their own principal components before it scores them.
+    """
 
     whitening: float = option(
         1.0, "how much of the back end's whitening precedes cosine scores", low=0, high=1
@@ -36,7 +45,7 @@ class AhcOptions:
 
 @dataclass(frozen=True)
 class SpectralOptions:
-    """Spectral clustering."""
+    """How spectral clustering counts the speakers when their number is unknown."""
 
     threshold: float = option(0.5, "each eigenvalue of the Laplacian below this is a speaker", low=0, high=1)
 
@@ -69,7 +78,11 @@ class PicOptions:
 
 @dataclass(frozen=True)
 class TemporalOptions:
-    """Temporal continuity (equation 8)."""
+    """Temporal continuity (equation 8).
+
+    Windows that are close in time are likely to have the same speaker, so the graph's edges between distant windows
+    are weakened.
+    """
 
     decay: float = option(0.95, "beta, the factor on an edge for each window of distance", low=0.01, high=1)
     reach: int = option(2, "n_b, the distance in windows at which the decay stops", low=0, high=1000)
@@ -108,7 +121,11 @@ class SscOptions:
 
 @dataclass(frozen=True)
 class TrainingOptions:
-    """Training the network on triplets (equation 7)."""
+    """Training the network on triplets (equation 7).
+
+    A triplet is an anchor window, a positive from the same cluster and a negative from another. Training raises the
+    anchor's score with the positive, and lowers the scores of both with the negative.
+    """
 
     negative_weight: float = option(0.6, "alpha, the weight of the negative pairs", low=0, high=1)
     sampling: str = option(

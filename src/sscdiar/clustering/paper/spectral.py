@@ -1,4 +1,8 @@
-"""Spectral clustering on the normalised Laplacian of the positive cosine scores."""
+"""Spectral clustering on the normalised Laplacian of the positive cosine scores.
+
+This is one of the paper's baselines. It takes the windows as a graph whose edges are their scores. The first
+eigenvectors of that graph's Laplacian are nearly constant within a speaker, so k-means separates them easily.
+"""
 
 import warnings
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""VBx (Landini, Profant, Diez and Burget 2022): cosine AHC, then a Bayesian HMM in the PLDA's space."""
+"""VBx (Landini, Profant, Diez and Burget 2022): cosine AHC, then a Bayesian HMM in the PLDA's space.
+
+AHC gives too many clusters on purpose. Each becomes a state of a hidden Markov model over the windows, and
+variational Bayes then estimates in turn each speaker's vector and each window's speaker. A speaker who explains too
+little dies out, which is how VBx counts.
+"""
 
 import numpy as np
 
@@ -62,11 +67,13 @@ def infer(
     prior = np.full(responsibilities.shape[1], 1 / responsibilities.shape[1])
     bound = -np.inf
     for _ in range(iterations):
+        # Each speaker's vector has a Gaussian posterior, with these S x D variances and means.
         variances = 1 / (1 + ratio * np.outer(responsibilities.sum(axis=0), phi))
         means = ratio * variances * (responsibilities.T @ rho)
         moments = variances + means**2
         posterior = forward_backward(scale * (rho @ means.T - moments @ phi / 2), prior, stay)
         divergence = np.sum(moments - np.log(variances) - 1) / 2
+        # The evidence lower bound rises with each iteration, and the updates end when it stops rising.
         previous = bound
         bound = posterior.log_likelihood - settings.speaker_penalty * divergence
         alive = posterior.draws > _EXTINCT

@@ -1,6 +1,9 @@
 """The demo's corpus: telephone calls between synthetic voices, and other voices to train on.
 
 The references are exact, since we place every turn. No eSpeak variant is both in a call and in training.
+
+The demo lets `./run.sh` go through every stage with no corpus at hand. `script` decides who says what, `espeak`
+speaks it, and this module places the turns, adds noise and describes the result as a corpus.
 """
 
 import io
@@ -72,6 +75,7 @@ def _mix(
     end = _MARGIN_SECONDS
     for line, samples in zip(lines, spoken, strict=True):
         speech = soxr.resample(samples.astype(np.float32), espeak.SAMPLE_RATE, SAMPLE_RATE)
+        # eSpeak leaves silence at both ends of a phrase, which the reference must not count as speech.
         audible = np.flatnonzero(np.abs(speech) > 0.02 * np.abs(speech).max())
         channel = np.random.default_rng(channels[line.speaker])
         speech = random_channel(speech[audible[0] : audible[-1] + 1], 2.0, channel)

@@ -1,4 +1,8 @@
-"""Who says what in the demo: voices, random sentences and turn taking."""
+"""Who says what in the demo: voices, random sentences and turn taking.
+
+The words mean nothing, and are there only to give each voice a spread of sounds. Every choice comes from the
+generator that is passed in, so one seed always gives the same corpus.
+"""
 
 import re
 from collections.abc import Sequence
@@ -114,6 +118,8 @@ def make_call(voices: Sequence[Voice], seconds: float, rng: np.random.Generator)
     speaker = 0
     elapsed = 0.0
     while elapsed < seconds or len(lines) < len(voices):
+        # Everyone speaks once at the start, for long enough to be heard. After that, the turn goes to anyone but
+        # the last speaker.
         others = shares * (np.arange(len(voices)) != speaker)
         greeting = len(lines) < len(voices)
         speaker = len(lines) if greeting else int(rng.choice(len(voices), p=others / others.sum()))

@@ -1,4 +1,8 @@
-"""A recording as any manifest lists it, and the way from such entries to a data folder's tables."""
+"""A recording as any manifest lists it, and the way from such entries to a data folder's tables.
+
+A manifest is another toolkit's list of recordings. The reader of each format only makes `Entry` values, and all the
+rest is done here, so that the same corpus gives the same data folder in any format.
+"""
 
 import json
 import math

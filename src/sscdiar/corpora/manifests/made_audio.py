@@ -1,4 +1,8 @@
-"""Audio files for the recordings that a manifest puts together: several files' channels, or an excerpt of one."""
+"""Audio files for the recordings that a manifest puts together: several files' channels, or an excerpt of one.
+
+The rest of the package expects one file for each recording, so such a recording is written out once. The audio
+passes through in blocks of frames x channels, which keeps the memory small at any length.
+"""
 
 import hashlib
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,9 @@
-"""The paper's x-vector network (Snyder et al. 2018) as a speaker classifier in torch."""
+"""The paper's x-vector network (Snyder et al. 2018) as a speaker classifier in torch.
+
+Five frame layers each read a few nearby frames. The mean and standard deviation of the last one's output sum up a
+whole chunk, and segment layers lead from those to a score for each training speaker. The scores are only a means of
+training: the x-vector is the first segment layer's affine output.
+"""
 
 from collections.abc import Iterable
 
@@ -9,6 +14,7 @@ from torch.nn import functional
 from sscdiar.embedding.tdnn.weights import BATCH_NORM_EPSILON, Layer, NormalisedLayer, TrainedTdnn
 from sscdiar.embedding.training.options import TrainingOptions
 
+# The frames of the layer before that each frame layer reads, counted from its own.
 FRAME_OFFSETS = ((-2, -1, 0, 1, 2), (-2, 0, 2), (-3, 0, 3), (0,), (0,))
 
 _COSINE_SCALE = 20.0
@@ -37,7 +43,10 @@ class SpeakerClassifier(torch.nn.Module):
             self.biases.append(torch.zeros(width))
 
     def _hidden(self, chunks: torch.Tensor, activations: list[torch.Tensor]) -> torch.Tensor:
-        """The classifier's input. `activations` collects each layer's output before its batch norm."""
+        """The classifier's input. `activations` collects each layer's output before its batch norm.
+
+        `chunks` is batch x frames x features, and the result has one row for each chunk.
+        """
         rows = chunks
         spacing = 1
         for index, offsets in enumerate(self.offsets[:-1]):

@@ -1,4 +1,8 @@
-"""The report's curves and scatter plots, as SVG."""
+"""The report's curves and scatter plots, as SVG.
+
+A curve shows DER against the value of an option, and a scatter plot shows one recording's embeddings in a plane.
+The SVG has no date and no random ids, so the same results always give the same report.
+"""
 
 import io
 import itertools
@@ -34,6 +38,7 @@ _STYLE: dict[Any, Any] = {
 
 @contextmanager
 def _drawing(height: float) -> Iterator[Axes]:
+    """Axes to draw on, `height` inches high. The report's style holds inside the block, and nowhere else."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         # The browser draws the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -9,6 +9,7 @@ from sscdiar.evaluation.results import Results, Table
 
 
 def _escaped(text: str) -> str:
+    """The text on one line, with whatever Markdown would take for markup escaped."""
     # An underscore inside a word is no emphasis, and escaping it would spoil the table on a terminal.
     return re.sub(r"[\\`*<\[|&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
 
@@ -41,6 +42,7 @@ def _overview(results: Results, width: int) -> list[str]:
 
 
 def _notes(results: Results, said: Sequence[str] = ()) -> str:
+    """The notes to put under a table, less those that an earlier table has `said` already."""
     return "\n".join(_escaped(note) for note in table_notes(results) if note not in said)
 
 

@@ -1,4 +1,8 @@
-"""The report as one HTML page that needs no other file and no network. page.html lays it out."""
+"""The report as one HTML page that needs no other file and no network. page.html lays it out.
+
+Python computes the tables and the figures. The timelines are drawn in the browser, by a script that is part of the
+page, from the turns that `timelines` packs.
+"""
 
 import base64
 import hashlib
@@ -49,6 +53,7 @@ def _is_number(value: object) -> bool:
 
 
 def _column_styles(table: Table) -> list[str]:
+    """The CSS class of each column, which tells text from numbers."""
     numeric = {column for row in table.rows for column, value in enumerate(row) if _is_number(value)}
     return ["" if column in numeric else "text" for column in range(len(table.header))]
 
@@ -61,6 +66,7 @@ def _verdict_style(value: object) -> str:
 
 
 def _der_table(results: Results) -> _DerTable:
+    """The overview, in which each column's best DER is marked and all bars share one scale."""
     columns = der_columns(results)
     measured = {
         key: [cell.percent for cell in column.values() if isinstance(cell, Der)]
@@ -86,6 +92,7 @@ def _der_table(results: Results) -> _DerTable:
 
 
 def _confusions(results: Results) -> dict[str, _Confusion]:
+    """For each system that had to count the speakers, how its counts compare with the true ones."""
     pairs = {
         run.system: [(score.true_speakers, score.found_speakers) for score in run.scores.values()]
         for run in results.runs

@@ -1,4 +1,9 @@
-"""The report's tables, before they are laid out as TSV, Markdown or HTML."""
+"""The report's tables, before they are laid out as TSV, Markdown or HTML.
+
+A run is one system's output, with the speaker count known or unknown, and a set is a named list of recordings. DER
+is the diarization error rate: missed speech, false alarm and speaker confusion, as a share of the scored speech.
+JER is the Jaccard error rate, which weighs all speakers equally. An outside run is another toolkit's RTTM.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,6 +31,7 @@ class Der:
 
 
 def _shows_published(results: Results) -> bool:
+    """Whether the paper's figures can be compared with ours, which needs its corpus and its scoring."""
     return bool(results.published) and results.protocol == str(PAPER_PROTOCOL)
 
 
@@ -35,6 +41,7 @@ def _shows_counts(results: Results) -> bool:
 
 
 def _published(results: Results, set_name: str, run: Run) -> str | None:
+    """The paper's DER for this run as text, with the one decimal that the paper gives, or None."""
     figure = published_der(results.published, set_name, run.system, run.count)
     return f"{figure:.1f}" if figure is not None and _shows_published(results) and not run.outside else None
 
@@ -47,6 +54,7 @@ def _measured(results: Results, set_name: str) -> Iterator[tuple[Run, Measures]]
 
 
 def _from_baseline(results: Results, run: Run, set_name: str) -> Difference | None:
+    """The run's DER less its baseline's on a set, or None if it has no baseline."""
     baseline = results.baseline_of(run)
     return run.against(baseline, results.sets[set_name]) if baseline else None
 

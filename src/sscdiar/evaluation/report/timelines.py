@@ -1,4 +1,9 @@
-"""The turns that the report's script draws, packed small enough for hundreds of recordings and many runs."""
+"""The turns that the report's script draws, packed small enough for hundreds of recordings and many runs.
+
+Times are stored as small differences, which compress well. The page's script unpacks them and draws each
+recording's reference above the systems' outputs. An output speaker has the colour of the reference speaker that the
+scorer maps them to.
+"""
 
 import base64
 import json

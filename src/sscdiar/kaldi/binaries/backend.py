@@ -1,4 +1,8 @@
-"""Whitening, PLDA and the AHC baseline through Kaldi's binaries."""
+"""Whitening, PLDA and the AHC baseline through Kaldi's binaries.
+
+This is the back end of `--engine kaldi`. It runs the programs that Kaldi's CALLHOME recipe runs, so that a user can
+see that our own back end and `plda-ahc` give the same results.
+"""
 
 import shutil
 from collections.abc import Sequence
@@ -18,10 +22,12 @@ from sscdiar.kaldi.binaries.running import run_kaldi, scratch
 from sscdiar.kaldi.tables import read_pairs, write_table
 from sscdiar.kaldi.vbx_model import VbxTransform
 
+# Whitening and then length normalisation, which every centred x-vector goes through before the PLDA sees it.
 _PREPARE = "transform-vec transform.mat ark:- ark:- | ivector-normalize-length ark:- ark:-"
 
 
 def _write_vectors(path: Path, vectors: np.ndarray) -> list[str]:
+    """Write N x D vectors as an archive, and return their ids, which sort in the order of the rows."""
     ids = [f"{index:08d}" for index in range(len(vectors))]
     write_ark(path, zip(ids, vectors.astype(np.float32), strict=True))
     return ids
@@ -30,7 +36,10 @@ def _write_vectors(path: Path, vectors: np.ndarray) -> list[str]:
 def estimate_backend(
     held_out: np.ndarray, training: np.ndarray, speakers: Sequence[str], out_dir: Path
 ) -> None:
-    """Whitening from `held_out`, and a PLDA from `training` less its own mean."""
+    """Whitening from `held_out`, and a PLDA from `training` less its own mean.
+
+    Both are matrices with a row for each x-vector, and `speakers` has the speaker of each row of `training`.
+    """
     out_dir.mkdir()
     with scratch(out_dir) as folder:
         _write_vectors(folder / "held_out.ark", held_out)
@@ -53,7 +62,11 @@ def estimate_backend(
 def plda_ahc(
     embeddings: np.ndarray, backend: Backend, options: PaperOptions, count: SpeakerCount, inside: Path
 ) -> np.ndarray:
-    """The labels that Kaldi's baseline gives one recording."""
+    """The labels that Kaldi's baseline gives one recording.
+
+    `embeddings` is N x D, and the N labels are numbered by first appearance. Kaldi scores every pair of windows
+    with the PLDA, after a PCA of the recording's own, and merges until it reaches the count or the threshold.
+    """
     if len(embeddings) < 3:  # Kaldi's PCA needs more than two windows
         return np.arange(len(embeddings)) % count.low
     energy = options.pca.plda_energy

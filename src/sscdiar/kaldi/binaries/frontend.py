@@ -1,4 +1,8 @@
-"""MFCCs, mean normalisation and x-vectors through Kaldi's binaries."""
+"""MFCCs, mean normalisation and x-vectors through Kaldi's binaries.
+
+This is the front end of `--engine kaldi`. Each function does one job of a step, and writes into that job's folder
+`part` the archive that our own code would have written, so the later steps do not care which engine ran.
+"""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -56,7 +60,11 @@ def compute_features(
 def extract_xvectors(
     model: ModelDir, feature_dir: Path, segments: Sequence[Segment], options: WindowOptions, part: Path
 ) -> None:
-    """Write `xvector.ark`."""
+    """Write `xvector.ark`, with an x-vector for each window of the segments.
+
+    As in Kaldi's recipe, a whole segment is mean-normalised before it is cut into windows. We do the cutting, so
+    both engines embed exactly the same frames.
+    """
     read_tdnn(model)  # Kaldi would extract from any node, also from one that is no embedding.
     features = ScpReader(feature_dir / "feats.scp")
     shift = read_mfcc_conf(feature_dir / "mfcc.conf").frame_shift

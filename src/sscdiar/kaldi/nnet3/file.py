@@ -1,4 +1,9 @@
-"""Kaldi's nnet3 files, binary or text: a graph of nodes, then the components that the nodes apply."""
+"""Kaldi's nnet3 files, binary or text: a graph of nodes, then the components that the nodes apply.
+
+nnet3 is Kaldi's format for neural networks. A node names its input and a component, and a component holds the
+numbers of one operation, such as an affine map or a batch norm. This module only reads and writes the two lists.
+`to_tdnn` and `from_tdnn` know what they mean.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -85,10 +90,12 @@ def _read_graph(reader: KaldiReader) -> dict[str, Node]:
 
 
 def _next_bytes(reader: KaldiReader) -> bytes:
+    """The first two bytes of whatever comes next, without moving past them."""
     return reader.data[reader.position : reader.position + 2] if reader.binary else reader.peek()[:2].encode()
 
 
 def _read_value(reader: KaldiReader, name: str) -> Value:
+    """One value of the field `name`. Its first bytes tell an array and a truth value from a number."""
     ahead = _next_bytes(reader)
     if ahead[:1] == b"[" or ahead in (b"FV", b"FM", b"DV", b"DM", b"CM"):
         return reader.array()

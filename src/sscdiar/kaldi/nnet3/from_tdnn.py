@@ -1,4 +1,7 @@
-"""A trained TDNN as an nnet3 network, with the components and names of Kaldi's x-vector recipes."""
+"""A trained TDNN as an nnet3 network, with the components and names of Kaldi's x-vector recipes.
+
+We store the networks that we train in Kaldi's own format, so that either engine can extract x-vectors with them.
+"""
 
 import numpy as np
 
@@ -22,7 +25,7 @@ _NATURAL_GRADIENT = {
 
 
 def embedding_node(tdnn: TrainedTdnn) -> Node:
-    """The line for `extract.config`."""
+    """The line for `extract.config`, which takes the x-vector from the first affine layer after the pooling."""
     return Node("output-node", {"name": "output", "input": f"tdnn{len(tdnn.frame_layers) + 1}.affine"})
 
 

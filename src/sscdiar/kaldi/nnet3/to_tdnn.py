@@ -1,4 +1,12 @@
-"""From the graph of an nnet3 file to the chain of layers that gives its embedding."""
+"""From the graph of an nnet3 file to the chain of layers that gives its embedding.
+
+An x-vector network is a time-delay neural network (TDNN). Its frame layers each read a few nearby frames of the
+layer before. A pooling then takes the mean and standard deviation over all frames, and segment layers turn those
+into the embedding.
+
+We follow the graph back from its output, check that it has this form, and fold every batch norm and dropout into
+the affine layer beside it. What remains is one matrix product for each layer.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -11,6 +19,8 @@ from sscdiar.kaldi.nnet3.file import AFFINE_KINDS, SUPPORTED_KINDS, Component, N
 
 _MAX_CONTEXT = 1000
 _MAX_DIM = 1 << 16
+# A descriptor is Kaldi's expression for a node's input. We take a node's name, `Offset(name, frames)`, `Round(name,
+# 1)`, and an `Append(...)` of those.
 _TERM = r"(?:Offset\(([\w.-]+),(-?\d{1,9})\)|Round\(([\w.-]+),1\)|([\w.-]+))"
 _DESCRIPTOR = re.compile(rf"{_TERM}|Append\({_TERM}(?:,{_TERM})*\)")
 _CLASSIFIER_KINDS = ("LogSoftmaxComponent", "SoftmaxComponent")
@@ -144,7 +154,11 @@ def _scale_and_shift(step: _Step, dim: int) -> tuple[np.ndarray | float, np.ndar
 
 
 def _fold(steps: list[_Step], dim: int) -> tuple[list[Layer], np.ndarray, np.ndarray]:
-    """Layers for `steps`, and the scale and shift that remain to be applied to the last one's output."""
+    """Layers for `steps`, and the scale and shift that remain to be applied to the last one's output.
+
+    At test time a batch norm or a dropout is only x * scale + shift, with a value for each dimension. That is
+    carried along until the next affine layer takes it into its weights, which are outputs x (offsets * inputs).
+    """
     layers: list[Layer] = []
     scale = np.ones(dim)
     shift = np.zeros(dim)

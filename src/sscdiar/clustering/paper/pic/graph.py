@@ -1,4 +1,9 @@
-"""The directed graph from each window to its K nearest neighbours (equation 2), built in blocks."""
+"""The directed graph from each window to its K nearest neighbours (equation 2), built in blocks.
+
+PIC takes a random walk on this graph. Only a block of the N x N scores exists at any time, so the memory is N x K.
+The kernels find a row's K best without sorting it: they first work out a floor that about K scores reach, and then
+sort only those.
+"""
 
 from typing import NamedTuple
 
@@ -20,7 +25,7 @@ class Graph(NamedTuple):
     scores: np.ndarray
 
     def transitions(self) -> np.ndarray:
-        """P: the sigmoid of each score, as a share of its row."""
+        """The walk's transition matrix P, as N x K: the sigmoid of each score, as a share of its row's sum."""
         # The floor keeps a row of very low PLDA scores from summing to zero.
         weights = 1 / (1 + np.exp(-np.maximum(self.scores, -500, dtype=float)))
         return weights / weights.sum(axis=1, keepdims=True)

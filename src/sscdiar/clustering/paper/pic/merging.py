@@ -2,6 +2,10 @@
 
 The merges are exactly those of equation 6, but few affinities are ever computed. Only clusters with high
 keys (keys.py) are looked at, and only until one pair is known to lead.
+
+The affinity of two clusters is how much the weight of the paths inside each grows when paths may also pass through
+the other. It thus has two halves, one for each cluster. For each merge, `_gather` lists the pairs that cheap bounds
+cannot rule out, and `_best_pair` sums further terms of their series until the bounds single one out.
 """
 
 import heapq
@@ -31,7 +35,10 @@ from sscdiar.core.kernels import kernel
 
 
 class _Candidates(NamedTuple):
-    """The pairs that may have the highest affinity. Each half of each has bounds from so many `steps`."""
+    """The pairs that may have the highest affinity. Each half of each has bounds from so many `steps`.
+
+    All four arrays are pairs x 2, with a column for each of the two clusters.
+    """
 
     pairs: np.ndarray
     low: np.ndarray
@@ -146,7 +153,10 @@ def _merge_all(
         row = _best_pair(walk, clusters, candidates, scratch)
         if row < 0:
             return merges[:step]
-        merges[step, 0], merges[step, 1] = small, large = candidates.pairs[row, 0], candidates.pairs[row, 1]
+        small = candidates.pairs[row, 0]
+        large = candidates.pairs[row, 1]
+        merges[step, 0] = small
+        merges[step, 1] = large
         merge(walk, clusters, small, large, keys, survey, scratch)
         for index in range(len(alive)):
             if alive[index] == small:

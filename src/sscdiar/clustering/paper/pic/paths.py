@@ -65,6 +65,7 @@ class Scratch(NamedTuple):
 
 
 def walk_on(graph: Graph, sigma: float) -> Walk:
+    """The random walk on a graph, in which each step of a path multiplies its weight by `sigma`."""
     windows, degree = graph.neighbours.shape
     # Unsigned indices spare each look-up numba's check for a negative one.
     starts = np.arange(windows + 1, dtype=np.uint32) * np.uint32(degree)
@@ -74,6 +75,7 @@ def walk_on(graph: Graph, sigma: float) -> Walk:
 
 @kernel
 def _transpose(edges: Edges) -> Edges:
+    """The same edges by the window at which they end, found by a counting sort."""
     starts = np.zeros_like(edges.starts)
     for end in edges.ends:
         starts[end + 1] += 1
@@ -104,6 +106,7 @@ def clusters_of(labels: np.ndarray) -> Clusters:
 
 
 def scratch_for(windows: int) -> Scratch:
+    """Room for the kernels to work in, so that they allocate nothing in their inner loops."""
     u, v, step = np.zeros((3, windows))
     touched, members, ahead, behind = np.zeros((4, windows + 1), dtype=np.uint32)
     return Scratch(u, v, step, touched, members, ahead, behind)
@@ -111,6 +114,7 @@ def scratch_for(windows: int) -> Scratch:
 
 @kernel(allocates=False, fastmath={"reassoc", "contract"})
 def row_product(edges: Edges, window: int, vector: np.ndarray) -> float:
+    """One row of the sparse matrix times a vector over all windows."""
     total = 0.0
     for edge in range(edges.starts[window], edges.starts[window + 1]):
         total += edges.weights[edge] * vector[edges.ends[edge]]
@@ -134,6 +138,7 @@ def path_sums(edges: Edges, sigma: float, members: np.ndarray, zeros: np.ndarray
 
 @kernel(inline="always")
 def list_members(clusters: Clusters, cluster: int, members: np.ndarray) -> np.ndarray:
+    """The cluster's windows, as a view of the start of `members`."""
     window = cluster
     for index in range(clusters.size[cluster]):
         members[index] = window

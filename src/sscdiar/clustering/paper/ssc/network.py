@@ -1,4 +1,8 @@
-"""The two-layer network of SSC, and its training on one recording's labels (section III-D)."""
+"""The two-layer network of SSC, and its training on one recording's labels (section III-D).
+
+The first layer starts as the whitening and the second as the recording's PCA, so the untrained network gives the
+baseline's scores. Training on the labels of a first clustering then draws each cluster together.
+"""
 
 from typing import NamedTuple
 
@@ -34,7 +38,11 @@ class Network:
         return Projection(first, second, Plda(plda[0], plda[1], np.exp(plda[2])) if plda else None)
 
     def __call__(self, inputs: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """The factors of `Projection.scores`."""
+        """The factors of `Projection.scores`.
+
+        `inputs` is n x D. The result is two matrices of n rows, `left` and `right`, and the score of the windows i
+        and j is left[i] @ right[j].
+        """
         first, second, *plda = self.weights
         if not plda:
             # A cosine ignores the hidden layer's length, so the layers can be multiplied first.
@@ -106,7 +114,10 @@ def train(
     options: TrainingOptions,
     seed: int,
 ) -> Projection:
-    """theta^q from theta^(q-1), which gave `scores`. Labels that form no triplet change nothing."""
+    """The network after one round of training on `labels`, which the paper calls theta^q.
+
+    `start` is theta^(q-1), and gave `scores`. `inputs` is N x D. Labels that form no triplet change nothing.
+    """
     rng = np.random.default_rng(seed)
 
     def batch_of(windows: np.ndarray) -> _Batch | None:

@@ -1,6 +1,8 @@
 """The triplet loss: the mean of 1 - s(a, p) + alpha (s(a, n) + s(p, n)), which is equation 7 negated.
 
 Scores are given as two factors, s(i, j) = left[i] @ right[j], for the windows of one batch.
+
+A triplet is an anchor a, a positive p from the anchor's cluster, and a negative n from another cluster.
 """
 
 from collections.abc import Callable
