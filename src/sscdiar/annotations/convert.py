@@ -1,4 +1,9 @@
-"""Stored results into other formats, without hearing the audio again."""
+"""Writing stored results in other formats, which is what `sscdiar convert` does. No model is loaded.
+
+The usual use is a round trip: a user corrects one file, such as the TextGrid, and brings the others up to date from
+it. So a file in the output folder may be replaced when it is our own unedited result of the same recording, and any
+other only with `--overwrite`.
+"""
 
 import logging
 from collections.abc import Iterable
@@ -58,6 +63,7 @@ class Converter:
         return ids_for_files(recordings_below(self.audio)) if self.audio and self.audio.is_dir() else {}
 
     def _source(self, stem: str, stored: Stored) -> Source:
+        """Where the result's audio is. The user's `--audio` comes before the link that the result holds."""
         source = Source(folder=self.out_dir, voiceprints=self.voiceprints)
         given = self.audio if self.audio and self.audio.is_file() else self._recordings.get(stem)
         # The audio of a multitrack recording is the folder that it is named after.
@@ -84,6 +90,7 @@ class Converter:
         return same_link and known.get("duration") == str(round(stored.result.duration, 3))
 
     def _write(self, path: Path, stem: str, stored: Stored) -> None:
+        """Render every format of one result, and write them all unless one would replace a file of the user's."""
         source = self._source(stem, stored)
         contents = {
             self.out_dir / f"{stem}.{name}": render(name, stored.result, source) for name in self.formats

@@ -1,4 +1,9 @@
-"""What the tiers of a TextGrid or an ELAN file mean, be they ours, ours after editing, or another program's."""
+"""What the tiers of a TextGrid or an ELAN file mean, be they ours, ours after editing, or another program's.
+
+A tier is a named row of labelled intervals. We write one tier of turns for each speaker, and with a transcript a
+second one of their words. People then rename tiers, move intervals and type over labels, and other programs use
+other layouts. This module turns any of those into rows, each a turn with its speaker and its text.
+"""
 
 import re
 from collections import Counter

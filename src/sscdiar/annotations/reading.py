@@ -1,4 +1,10 @@
-"""`sscdiar.load`: the one way to read a result, from our JSON, TextGrid, ELAN, CSV or RTTM, edited or not."""
+"""`sscdiar.load`: the one way to read a result, from our JSON, TextGrid, ELAN, CSV or RTTM, edited or not.
+
+Every format but the JSON is first read into rows, each a turn with its speaker and perhaps its text. The rows
+always decide the turns, since they are what a person has edited. What such a file cannot hold, such as confidences,
+voices and the model's name, comes from the JSON beside it (the `original`), or else from the `.info` file (the
+`known` facts).
+"""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -84,6 +90,7 @@ def _with_turns(original: Diarization, turns: Sequence[Turn]) -> Diarization:
 
 
 def _from_facts(recording: str, turns: Sequence[Turn], known: Mapping[str, Any]) -> Diarization:
+    """A result that has these turns, and otherwise only what an `.info` file tells."""
     speakers = {turn.speaker for turn in turns}
     languages = known.get("languages", {})
     return Diarization(
@@ -146,6 +153,7 @@ def _audio(path: Path, link: str | None) -> Path | None:
 
 
 def _read_rttm(path: Path) -> list[Stored]:
+    """A result for each recording in an RTTM."""
     known = info.facts_beside(path)
     # What `diarize` writes for a recording without speech is an empty file.
     recordings = read_rttm(path) or {_recording(path, known): []}

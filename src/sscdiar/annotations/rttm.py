@@ -1,4 +1,9 @@
-"""Files of labelled time: RTTM, UEM and lab. Channels are ignored, so 0 and 1 compare equal."""
+"""Files of labelled time: RTTM, UEM and lab.
+
+An RTTM is NIST's format for who speaks when, with a line for each turn that gives its start and its duration. A UEM
+lists the regions of each recording that are to be scored. A lab file lists one recording's speech regions. The
+channel field does not separate turns, so files that write 0 and files that write 1 compare equal.
+"""
 
 import re
 from collections import defaultdict
@@ -175,6 +180,7 @@ def format_rttm(turns: Mapping[str, Sequence[Turn]], channels: Mapping[str, int]
 
 
 def write_rttm(path: Path, turns: Mapping[str, Sequence[Turn]]) -> None:
+    """Write each recording's turns, in the order of id and time."""
     write_text(path, format_rttm(turns))
 
 
@@ -188,6 +194,7 @@ def read_uem(path: Path) -> dict[str, list[Span]]:
 
 
 def write_uem(path: Path, spans: Mapping[str, Sequence[Span]]) -> None:
+    """Write each recording's regions to score."""
     rows = (f"{name} 1 {start:.3f} {end:.3f}\n" for name in sorted(spans) for start, end in spans[name])
     write_text(path, "".join(rows))
 

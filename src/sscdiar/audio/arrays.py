@@ -1,4 +1,8 @@
-"""Audio that a Python caller holds in an array or a tensor."""
+"""Audio that a Python caller holds in an array or a tensor.
+
+Libraries disagree on how they hold sound. soundfile gives samples x channels as floats, torchaudio and librosa put
+the channels first, and SciPy keeps a WAV file's integers. All of them become the same `Samples` here.
+"""
 
 from typing import Any
 

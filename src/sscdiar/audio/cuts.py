@@ -1,4 +1,8 @@
-"""Whether a download or a copy stopped early. FFmpeg reads what is there of such a file, and says nothing."""
+"""Whether a download or a copy stopped early. FFmpeg reads what is there of such a file, and says nothing.
+
+Most containers state their own size in bytes near their start, so comparing that with the file's size shows a cut.
+That is more reliable than comparing durations, which many files only estimate.
+"""
 
 import struct
 

@@ -1,4 +1,8 @@
-"""Finding the audio files below a folder."""
+"""Finding the audio files below a folder.
+
+A folder is searched by suffix, since opening every file would be slow. A file that the user names is read whatever
+its suffix. What is passed over is counted in a message, so that no recording goes missing unnoticed.
+"""
 
 import logging
 import os

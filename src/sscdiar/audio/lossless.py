@@ -1,4 +1,8 @@
-"""WAV, FLAC, AIFF and headerless telephone audio, through libsndfile."""
+"""WAV, FLAC, AIFF and headerless telephone audio, through libsndfile.
+
+libsndfile loads faster than FFmpeg and knows the exact length of these formats before it decodes them, so it is
+tried first. Whatever it cannot be trusted with is left to FFmpeg.
+"""
 
 import os
 from collections.abc import Iterator

@@ -1,4 +1,12 @@
-"""Compressed audio and the sound of video files, through FFmpeg's libraries (PyAV)."""
+"""Compressed audio and the sound of video files, through FFmpeg's libraries (PyAV).
+
+Two things go beyond plain decoding. First, our times must be those that a player shows, or subtitles would drift.
+So wherever the time stamps leave a gap, silence is filled in. Second, FFmpeg passes over damage without a word. So
+we count the packets and bytes that it skips, and say about how many seconds were lost.
+
+In FFmpeg's terms, a container holds streams, a stream is a row of compressed packets, and a packet decodes to
+frames of samples.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress

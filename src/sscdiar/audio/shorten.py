@@ -2,6 +2,9 @@
 
 FFmpeg decodes only its linear form, while telephone corpora such as CALLHOME use the mu-law one.
 A stream is a list of commands. Most give one channel's next block as Rice-coded prediction errors.
+
+Each sample is predicted from those before it, by a fixed polynomial (the DIFF commands) or by stored weights (LPC),
+and only the error is kept. The kernels work bit by bit, which would be far too slow without numba.
 """
 
 from collections.abc import Iterator
@@ -115,7 +118,11 @@ def _decode_some(
     values: np.ndarray,
     shifts: np.ndarray,
 ) -> int:
-    """Decode about BLOCK_FRAMES frames into `values`, each with its bit shift, and return how many."""
+    """Decode about BLOCK_FRAMES frames into `values`, each with its bit shift, and return how many.
+
+    `values` and `shifts` are frames x channels. `histories` and `means` have a row for each channel, with its last
+    samples and the means of its last blocks, and carry over to the next call.
+    """
     channels, past = histories.shape
     scratch = np.empty(past + _MAX_BLOCK, np.int64)
     done = channel = 0

@@ -1,4 +1,8 @@
-"""NIST SPHERE audio, as LDC ships it: PCM, mu-law or A-law, plain or compressed with shorten."""
+"""NIST SPHERE audio, as LDC ships it: PCM, mu-law or A-law, plain or compressed with shorten.
+
+A file starts with a text header, usually of 1,024 bytes, that has a line `name -type value` for each field. The
+samples follow. CALLHOME comes in this format, and Kaldi's recipes need the program sph2pipe for it. We do not.
+"""
 
 import re
 from collections.abc import Iterator
@@ -43,6 +47,7 @@ def _whole_number(fields: dict[str, str], key: str, name: object, default: str =
 def _pcm(data: bytes, width: int, big_endian: bool) -> np.ndarray:
     """Signed samples of `width` bytes as float32, with full scale at 1."""
     octets = np.frombuffer(data, np.uint8).reshape(-1, width)
+    # The bytes go to the high end of a 32-bit word, so that every width has the same full scale.
     words = np.zeros((len(octets), 4), np.uint8)
     words[:, 4 - width :] = octets[:, ::-1] if big_endian else octets
     return words.view("<i4").astype(np.float32) / np.float32(1 << 31)

@@ -1,4 +1,8 @@
-"""Files that are written whole or not at all."""
+"""Files that are written whole or not at all.
+
+The data goes into a hidden file beside its destination, which is then renamed. A rename within one folder is
+atomic, so neither a reader nor a run after a crash ever sees half a file.
+"""
 
 import os
 import uuid

@@ -1,4 +1,8 @@
-"""What every command and step shares: short errors, hints for unknown flags, and exit statuses."""
+"""What every command and step shares: short errors, hints for unknown flags, and exit statuses.
+
+The status is 0 for success, 1 for bad input, 2 for a wrong command line, and 128 plus the signal's number for a
+command that was stopped. Any other exception is a fault of ours, and keeps its traceback.
+"""
 
 import argparse
 import io

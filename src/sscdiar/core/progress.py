@@ -43,6 +43,7 @@ class Progress:
             self._bar.close()
 
     def advance(self, amount: float) -> None:
+        """Add `amount` to the work that is done, and report it."""
         amount = min(amount, self._total - self._done)  # The total may be an estimate.
         self._done += amount
         if self._function is not None:

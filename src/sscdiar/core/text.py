@@ -1,4 +1,8 @@
-"""The one way in for text files: encodings, line ends, comments, ids and numbers."""
+"""The one way in for text files: encodings, line ends, comments, ids and numbers.
+
+Users save files in many editors, on every system. Each reader gets its lines from here, so that all formats take
+the same byte-order marks and line ends, and all their errors name the file and the line in the same way.
+"""
 
 import json
 import re

@@ -1,4 +1,9 @@
-"""A voices folder: one JSON file with the model and each person's embeddings, which only its owner can read."""
+"""A voices folder: one JSON file with the model and each person's embeddings, which only its owner can read.
+
+To enrol someone is to store embeddings of their speech under their name, so that later recordings can name them.
+Each recording adds one `Sample` for each person in it. Embeddings of different models cannot be compared, so a
+folder records its model and refuses any other.
+"""
 
 import hashlib
 import json

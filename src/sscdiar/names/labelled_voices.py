@@ -1,4 +1,8 @@
-"""The voiceprints of speakers whose turns are known, which takes no clustering."""
+"""The voiceprints of speakers whose turns are known, which takes no clustering.
+
+A voiceprint is one embedding that stands for a speaker. Enrolment makes them here from the turns that a user has
+named, and `--link` from the turns of earlier results.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise

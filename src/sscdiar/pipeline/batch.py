@@ -1,4 +1,9 @@
-"""Many files into one folder of results. Only what is new or changed is diarized, and a failure stops no other."""
+"""Many files into one folder of results. Only what is new or changed is diarized, and a failure stops no other.
+
+This is `sscdiar diarize`. A batch first plans: for each file it works out a fingerprint of the audio, the settings
+and what the user gave beside it, and compares that with the one recorded with the folder's results. Then it
+diarizes the rest. The models are loaded only in that second part, so a rerun with nothing to do ends at once.
+"""
 
 import logging
 from collections.abc import Generator, Iterator, Mapping, Sequence
@@ -85,6 +90,7 @@ class Batch:
 
     @cached_property
     def _diarizer(self) -> "Diarizer":
+        """The one Diarizer of the batch, made when it is first needed."""
         from sscdiar.pipeline.diarizer import Diarizer
 
         diarizer = Diarizer(**self._request.models)
@@ -92,6 +98,7 @@ class Batch:
         return diarizer
 
     def _report(self, audio: Input, error: Exception) -> None:
+        """Print one file's failure with the name that the user knows it by, and count it."""
         cause = str(error) if isinstance(error, SscdiarError | OSError) else repr(error)
         cause = cause.replace(str(audio.path), str(audio))
         logger.error("%s", cause if str(audio) in cause else f"{audio}: {cause}")
@@ -110,6 +117,7 @@ class Batch:
         return ResultFiles(self._request.out_dir, recording, self._request.formats, self._request.overwrite)
 
     def _job(self, recording: str, files: ResultFiles) -> _Job:
+        """The job for a recording, whose fingerprint changes with anything that could change its result."""
         audio = self._inputs[recording]
         origin = audio.origin(files.origin)
         self._given.check_kept(recording, audio.path, files.paths.values())
@@ -145,6 +153,7 @@ class Batch:
         return to_do, done
 
     def _write(self, job: _Job, result: Diarization) -> None:
+        """Write one result in all its formats, and record the fingerprint that it was made under."""
         files = self._files(job.recording)
         audio = job.input
         if audio.tracks:
@@ -199,6 +208,7 @@ class Batch:
                     self._write_linked({job.recording: job for job in jobs}, waiting, links)
 
     def _write_linked(self, jobs: Mapping[str, _Job], results: list[Diarization], links: FolderLinks) -> None:
+        """Number the people of all results alike, and write them. A stop signal waits until that is done."""
         with stopping_afterwards(), links.numbering(results) as linked:
             for result in linked:
                 job = jobs[result.recording]

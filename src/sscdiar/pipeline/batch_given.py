@@ -1,4 +1,8 @@
-"""What the user gives beside the audio of a batch: speech, words and corrections."""
+"""What the user gives beside the audio of a batch: speech, words and corrections.
+
+Speech regions take the place of our speech detection, words are a transcript to give speakers to, and corrections
+are spans whose speaker the user knows. Each is matched to its recording by id.
+"""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path

@@ -1,4 +1,9 @@
-"""The arrays and settings that a Python caller gives for clustering, checked and put in time order."""
+"""The arrays and settings that a Python caller gives for clustering, checked and put in time order.
+
+`sscdiar.cluster` and `sscdiar.look_inside` both start here. They take either an embedding for each window, or an
+affinity: a matrix that says for each pair of windows how alike they are. The systems expect their windows in time
+order, while the caller's may come in any, so the order is kept to give the labels back as they came.
+"""
 
 import logging
 import os
@@ -95,6 +100,7 @@ def _affinity(values: ArrayLike) -> np.ndarray:
 
 
 def _check_takes_affinity(system: System, backend: object, options: Mapping[str, Any]) -> None:
+    """Refuse a system, a back end or an option that needs the embeddings themselves."""
     method = system.function
     if not isinstance(method, Method) or method.trains or method.plda:
         raise SscdiarError(

@@ -1,4 +1,8 @@
-"""A row for each turn, for spreadsheets, and the reading of such a table after a spreadsheet has saved it."""
+"""A row for each turn, for spreadsheets, and the reading of such a table after a spreadsheet has saved it.
+
+A spreadsheet changes more than the cells that were edited. It may use another delimiter, decimal mark and encoding,
+and may show a time as `1:02.5`. The reader takes all of these.
+"""
 
 import csv
 import io
@@ -51,6 +55,7 @@ def for_excel(text: str) -> str:
 
 
 def render(result: Diarization, source: Source) -> str:
+    """The table as text. It has the column `channel` only when the speakers have channels of their own."""
     rows: list[list[object]] = [[*_NEEDED, "text", "channel"]]
     for line in lines(result):
         times = [f"{line.start:.3f}", f"{line.end:.3f}"]

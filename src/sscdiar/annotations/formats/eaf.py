@@ -1,4 +1,8 @@
-"""ELAN's annotation format, linked to the recording."""
+"""ELAN's annotation format, linked to the recording.
+
+ELAN is an editor in which linguists annotate recordings. Its files are XML, with a list of time slots, and tiers of
+annotations that each point to two of those. `tiers` decides which tiers a result has.
+"""
 
 import io
 import json
@@ -34,6 +38,7 @@ def _media_type(file: Path) -> str:
 
 
 def render(result: Diarization, source: Source) -> str:
+    """The result as an ELAN document, with the `.info` file's facts in one of its properties."""
     document = Elan.Eaf(author="sscdiar")
     # The format demands a date, and equal results must give equal files.
     document.adocument["DATE"] = "1970-01-01T00:00:00Z"

@@ -43,6 +43,7 @@ def words_checksum(words: Iterable[str]) -> str:
 
 
 def render(result: Diarization, source: Source) -> str:
+    """The text of an `.info` file. A fact that is empty has no line."""
     rows = []
     for key, value in facts(result, source).items():
         if key in _LISTS:

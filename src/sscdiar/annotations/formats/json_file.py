@@ -1,4 +1,8 @@
-"""The whole result as JSON, for programs. It is the one format from which a result comes back as it was."""
+"""The whole result as JSON, for programs. It is the one format from which a result comes back as it was.
+
+docs/results.md lists the keys. Users keep these files, so every release must go on reading those of the earlier
+ones. People also edit them by hand, so the reader checks each entry and names the one that is wrong.
+"""
 
 import json
 from collections.abc import Callable, Mapping
@@ -26,6 +30,7 @@ def _turn_entry(turn: Turn) -> dict[str, Any]:
 
 
 def _voice_entry(voice: Voice, with_voiceprint: bool) -> dict[str, Any]:
+    """What is stored of one speaker. A voiceprint is biometric data, so it is stored only on request."""
     entry: dict[str, Any] = {
         "seconds": round(voice.seconds, 3),
         "score": None if voice.score is None else round(float(voice.score), 4),
@@ -60,6 +65,7 @@ def render(result: Diarization, source: Source) -> str:
 
 
 def _stretch(entry: Mapping[str, Any]) -> tuple[float, float, str]:
+    """The checked start, end and speaker, which both a turn and a word have."""
     start = float(entry["start"])
     end = float(entry["end"])
     speaker = entry["speaker"]
@@ -84,6 +90,7 @@ def _word(entry: Mapping[str, Any]) -> Word:
 
 
 def _voice(entry: Mapping[str, Any]) -> Voice:
+    """One speaker's entry. It has an empty embedding if it was stored without its voiceprint."""
     embedding = tuple(map(float, entry.get("embedding", ())))
     seconds = float(entry["seconds"])
     clean_seconds = float(entry.get("clean_seconds", seconds if embedding else 0))
@@ -113,6 +120,7 @@ def _duration(stored: Mapping[str, Any]) -> float:
 
 
 def _result(stored: Mapping[str, Any]) -> Diarization:
+    """The result that the parsed JSON describes. A fault raises one of Python's own errors, which `read` explains."""
     all_turns = sorted(_entries(stored, "turns", _turn))
     stored_turns = sorted(_entries(stored, "exclusive_turns", _turn))
     # Someone may have edited `turns` alone, so the exclusive turns count only as far as they still agree.

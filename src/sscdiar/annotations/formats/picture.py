@@ -1,4 +1,4 @@
-"""A picture with a row of turns for each speaker."""
+"""A PNG picture of a result, with a row of turns for each speaker. It needs matplotlib, of the `recipe` extra."""
 
 import io
 import warnings
@@ -19,6 +19,7 @@ _TICK_SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800)
 
 
 def _draw_turns(axes: Axes, result: Diarization) -> None:
+    """Draw each speaker's bars, and label the row with their name and their seconds of speech."""
     turns = by_speaker(result.all_turns)
     labels = []
     for row, speaker in enumerate(result.speakers):
@@ -26,12 +27,14 @@ def _draw_turns(axes: Axes, result: Diarization) -> None:
         axes.broken_barh(bars, (row - 0.35, 0.7), facecolors=f"C{row % 10}")
         seconds = sum(length for _, length in bars)
         labels.append(f"{channel_mark(result, speaker)}{shown_name(speaker)[:40]} ({seconds:.0f} s)")
+    # With very many speakers the labels would run into each other, so only some rows get one.
     every = len(labels) // _MAX_LABELLED_SPEAKERS + 1
     axes.set_yticks(range(0, len(labels), every), labels[::every], parse_math=False, usetex=False)
     axes.set_ylim(max(len(labels), 1) - 0.5, -0.5)
 
 
 def _draw_time_axis(axes: Axes, duration: float) -> None:
+    """Put the ticks at round seconds, minutes or hours, whichever leaves few enough to read."""
     whole_hours = 3600 * (duration // (3600 * _MAX_TICKS) + 1)
     step = next((step for step in _TICK_SECONDS if duration <= _MAX_TICKS * step), whole_hours)
     axes.set(xlim=(0, max(duration, 1)), xlabel="time")
@@ -40,6 +43,7 @@ def _draw_time_axis(axes: Axes, duration: float) -> None:
 
 
 def render(result: Diarization, source: Source) -> bytes:
+    """The bytes of the picture. Names are drawn as plain text, even when they look like TeX."""
     height = 1.3 + 0.35 * min(len(result.speakers), _MAX_LABELLED_SPEAKERS)
     figure = Figure(figsize=(12, height), layout="constrained")
     axes = figure.add_subplot()

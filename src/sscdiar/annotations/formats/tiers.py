@@ -1,4 +1,8 @@
-"""A result as the tiers that Praat and ELAN show: each speaker has one for their turns and one for their words."""
+"""A result as the tiers that Praat and ELAN show: each speaker has one for their turns and one for their words.
+
+A tier is a named row of labelled intervals along the recording. Intervals of one tier cannot overlap, which is why
+overlapped speech needs a tier for each speaker.
+"""
 
 import re
 from collections.abc import Iterable
