@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Label the windows of each recording, and write both files once all are done."""
     given = xvector_input.XvectorInput(arguments)
     rttm = arguments.out_dir / "rttm"
     labels_file = arguments.out_dir / "labels"

@@ -65,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Turn the flags into a batch, and run it. The status is 1 if any file failed."""
     from sscdiar.analysis.channels import parse_channel
     from sscdiar.core.threads import limited_threads
     from sscdiar.pipeline.batch import Batch, Request

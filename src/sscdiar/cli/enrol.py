@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """List the folder's people, forget some, or learn voices from the audio."""
     from sscdiar.names.folder import Voices
     from sscdiar.pipeline.enrol import enrol
 

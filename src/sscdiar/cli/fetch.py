@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Fetch each model. One that fails does not stop the others, and makes the status 1."""
     status = 0
     for name in arguments.names:
         try:

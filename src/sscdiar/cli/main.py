@@ -1,4 +1,8 @@
-"""`sscdiar COMMAND`. Each command is a module with a docstring, `add_arguments` and `run`."""
+"""`sscdiar COMMAND`. Each command is a module with a docstring, `add_arguments` and `run`.
+
+The module's docstring is the command's help. Only the module of the command that runs is imported, which keeps the
+start of every command quick.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -38,6 +42,7 @@ def run_command(name: str, argv: Sequence[str], program: str) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that the first argument names, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     if words and words[0] in COMMANDS:
         return run_command(f"cli.{words[0]}", words[1:], f"sscdiar {words[0]}")

@@ -51,6 +51,7 @@ def _references_and_systems(arguments: argparse.Namespace) -> tuple[list[Path], 
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Score each system against the same references, and write the report's files."""
     protocol = chosen_protocol(arguments)
     paths, systems = _references_and_systems(arguments)
     references, uem, unscored = read_references(paths, arguments.uem)

@@ -21,6 +21,7 @@ TABLE_FORMATS = ("simple", "plain", "tsv", "github", "pipe")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags, which keep dscore's names so that its command lines work here."""
     for flag, side in (("r", "reference"), ("s", "system")):
         group = parser.add_mutually_exclusive_group(required=True)
         group.add_argument(
@@ -70,6 +71,7 @@ def _rates(scores: Sequence[Score]) -> dict[str, float]:
 
 
 def _table(rows: list[tuple[str, dict[str, float]]], digits: int, style: str) -> str:
+    """The rows as text, in one of `TABLE_FORMATS`, with `digits` decimals."""
     cells = [["File", *COLUMNS.values()]]
     cells += [[name, *(f"{rates[key]:.{digits}f}" for key in COLUMNS)] for name, rates in rows]
     if style == "tsv":
@@ -81,6 +83,7 @@ def _table(rows: list[tuple[str, dict[str, float]]], digits: int, style: str) ->
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Score each recording, and print its rates and the overall ones."""
     protocol = chosen_protocol(arguments)
     references, uem, unscored = read_references(
         _paths(arguments.reference, arguments.reference_list), arguments.uem

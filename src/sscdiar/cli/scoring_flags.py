@@ -1,4 +1,8 @@
-"""The flags with which `score` and `report` choose what is scored."""
+"""The flags with which `score` and `report` choose what is scored.
+
+A protocol says which time counts. Its collar is the seconds on each side of a reference boundary that are not
+scored, since people cannot place boundaries exactly. It may also leave out the time in which several people speak.
+"""
 
 import argparse
 import math

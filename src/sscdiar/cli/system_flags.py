@@ -1,4 +1,8 @@
-"""The flags that choose a system and set its options, for every command that runs one."""
+"""The flags that choose a system and set its options, for every command that runs one.
+
+Each option of our own systems has a flag. The options of any other system are not known until it is imported, so
+they are given with `--set`.
+"""
 
 import argparse
 

@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Score every point of the grid on every recording, choose one, and write it as a tuned file."""
     given = xvector_input.XvectorInput(arguments)
     origin = Origin.of(arguments.xvector_dir)
     if not arguments.overwrite:
@@ -57,6 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise SscdiarError(
             f"{arguments.grid}: has no section [{system} {count}]; add one, or leave --grid out"
         )
+    # An option that was given as a flag keeps that value, and so leaves the grid.
     fixed = system_flags.given_options(arguments)
     grid = {
         key: values for key, values in grid_for(system, preset, count, from_file).items() if key not in fixed
@@ -76,6 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
 
     points = grid_options(grid, preset)
+    # `wrong` is recordings x points, in seconds of error.
     wrong = []
     for _, analysis in given.analyses():
         recording = analysis.recording

@@ -1,4 +1,8 @@
-"""The arguments that `cluster` and `tune` share, and the checked inputs that they lead to."""
+"""The arguments that `cluster` and `tune` share, and the checked inputs that they lead to.
+
+Both commands start from embeddings that were extracted earlier. Each recording's become an `Analysis`, so that they
+go through the same `Decider` as audio does.
+"""
 
 import argparse
 import sys
@@ -25,6 +29,7 @@ _CHECKED_RECORDINGS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for the x-vectors, their back end, the number of speakers and the system."""
     parser.add_argument(
         "--backend", type=Path, metavar="DIR", help="mean.vec, transform.mat and plda, or VBx's model folder"
     )

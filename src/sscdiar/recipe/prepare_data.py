@@ -55,6 +55,7 @@ def _folders(root: Path, corpus: Corpus) -> list[Path]:
 
 
 def _write(root: Path, corpus: Corpus) -> None:
+    """Write the corpus's data folders, each marked as ours so that a later run may replace it."""
     for folder in _folders(root, corpus):
         folder.mkdir(parents=True, exist_ok=True)
         (folder / OURS).touch()

@@ -1,4 +1,9 @@
-"""Training an x-vector extractor on a labelled Kaldi data folder."""
+"""Training an x-vector extractor on a labelled Kaldi data folder.
+
+The features are computed once, with noisy copies of each utterance, and cached on disk in shards that each hold
+some of the recordings. `embedding.training` has the network and its loop, and knows nothing of Kaldi's folders.
+This module joins the two, and saves a checkpoint now and then, since training can take days.
+"""
 
 import hashlib
 import logging
@@ -36,6 +41,7 @@ def _digest(*inputs: object) -> str:
 
 
 def _read_labelled(data_dir: Path) -> DataDir:
+    """A data folder whose `utt2spk` gives real speakers, as training needs."""
     data = read_data_dir(data_dir)
     if not data.audio or len(set(data.speakers.values())) < 2:
         raise SscdiarError(f"{data_dir}: training needs a wav.scp, and an utt2spk with two speakers or more")
@@ -101,6 +107,7 @@ def train_extractor(
     folder = checkpoint_dir or model_dir / "checkpoint"
     audio = [(recording, audio_identity(source)) for recording, source in data.audio.items()]
     audio += data.channels.items()
+    # The cache's name is a digest of all that shapes the features, so other data or options never meet it.
     augmentation = (options.noisy_copies, options.speed_change, options.seed)
     cache = (
         folder
