@@ -1,8 +1,8 @@
 """`sscdiar.Diarizer` and `sscdiar.diarize`: where a caller's models, settings and audio are checked."""
 
 from collections.abc import Iterable, Sequence
-from copy import copy
 from dataclasses import replace
+from functools import partial
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -158,7 +158,8 @@ class Diarizer:
 
     def knowing(self, people: People) -> "Diarizer":
         """A Diarizer that shares these models, and names `people` in place of those in the voices folder."""
-        other = copy(self)
+        other = object.__new__(Diarizer)  # A `copy` would load the networks again, as pickling does.
+        vars(other).update(vars(self))
         other._voices = None
         other._given_voices = KnownVoices.of(people, self._match_threshold)
         return other
@@ -171,6 +172,10 @@ class Diarizer:
             identity = model_id(model, self.decider.backend)
             self._enrolled[model] = Enrolled(self._voices, identity, self._match_threshold)
         return self._enrolled[model].current()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A loaded network cannot be pickled, so another process loads its own.
+        return partial(Diarizer, **self._arguments), ()
 
     def __str__(self) -> str:
         if self._analyser is None:
