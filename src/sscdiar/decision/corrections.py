@@ -6,15 +6,15 @@ windows it pinned.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.analysis.side import Side
-from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.diarization import Diarization, talk_seconds
 from sscdiar.audio.reading import check_overshoot
 from sscdiar.clustering.constraints import FREE
 from sscdiar.clustering.scores import unit_vectors
@@ -27,7 +27,6 @@ from sscdiar.core.timeline import (
     one_at_a_time,
     outside,
 )
-from sscdiar.decision.naming import with_names
 
 # A speaker whom a correction names is held in place by this share of their windows, the most typical ones.
 _ANCHORED_SHARE = 0.25
@@ -35,6 +34,8 @@ _ANCHORED_SHARE = 0.25
 _TELLING_SHARE = 1 / 3
 _TELLING_SECONDS = 1.5
 _FOLLOWING_SHARE = 0.5
+# Someone is taken to speak on a second channel only if corrections give them these seconds there.
+_SECONDS_ON_ANOTHER_SIDE = 4.0
 
 
 def _spans(turns: Iterable[Turn], speaker: str | None = None) -> list[Span]:
@@ -45,35 +46,47 @@ def _spans(turns: Iterable[Turn], speaker: str | None = None) -> list[Span]:
 class Corrections:
     """One recording's corrections, laid over its windows.
 
+    before: the result without corrections. A name that it has, such as "2", means that speaker.
     people: the names, whose places here are their numbers in `pins`.
     turns: for each side, the corrections that concern it.
+    examples: for each side, those of its corrections that show what a person sounds like.
     pins: for each side, each window's person, or FREE.
     """
 
     analysis: Analysis
+    before: Diarization
     people: list[str]
     turns: list[list[Turn]]
+    examples: list[list[Turn]]
     pins: list[np.ndarray]
 
     @classmethod
     def of(cls, analysis: Analysis, corrections: Sequence[Turn], before: Diarization) -> "Corrections":
-        """`before` is the result without corrections. A name that it has, such as "2", means that speaker."""
+        """Lay checked `corrections` over the windows of `analysis`."""
         last = max(corrections, key=lambda turn: turn.end)
         check_overshoot(analysis.recording, (last.start, last.end), analysis.duration)
         end = round(analysis.duration, 3)
-        corrections = [turn._replace(end=min(turn.end, end)) for turn in corrections if turn.start < end]
+        # An RTTM has "_" where a name has a space, and both spellings are one person.
+        spelling = {"_".join(name.split()): name for name in before.speakers}
+        corrections = [
+            turn._replace(end=min(turn.end, end), speaker=spelling.get(turn.speaker, turn.speaker))
+            for turn in corrections
+            if turn.start < end
+        ]
         people = list(dict.fromkeys(turn.speaker for turn in corrections))
-        turns = _by_side(analysis, corrections)
+        turns = _by_side(analysis, corrections, before)
+        examples = _examples(analysis, turns, before)
         pins = []
-        for side, own in zip(analysis.sides, turns, strict=True):
+        for side, own in zip(analysis.sides, examples, strict=True):
             pinned = _pinned(side.times, own, people)
             _hold_speakers(side, pinned, own, people, before)
             pins.append(pinned)
-        return cls(analysis, people, turns, pins)
+        return cls(analysis, before, people, turns, examples, pins)
 
     def applied(self, result: Diarization) -> Diarization:
         """`result`, which was decided under the pins, with the names and with exactly the corrected spans."""
-        result = with_names(result, self._names(result), self.people)
+        names = self._names(result)
+        result = result.renamed(self._numbers(result, names) | names)
         everyone: list[Turn] = []
         channels = dict(result.channels)
         for side, corrected in zip(self.analysis.sides, self.turns, strict=True):
@@ -83,9 +96,8 @@ class Corrections:
                 channels = {turn.speaker: side.channel for turn in corrected} | channels
         corrected = [turn for own in self.turns for turn in own]
         main = joined_by_speaker([*outside(result.turns, _spans(corrected)), *one_at_a_time(corrected)])
-        seconds = defaultdict[str, float](float)
-        for turn in (everyone := joined_by_speaker(everyone)):
-            seconds[turn.speaker] += turn.end - turn.start
+        everyone = joined_by_speaker(everyone)
+        seconds = talk_seconds(everyone)
         voices = {
             speaker: voice._replace(seconds=round(seconds[speaker], 3))
             for speaker, voice in result.voices.items()
@@ -98,7 +110,7 @@ class Corrections:
         """The new name of each speaker of `result` who gets one."""
         # Claims sort by strength: pinned windows first, and then spans that were too short to pin one.
         claims = []
-        for side, pins, corrected in zip(self.analysis.sides, self.pins, self.turns, strict=True):
+        for side, pins, corrected in zip(self.analysis.sides, self.pins, self.examples, strict=True):
             here = [speaker for speaker in result.speakers if result.channels.get(speaker) == side.channel]
             # With a party on each channel, `turns` leaves out whoever talks under another channel.
             spoken = {s: _spans(result.all_turns if side.channel else result.turns, s) for s in here}
@@ -114,9 +126,30 @@ class Corrections:
             names.setdefault(speaker, name)
         return names
 
+    def _numbers(self, result: Diarization, names: dict[str, str]) -> dict[str, str]:
+        """The number of each speaker who gets no name. It is the one that they had before, if that is free.
 
-def _by_side(analysis: Analysis, corrections: Sequence[Turn]) -> list[list[Turn]]:
-    """Each correction goes to the side that speaks most in it, or if that is close, most in all of its person's."""
+        A user who looks at the corrected result and adds a correction for its "2" must reach the same person.
+        """
+        unnamed = [speaker for speaker in result.speakers if speaker.isdecimal() and speaker not in names]
+        free = {speaker for speaker in self.before.speakers if speaker.isdecimal()} - set(self.people)
+        shared = []
+        for speaker in unnamed:
+            times = np.reshape(_spans(result.all_turns, speaker), (-1, 2))
+            for number in free:
+                seconds = covered_seconds(_spans(self.before.all_turns, number), times).sum()
+                shared.append((seconds, speaker, number))
+        numbers: dict[str, str] = {}
+        for seconds, speaker, number in sorted(shared, reverse=True):
+            if seconds > 0 and speaker not in numbers and number not in numbers.values():
+                numbers[speaker] = number
+        taken = {*self.before.speakers, *self.people}
+        unused = (str(number) for number in count(1) if str(number) not in taken)
+        return {speaker: numbers.get(speaker) or next(unused) for speaker in unnamed}
+
+
+def _by_side(analysis: Analysis, corrections: Sequence[Turn], before: Diarization) -> list[list[Turn]]:
+    """Each correction goes to the side that speaks most in it, or if that is close, to its person's usual one."""
     times = np.reshape([turn[:2] for turn in corrections], (-1, 2))
     names = np.array([turn.speaker for turn in corrections])
     speech = [merge_spans(map(tuple, side.times.tolist())) for side in analysis.sides]
@@ -125,9 +158,28 @@ def _by_side(analysis: Analysis, corrections: Sequence[Turn]) -> list[list[Turn]
     usual = {name: shares[names == name].mean(axis=0) for name in set(names)}
     turns: list[list[Turn]] = [[] for _ in analysis.sides]
     for turn, own in zip(corrections, shares, strict=True):
-        is_their_track = [side.name == turn.speaker for side in analysis.sides]
-        turns[int((own + (usual[turn.speaker] + is_their_track) / 2).argmax())].append(turn)
+        channel = before.channels.get(turn.speaker)
+        is_theirs = [side.channel == channel or side.name == turn.speaker for side in analysis.sides]
+        turns[int((own + (usual[turn.speaker] + is_theirs) / 2).argmax())].append(turn)
     return turns
+
+
+def _examples(analysis: Analysis, turns: Sequence[Sequence[Turn]], before: Diarization) -> list[list[Turn]]:
+    """Each side's corrections, without a person's few words on a side that is not theirs.
+
+    Those are mostly a "mm-hm" that was missed on their own channel. The sound there is of the one whom they
+    talk over, who must not get their name.
+    """
+    seconds = [talk_seconds(own) for own in turns]
+
+    def speaks_on(index: int, name: str) -> bool:
+        if name in before.channels:
+            is_own_side = before.channels[name] == analysis.sides[index].channel
+        else:
+            is_own_side = seconds[index][name] == max(own.get(name, 0.0) for own in seconds)
+        return is_own_side or seconds[index][name] >= _SECONDS_ON_ANOTHER_SIDE
+
+    return [[turn for turn in own if speaks_on(index, turn.speaker)] for index, own in enumerate(turns)]
 
 
 def _pinned(times: np.ndarray, corrections: Sequence[Turn], people: Sequence[str]) -> np.ndarray:

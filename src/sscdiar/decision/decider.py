@@ -68,10 +68,8 @@ class Decider:
                     "check the number, or leave it out",
                 )
             elif count.high and len(result.speakers) > max(count.high, len(analysis.sides)):
-                warn(
-                    analysis.recording,
-                    f"system {self.system} gave more than the {count.high} speakers asked for",
-                )
+                cause = "the corrections" if corrections else f"system {self.system}"
+                warn(analysis.recording, f"{cause} gave more than the {count.high} speakers asked for")
         return replace(result, warnings=(*analysis.warnings, *warnings))
 
     def named_result(
