@@ -12,7 +12,7 @@ from sscdiar.annotations.formats.table import render
 from sscdiar.annotations.reading import load
 from sscdiar.cli.main import run_command
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.ownership import Origin, Record, check_replaceable
+from sscdiar.core.ownership import Origin, Record, check_replaceable, is_own_output
 
 
 def run(command, *words):
@@ -51,6 +51,19 @@ def test_diarize_may_renew_what_was_converted_unless_that_holds_corrections(talk
     assert run("convert", "--format", "txt", "-o", out, out) == 0
     with pytest.raises(SscdiarError, match="--overwrite"):
         check_replaceable(out / "call.txt", Origin("place"))
+
+
+def test_what_is_converted_from_a_corrected_result_counts_as_corrected(talk, tmp_path):
+    out = diarized(tmp_path / "out", talk())
+    assert run("convert", "--format", "rttm", "-o", tmp_path / "copy", out) == 0
+    assert is_own_output(tmp_path / "copy/call.rttm")
+    saved = tmp_path / "downloads/call.json"
+    saved.parent.mkdir()
+    saved.write_text((out / "call.json").read_text("utf-8").replace('"2"', '"Bo"'), "utf-8")
+    assert run("convert", "--format", "rttm", "-o", out, saved) == 0
+    assert not is_own_output(out / "call.rttm")  # So it may serve as a reference.
+    assert run("convert", "--format", "txt", "-o", tmp_path / "final", out) == 0
+    assert "Bo: " in (tmp_path / "final/call.txt").read_text("utf-8")
 
 
 def test_an_edited_rttm_does_not_cost_the_json_its_words(talk, tmp_path):

@@ -20,7 +20,7 @@ from sscdiar.audio.multitrack import find_tracks, mix_tracks
 from sscdiar.audio.reading import Audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.ids import id_for_file, ids_for_files
-from sscdiar.core.ownership import Origin, Record
+from sscdiar.core.ownership import Origin, Record, is_own_output
 
 logger = logging.getLogger(__name__)
 
@@ -107,7 +107,10 @@ class Converter:
         record = Record(self.out_dir, stem)
         is_sibling = path.parent.resolve() == self.out_dir.resolve() and record.origin(path) is not None
         # What follows from an unedited file of ours has the same input as that, and `diarize` may renew it.
-        origin = record.origin(path) if is_sibling and record.is_unedited(path) else Origin.of(path)
+        if is_sibling and record.is_unedited(path):
+            origin = record.origin(path)
+        else:
+            origin = Origin.of(path)._replace(is_corrected=not is_own_output(path))
         overwrite = self.overwrite
         if not overwrite and (is_sibling or self._continues_diarize(path, stem, stored)):
             # Our files there have the audio as their input, and not this file, but are of the same recording.

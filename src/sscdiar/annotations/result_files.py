@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.ownership import Record
+from sscdiar.core.ownership import Record, is_own_output
 from sscdiar.core.text import MAX_TEXT_BYTES, read_bytes
 
 # The suffixes that are read, from the format that holds most to the one that holds least.
@@ -31,6 +31,9 @@ def _most_current(siblings: Sequence[Path]) -> Path:
     record = Record(siblings[0].parent, siblings[0].stem)
     if record.files():
         changed = [path for path in siblings if not record.is_unedited(path)]
+        if not changed:
+            # What `convert` made of a corrected file is more current than what `diarize` wrote beside it.
+            siblings = [path for path in siblings if not is_own_output(path)] or siblings
     else:
         # Earlier releases kept no record, but wrote all files of a result together with its `.info`.
         facts = siblings[0].with_suffix(".info")

@@ -34,12 +34,14 @@ class Origin(NamedTuple):
     """The input that an output was made from. Whatever is not known of it is empty.
 
     `place` and `content` are checksums of its path and of its bytes. `stamp` has its size and times, and saves
-    reading it again while they stay the same.
+    reading it again while they stay the same. `is_corrected` says that the input is somebody's own labels, such
+    as a corrected result, and so is what we made of it.
     """
 
     place: str = ""
     content: str = ""
     stamp: str = ""
+    is_corrected: bool = False
 
     @classmethod
     def of(cls, path: Path, earlier: "Origin | None" = None) -> "Origin":
@@ -199,12 +201,14 @@ def has_our_info(path: Path) -> bool:
 def is_own_output(path: Path) -> bool:
     """Whether a file is our own unedited output, and so must not be taken for a reference.
 
+    What we converted from a corrected result is not: it holds that person's work.
+
     An RTTM that an earlier release wrote, or that was copied with its `.info`, has no record. It counts as
     unedited if it is as old as the `.info` and nobody in it has a name. That is too weak a sign to replace it on.
     """
     record = Record(path.parent, path.stem)
-    if record.origin(path) is not None:
-        return record.is_unedited(path)
+    if (origin := record.origin(path)) is not None:
+        return record.is_unedited(path) and not origin.is_corrected
     if not (path.suffix == ".rttm" and path.is_file() and has_our_info(path)):
         return False
     apart = abs(path.stat().st_mtime - path.with_suffix(".info").stat().st_mtime)
