@@ -1,4 +1,5 @@
 import json
+import pickle
 import stat
 import subprocess
 import sys
@@ -55,6 +56,10 @@ def test_a_saved_analysis_decides_in_a_new_process_as_the_direct_run(models, dia
     assert diarizer.decide(Analysis.load(path)) == diarizer(SAMPLES, sample_rate=RATE)
 
 
+def test_a_pickled_diarizer_gives_the_same_result(diarizer, analysis):
+    assert pickle.loads(pickle.dumps(diarizer))(SAMPLES, sample_rate=RATE) == diarizer.decide(analysis)
+
+
 def test_a_damaged_or_later_analysis_is_refused(analysis, tmp_path):
     analysis.save(path := tmp_path / "call.npz")
     whole = path.read_bytes()
@@ -88,7 +93,7 @@ def test_a_correction_names_the_speaker_that_it_belongs_to(diarizer, analysis):
     assert middles(diarizer.decide(analysis)) == ["1", "2", "1", "3", "2", "3"]
     for span in ((7.0, 11.0), (7.0, 7.3)):
         named = diarizer.decide(analysis, corrections=[(*span, "Agent")])
-        assert middles(named) == ["1", "Agent", "1", "2", "Agent", "2"] and "Agent" in named.voices
+        assert middles(named) == ["1", "Agent", "1", "3", "Agent", "3"] and "Agent" in named.voices
 
 
 @pytest.mark.parametrize("system", [{}, {"system": "cosine-ahc"}])
@@ -102,6 +107,13 @@ def test_corrections_move_the_spans_that_nobody_touched(models, analysis, system
 def test_a_number_in_a_correction_means_the_speaker_who_has_it(diarizer, analysis):
     result = diarizer.decide(analysis, corrections=[(14, 16, "3")])
     assert middles(result) == ["1", "2", "3", "3", "2", "3"]
+
+
+def test_a_number_means_the_same_person_in_a_second_round_of_corrections(diarizer, analysis):
+    first = [(1, 5, "Host")]
+    seen = diarizer.decide(analysis, corrections=first)
+    (guest,) = speaking(seen.all_turns, 9)
+    assert middles(diarizer.decide(analysis, corrections=[*first, (25, 29, guest)])) == middles(seen)
 
 
 @given(

@@ -49,6 +49,24 @@ def test_a_call_is_kept_apart_by_default(diarizer, delay):
     assert result.channels == {"1": 1, "2": 2}
 
 
+@pytest.mark.parametrize("seconds", [0.4, 2.0])
+@pytest.mark.parametrize(("name", "others"), [("2", []), ("Caller", [(7, 10, "Caller")])])
+def test_a_few_corrected_words_do_not_name_the_other_channel(diarizer, seconds, name, others):
+    result = diarizer(call(), sample_rate=RATE, corrections=[(2, 2 + seconds, name), *others])
+    assert [turn.speaker for turn in result.all_turns] == ["1", name, "1", name, "1"]
+    assert result.channels == {"1": 1, name: 2}
+
+
+def test_corrections_can_join_the_speakers_of_two_channels(diarizer):
+    assert diarizer(call(), sample_rate=RATE, corrections=[(1, 6, "2")]).speakers == ("2",)
+
+
+def test_a_page_is_saved_with_the_keywords_of_the_call(diarizer, tmp_path):
+    keywords = {"sample_rate": RATE, "channel": "each"}
+    sscdiar.save(diarizer(call(), **keywords), tmp_path / "a.html", call(), **keywords)
+    assert "data:audio" in (tmp_path / "a.html").read_text()
+
+
 def test_ordinary_stereo_and_what_the_user_chooses_are_mixed(diarizer):
     moves_once = np.repeat(call()[: 11 * RATE].reshape(11, RATE, 2), 5, axis=0).reshape(-1, 2)
     for audio in (call(leak=0.6), call()[:, [0, 0]], moves_once):
@@ -97,6 +115,12 @@ def test_tracks_are_one_recording_and_name_their_speakers(diarizer, tmp_path, fi
     diarizer.analyse(folder, multitrack=True).save(tmp_path / "a.npz")
     corrected = diarizer.decide(sscdiar.Analysis.load(tmp_path / "a.npz"), corrections=[(7, 9, "Expert")])
     assert corrected.speakers == (names[0], "Expert")
+    in_rttm = [(2, 4, names[0].replace(" ", "_"))]
+    assert diarizer(iter(paths), multitrack=True, corrections=in_rttm).speakers == names
+    sscdiar.save(result, tmp_path / "a.html", folder, multitrack=True)
+    assert "data:audio" in (tmp_path / "a.html").read_text()
+    with pytest.raises(sscdiar.SscdiarError, match="multitrack=True"):
+        diarizer(paths)
     with pytest.raises(sscdiar.SscdiarError, match="gives 1 audio files"):
         diarizer(paths[:1], multitrack=True)
 

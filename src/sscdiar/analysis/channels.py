@@ -31,6 +31,12 @@ def parse_channel(value: Channel) -> Channel:
     return int(value)
 
 
+def channel_number(value: Channel) -> int | None:
+    """The one channel that the user chose, or None where all of them are heard."""
+    channel = parse_channel(value)
+    return None if isinstance(channel, str) else channel
+
+
 def side_id(recording: str, channel: int) -> str:
     return f"{recording}@{channel}"
 

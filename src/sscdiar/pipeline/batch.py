@@ -14,6 +14,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sscdiar.analysis.channels import channel_number
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
 from sscdiar.audio.multitrack import mix_tracks
@@ -160,11 +161,10 @@ class Batch:
             # Only the page plays the sound, and mixing the tracks takes time.
             source = Source(audio=Audio(mix_tracks(audio.tracks)) if "html" in files.paths else None)
         else:
-            channel = self._request.call.get("channel")
             source = Source(
                 None if audio.is_copy else audio.path,
                 Audio(audio.path, self._request.call.get("track"), quiet=True),
-                None if isinstance(channel, str) else channel,
+                channel_number(self._request.call.get("channel")),
             )
         notes = {"fingerprint": job.fingerprint, "fallbacks": result.fallbacks}
         files.write(result, source._replace(voiceprints=self._request.voiceprints), job.origin, notes)

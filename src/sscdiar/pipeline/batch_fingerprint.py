@@ -27,7 +27,9 @@ def checksum_of(*values: object) -> str:
 def _own_code() -> str:
     """A checksum of this package's source. The version number would miss an update of a clone."""
     package = Path(__file__).parents[1]
-    files = sorted(path for path in package.rglob("*") if path.suffix in (".py", ".js", ".css", ".html"))
+    files = sorted(
+        path for path in package.rglob("*") if path.suffix in (".py", ".js", ".mjs", ".css", ".html")
+    )
     return checksum_of([file_checksum(path) for path in files])
 
 

@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sscdiar.analysis.channels import channel_number
 from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.annotations.reading import load
 from sscdiar.annotations.rttm import read_rttm
@@ -69,7 +70,7 @@ class FolderLinks:
 
         learn = partial(labelled_voices, diarizer.analyser.extractor, diarizer.decider.backend)
         seconds: dict[str, float] = defaultdict(float)
-        channel = None if isinstance(call.get("channel"), str) else call.get("channel")
+        channel = channel_number(call.get("channel"))
         for recording, audio in files.items():
             rttm = self._folder / f"{recording}.rttm"
             turns = _turns_in(rttm)

@@ -1,7 +1,7 @@
 """From what a Python caller passes as audio to the recording's sides."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, cast
@@ -9,9 +9,9 @@ from typing import Any, BinaryIO, NamedTuple, cast
 from numpy.typing import ArrayLike
 
 from sscdiar.analysis.analysis import Analysis
-from sscdiar.analysis.channels import EACH, Channel, parse_channel, sides_of, sides_of_tracks
+from sscdiar.analysis.channels import EACH, Channel, channel_number, parse_channel, sides_of, sides_of_tracks
 from sscdiar.audio.arrays import samples_of
-from sscdiar.audio.multitrack import find_tracks
+from sscdiar.audio.multitrack import Tracks, find_tracks
 from sscdiar.audio.reading import MAX_OVERSHOOT, Archived, Audio, AudioSource, OpenFile, Samples, audio_info
 from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
@@ -31,12 +31,24 @@ def audio_source(
         return audio, None
     if isinstance(audio, OpenFile):
         return audio, audio.path
+    if isinstance(audio, list | tuple) and audio and isinstance(audio[0], str | os.PathLike):
+        raise SscdiarError(
+            "the audio is a list of paths; give one at a time, or multitrack=True if they are one conversation"
+        )
     if not (isinstance(audio, str | os.PathLike) or hasattr(audio, "read")):
         return samples_of(audio, sample_rate), None
     source = Path(audio) if isinstance(audio, str | os.PathLike) else OpenFile(cast(BinaryIO, audio))
     if sample_rate is not None:
         raise SscdiarError(f"{source}: a file states its own rate; leave sample_rate out")
     return source, source if isinstance(source, Path) else source.path
+
+
+def given_tracks(audio: AudioLike) -> Tracks:
+    """The tracks in a folder, or in a list or glob of paths."""
+    given: Any = list(audio) if isinstance(audio, list | tuple | Iterator) else [audio]
+    if not all(isinstance(one, str | os.PathLike) for one in given):
+        raise SscdiarError("a multitrack recording is a folder or a list of files; give their paths")
+    return find_tracks([Path(one) for one in given])
 
 
 class Opened(NamedTuple):
@@ -75,21 +87,18 @@ def open_audio(
 ) -> Opened:
     """Check the keywords of `Diarizer.analyse` that say what to listen to."""
     channel = parse_channel(channel)
-    number = None if isinstance(channel, str) else channel
+    number = channel_number(channel)
     if not multitrack:
         source, path = audio_source(audio, sample_rate)
         name = recording or id_for_file(path)
         return Opened(
             name, path, [(name, Recording(Audio(source, track, strict), name, number, progress))], channel
         )
-    given: Any = [audio] if isinstance(audio, str | os.PathLike) else audio
-    if not (isinstance(given, list | tuple) and all(isinstance(one, str | os.PathLike) for one in given)):
-        raise SscdiarError("a multitrack recording is a folder or a list of files; give their paths")
     if sample_rate is not None or isinstance(channel, str):
         raise SscdiarError(
             "each file of a multitrack recording is one party; leave out the rate and the channel"
         )
-    tracks = find_tracks([Path(one) for one in given])
+    tracks = given_tracks(audio)
     name = recording or tracks.recording
     parts = [Recording(Audio(file, track, strict), name, number, progress) for file in tracks.files]
     return Opened(name, None, list(zip(tracks.names, parts, strict=True)), channel)
