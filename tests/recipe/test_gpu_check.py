@@ -5,6 +5,7 @@ import torch
 from support.recipe import Recipe
 from support.tiny_onnx import write_model
 
+from sscdiar.core import onnx_session
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_session import runtime
 from sscdiar.embedding.device import torch_device
@@ -55,8 +56,11 @@ def test_an_onnx_model_that_would_quietly_run_on_the_cpu_is_refused(tmp_path, mo
     monkeypatch.setattr(runtime(), "preload_dlls", lambda: None)
     # What onnxruntime does when it cannot load CUDA's libraries.
     monkeypatch.setattr(
-        runtime(), "InferenceSession", lambda *given, providers: session(*given, providers=providers[-1:])
+        runtime(),
+        "InferenceSession",
+        lambda *given, providers, **_: session(*given, providers=providers[-1:]),
     )
+    monkeypatch.setattr(onnx_session, "_gpu_fault", onnx_session._gpu_fault.__wrapped__)
     check_gpu(model, tmp_path, is_here=False)
     with pytest.raises(SscdiarError, match="cannot start cuda"):
         check_gpu(model, tmp_path, is_here=True)

@@ -90,4 +90,6 @@ def load_segmenter(
 
     path = fetch_model(name) if name in NAMED_SEGMENTATIONS else Path(name)
     # The speaker model may run on a GPU that torch can use and ONNX Runtime cannot.
-    return Segmenter(name, SegmentationNetwork(path, "cpu" if gpu_number("auto") is None else device))
+    if device != "cpu" and gpu_number("auto") is None:
+        device = "cpu"
+    return Segmenter(name, SegmentationNetwork(path, device))

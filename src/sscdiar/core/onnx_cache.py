@@ -11,7 +11,7 @@ from typing import Any
 
 from sscdiar.core.atomic import write_bytes
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.onnx_session import gpu_number, open_session, runtime
+from sscdiar.core.onnx_session import open_session, runtime
 
 logger = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ def open_rewritten(
     `rewrite` raises if it does not know the structure, or if its graph disagrees with the file's. `version` must
     change whenever what it writes does.
     """
-    if os.environ.get(PLAIN_VARIABLE, "") not in ("", "0") or gpu_number(device) is not None:
+    if os.environ.get(PLAIN_VARIABLE, "") not in ("", "0"):
         return None
     try:
         model = path.read_bytes()
@@ -89,4 +89,4 @@ def open_rewritten(
             return _REFUSED
 
     graph = cached_graph(model, f"{module} {version}", cache_folder, rewrite)
-    return None if graph == _REFUSED else open_session(graph, optimise=optimise)
+    return None if graph == _REFUSED else open_session(graph, device, optimise)

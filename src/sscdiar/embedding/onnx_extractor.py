@@ -1,6 +1,6 @@
 """Speaker embeddings from any ONNX network that takes Kaldi's log filter banks."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -11,8 +11,8 @@ import numpy as np
 
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_cache import open_rewritten
-from sscdiar.core.onnx_session import brief, open_session
-from sscdiar.core.threads import stream_in_threads
+from sscdiar.core.onnx_session import GpuError, brief, gpu_number, open_session
+from sscdiar.core.threads import MAX_THREADS, stream_in_threads, thread_count
 from sscdiar.download.weights import cache_folder
 from sscdiar.embedding.campplus.packing import PARTS, pack, with_parts
 from sscdiar.embedding.extractor import Piece, embed_in_batches, frame_ranges
@@ -20,14 +20,36 @@ from sscdiar.embedding.filter_banks import FRAME_SHIFT, TAPERS, frame_count, fra
 
 # Networks stride over time and then take a deviation, so a shorter window is repeated to this length.
 MIN_FRAMES = 25
-# A worker takes windows of about this length together: fewer waste calls, and more leave its cache.
-_BATCH_SECONDS = 7
 # Each window is brought to this RMS level. Quiet audio would lose its detail at the floor of the log filter banks.
 _LEVEL = 0.1
-_REWRITE = "sscdiar.embedding.campplus.rewrite"
 _REWRITE_VERSION = 1
 # Only a file that names this operator is read for the structure of CAM++.
 _CAMPPLUS_OPERATOR = "AveragePool"
+
+
+@dataclass(frozen=True)
+class _Batching:
+    """How a kind of device is given its work.
+
+    rewrite: the module that writes its graph of CAM++.
+    seconds: windows of about this length in all are embedded together.
+    step_multiple: a packed batch is padded to a multiple of this many steps of 20 ms.
+    most_threads: no more threads than this work on batches.
+    """
+
+    rewrite: str
+    seconds: int
+    step_multiple: int
+    most_threads: int
+
+
+# Smaller batches waste calls, and larger ones leave a core's cache.
+_ON_CPU = _Batching(
+    "sscdiar.embedding.campplus.rewrite", seconds=7, step_multiple=1, most_threads=MAX_THREADS
+)
+# cuDNN plans each convolution anew when the length changes, so nearly all batches are padded to the same one.
+# The threads only compute features there, and more of them would get in each other's way.
+_ON_GPU = _Batching("sscdiar.embedding.campplus.floats", seconds=35, step_multiple=2048, most_threads=4)
 
 
 @dataclass(frozen=True)
@@ -88,14 +110,21 @@ def _plain_graph(path: Path) -> Path | bytes:
 
 
 class OnnxExtractor:
-    """Embeds each window on its own, with its mean removed. On a CPU, CAM++ runs as a rewritten graph."""
+    """Embeds each window on its own, with its mean removed. CAM++ runs as a rewritten graph."""
 
     def __init__(self, path: Path, name: str, device: str = "cpu") -> None:
-        self.name, self._path = name, path
-        rewritten = open_rewritten(path, device, cache_folder, _CAMPPLUS_OPERATOR, _REWRITE_VERSION, _REWRITE)
+        self.name = name
+        self._path = path
+        on_cpu = gpu_number(device) is None
+        self._batching = _ON_CPU if on_cpu else _ON_GPU
+        rewritten = open_rewritten(
+            path, device, cache_folder, _CAMPPLUS_OPERATOR, _REWRITE_VERSION, self._batching.rewrite
+        )
         self.is_rewritten = rewritten is not None
+        self.is_quantised = self.is_rewritten and on_cpu
         self._session = rewritten or open_session(_plain_graph(path), device)
-        inputs, metadata = self._session.get_inputs(), self._session.get_modelmeta().custom_metadata_map
+        inputs = self._session.get_inputs()
+        metadata = self._session.get_modelmeta().custom_metadata_map
         self.input = describe_input(inputs[:1] if rewritten else inputs, metadata, path)
         self.sample_rate = self.input.sample_rate
         self._input_name = inputs[0].name
@@ -116,6 +145,8 @@ class OnnxExtractor:
         batch = np.ascontiguousarray(features.T if self.input.bins_first else features)[None]
         try:
             output = np.asarray(self._session.run([self._output_name], {self._input_name: batch})[0])
+        except GpuError:
+            raise
         except Exception as error:  # ONNX Runtime's exceptions share no other base.
             raise SscdiarError(
                 f"{self._path}: fails on {len(features)} frames ({brief(error)}); export it with a variable length"
@@ -126,32 +157,43 @@ class OnnxExtractor:
             )
         return output.ravel().astype(np.float32)
 
-    def _embed_batch(self, windows: list[np.ndarray]) -> list[np.ndarray]:
+    def _packed(self, windows: list[np.ndarray]) -> dict[str, np.ndarray]:
         features = [self._features(samples) for samples in windows]
+        return pack(features, self._input_name, self._batching.step_multiple)
+
+    def _embed_batch(self, windows: list[np.ndarray]) -> list[np.ndarray]:
         if not self.is_rewritten:
-            return [self._embed_window(one) for one in features]
-        return list(self._session.run(None, pack(features, self._input_name))[0][: len(windows)])
+            return [self._embed_window(self._features(samples)) for samples in windows]
+        return list(self._session.run(None, self._packed(windows))[0][: len(windows)])
 
     def _embed_batch_with_parts(self, windows: list[np.ndarray]) -> np.ndarray:
-        feed = with_parts(pack([self._features(samples) for samples in windows], self._input_name))
+        feed = with_parts(self._packed(windows))
         return self._session.run(None, feed)[0].reshape(len(windows), 1 + PARTS, -1)
 
     def _cut(self, piece: Piece) -> list[np.ndarray]:
         """The samples of each window's frames."""
-        (samples, windows), (shift, length) = piece, frame_sizes(self.sample_rate)
+        samples, windows = piece
+        shift, length = frame_sizes(self.sample_rate)
         ranges = frame_ranges(windows, FRAME_SHIFT, frame_count(len(samples), self.sample_rate))
         return [samples[first * shift : (end - 1) * shift + length] for first, end in ranges]
 
+    def _in_batches(
+        self, pieces: Iterable[Piece], embed_batch: Callable[[list[np.ndarray]], Iterable[np.ndarray]]
+    ) -> Iterator[np.ndarray]:
+        size = self._batching.seconds * self.sample_rate
+        threads = min(thread_count(), self._batching.most_threads)
+        embed = partial(stream_in_threads, embed_batch, threads=threads)
+        return embed_in_batches(map(self._cut, pieces), size, embed)
+
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
-        size = _BATCH_SECONDS * self.sample_rate
-        return embed_in_batches(map(self._cut, pieces), size, partial(stream_in_threads, self._embed_batch))
+        """For each piece, an n x D matrix with the embeddings of its n windows."""
+        return self._in_batches(pieces, self._embed_batch)
 
     def embed_with_parts(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
         """As `embed`, but n x (1 + PARTS) x D for the rewritten CAM++: each window's own, and then its parts'."""
         if not self.is_rewritten:
             return self.embed(pieces)
-        embed = partial(stream_in_threads, self._embed_batch_with_parts)
-        return embed_in_batches(map(self._cut, pieces), _BATCH_SECONDS * self.sample_rate, embed)
+        return self._in_batches(pieces, self._embed_batch_with_parts)
 
 
 def load(path: Path, name: str, device: str) -> OnnxExtractor:

@@ -17,10 +17,14 @@ PARTS = 16
 _PART_STEPS = 12
 
 
-def pack(windows: Sequence[np.ndarray], features_name: str) -> dict[str, np.ndarray]:
-    """The inputs of the rewritten graph, from frames x bins for each window."""
+def pack(windows: Sequence[np.ndarray], features_name: str, multiple: int = 1) -> dict[str, np.ndarray]:
+    """The inputs of the rewritten graph, from frames x bins for each window.
+
+    The last gap is widened until the number of steps is a `multiple` of the given one.
+    """
     lengths = [-(-len(window) // STRIDE) for window in windows]
     steps = sum(lengths) + GAP_STEPS * len(windows)
+    steps += -steps % multiple
     # One segment more, and empty: a product with a single row takes a path that rounds differently.
     segments = sum(-(-length // SEGMENT_STEPS) for length in lengths) + 1
     features = np.zeros((1, STRIDE * steps, windows[0].shape[1]), np.float32)

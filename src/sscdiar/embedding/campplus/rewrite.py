@@ -26,7 +26,9 @@ from sscdiar.embedding.campplus.weights import Block, CamPlusPlus, DenseLayer, r
 _DEVIATIONS = 8.0
 # More than one segment, and an odd number.
 _PROBE_FRAMES = 251
-_FLOAT_TOLERANCE, _LEAST_COSINE = 2e-3, 0.97
+# How near to the file's embedding of the probe ours must be: in floats, as a share of its length, and in 8 bits.
+_FLOAT_TOLERANCE = 2e-3
+_LEAST_COSINE = 0.97
 
 
 def probe_features(bins: int) -> np.ndarray:
@@ -81,7 +83,8 @@ def _dense_layer(graph: Graph, stack: Tensor, layer: DenseLayer, step: np.ndarra
     )
     floats = graph.add("Cast", rows, to=element_type(np.float32))
     context = graph.add("MatMul", "segment_context", graph.add("MatMul", "segment_members", floats))
-    squeeze, excite = layer.squeeze, layer.excite
+    squeeze = layer.squeeze
+    excite = layer.excite
     hidden = graph.add(
         "FusedGemm",
         *(context, squeeze.weight[..., 0].T * inner.step, squeeze.bias),
@@ -108,7 +111,8 @@ def _trunk(graph: Graph, model: CamPlusPlus, head: Tensor) -> Tensor:
     outputs, inputs, taps = model.tdnn.weight.shape
     channels = len(model.last_of_head.weight)
     weight = model.tdnn.weight.reshape(outputs, channels, -1, taps).swapaxes(1, 2).reshape(-1, inputs, taps)
-    values, entry = head, model.tdnn._replace(weight=weight)
+    values = head
+    entry = model.tdnn._replace(weight=weight)
     for block in model.blocks:
         steps = _steps(block)
         stack = conv(graph, values, entry, relu=False, step=steps[: len(entry.weight)])
@@ -116,42 +120,76 @@ def _trunk(graph: Graph, model: CamPlusPlus, head: Tensor) -> Tensor:
             stack = stack._replace(name=graph.add("Clip", stack.name, MIDDLE), probe=stack.probe.clip(0))
         for layer in block.layers:
             stack = _dense_layer(graph, stack, layer, steps[len(stack.step) :][: len(layer.local.weight)])
-        values, entry = norm_relu(graph, stack, block.norm), block.transit
+        values = norm_relu(graph, stack, block.norm)
+        entry = block.transit
     return conv(graph, values, entry, relu=True)
+
+
+def pooled(graph: Graph, rows: str) -> str:
+    """Each window's means and unbiased deviations, side by side, from floats of steps x channels."""
+    sums = graph.add("MatMul", "window_members", rows)
+    squares = graph.add("MatMul", "window_members", graph.add("Mul", rows, rows))
+    mean = graph.add("Div", sums, "window_steps")
+    spread = graph.add("Relu", graph.add("Sub", squares, graph.add("Mul", sums, mean)))
+    deviation = graph.add("Sqrt", graph.add("Div", spread, graph.add("Sub", "window_steps", ONE)))
+    return graph.add("Concat", mean, deviation, axis=1)
 
 
 def _embedding(graph: Graph, model: CamPlusPlus, frames: Tensor) -> tuple[str, np.ndarray]:
     """Each window's mean and unbiased deviation, through the last layer."""
     floats = graph.add("Cast", graph.add("Squeeze", frames.name, np.array([0])), to=element_type(np.float32))
-    sums = graph.add("MatMul", "window_members", floats)
-    squares = graph.add("MatMul", "window_members", graph.add("Mul", floats, floats))
-    mean = graph.add("Div", sums, "window_steps")
-    spread = graph.add("Relu", graph.add("Sub", squares, graph.add("Mul", sums, mean)))
-    deviation = graph.add("Sqrt", graph.add("Div", spread, graph.add("Sub", "window_steps", ONE)))
-    weight, bias = model.output.weight[..., 0].T, model.output.bias
-    name = graph.add("Gemm", graph.add("Concat", mean, deviation, axis=1), weight * frames.step, bias)
+    weight = model.output.weight[..., 0].T
+    bias = model.output.bias
+    name = graph.add("Gemm", pooled(graph, floats), weight * frames.step, bias)
     return name, np.concatenate([frames.probe.mean(axis=0), frames.probe.std(axis=0, ddof=1)]) @ weight + bias
+
+
+class Export:
+    """A CAM++ file: its layers, and the embedding `wanted` that it gives for the features `probe`."""
+
+    def __init__(self, data: bytes) -> None:
+        network = Network(data)
+        if drop_last_relu(network):
+            data = network.model.SerializeToString()
+        self.model = read_campplus(network)
+        self.metadata = network.metadata
+        plain = open_session(data, optimise=False)
+        (features,) = plain.get_inputs()
+        require(not isinstance(features.shape[1], int), "any number of frames")
+        self.input_name: str = features.name
+        self.probe = probe_features(features.shape[2])
+        self.wanted = plain.run(None, {self.input_name: self.probe[None]})[0].ravel()
+        self._feed = pack([self.probe], self.input_name)
+
+    def new_graph(self) -> Graph:
+        """A graph that has only the inputs of `pack`, of which the first is the file's."""
+        graph = Graph(opset=18)
+        graph.input(self.input_name, np.float32, [1, None, self.probe.shape[1]])
+        for name, values in self._feed.items():
+            if name != self.input_name:
+                graph.input(name, values.dtype.type, [None] * values.ndim)
+        return graph
+
+    def run_on_probe(self, rewritten: bytes) -> np.ndarray:
+        """The embedding that a rewritten graph gives for the probe."""
+        return open_session(rewritten, optimise=False).run(None, self._feed)[0][0]
+
+    def require_same(self, found: np.ndarray) -> None:
+        """Give up the rewrite unless an embedding of the probe, computed in floats, is the file's."""
+        error = np.linalg.norm(found - self.wanted)
+        require(error <= _FLOAT_TOLERANCE * np.linalg.norm(self.wanted), "CAM++'s output")
 
 
 def rewrite(data: bytes) -> bytes:
     """The graph's first input and its metadata are the file's. It gives a row more than there are windows."""
-    network = Network(data)
-    if drop_last_relu(network):
-        data = network.model.SerializeToString()
-    model, plain = read_campplus(network), open_session(data, optimise=False)
-    (features,) = plain.get_inputs()
-    require(not isinstance(features.shape[1], int), "any number of frames")
-    probe, graph = probe_features(features.shape[2]), Graph(opset=18)
-    feed = pack([probe], features.name)
-    graph.input(features.name, np.float32, [1, None, probe.shape[1]])
-    for name, values in feed.items():
-        if name != features.name:
-            graph.input(name, values.dtype.type, [None] * values.ndim)
-    name, ours = _embedding(graph, model, _trunk(graph, model, _head(graph, model, features.name, probe)))
-    wanted = plain.run(None, {features.name: probe[None]})[0].ravel()
-    require(np.linalg.norm(ours - wanted) <= _FLOAT_TOLERANCE * np.linalg.norm(wanted), "CAM++'s output")
-    rewritten = graph.serialise(name, network.metadata)
-    found = open_session(rewritten, optimise=False).run(None, feed)[0][0]
-    cosine = found @ wanted / np.linalg.norm(found) / np.linalg.norm(wanted)
+    export = Export(data)
+    model = export.model
+    graph = export.new_graph()
+    head = _head(graph, model, export.input_name, export.probe)
+    name, in_floats = _embedding(graph, model, _trunk(graph, model, head))
+    export.require_same(in_floats)
+    rewritten = graph.serialise(name, export.metadata)
+    found = export.run_on_probe(rewritten)
+    cosine = found @ export.wanted / np.linalg.norm(found) / np.linalg.norm(export.wanted)
     require(cosine >= _LEAST_COSINE, f"the same output in 8 bits, not a cosine of {cosine}")
     return rewritten

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sscdiar.core.onnx_cache import cached_graph
-from sscdiar.core.onnx_session import open_session
+from sscdiar.core.onnx_session import gpu_number, open_session
 from sscdiar.core.threads import stream_in_threads
 from sscdiar.download.weights import cache_folder
 from sscdiar.embedding.extractor import Piece, embed_in_batches, frame_ranges
@@ -27,6 +27,8 @@ _TRAINED_FRAMES = 160
 _BLOCK_FRAMES = 4096
 # A worker takes windows of about this many frames together. More would not fit the processor's cache.
 _BATCH_FRAMES = 1500
+# A GPU goes through the frames of many windows in about the time that it needs for one.
+_GPU_BATCH_FRAMES = 20_000
 # Change the number whenever `network.build_graph` writes another graph, so that the cached one is not used.
 _GRAPH_VERSION = "ge2e 1"
 
@@ -77,6 +79,7 @@ class Ge2eExtractor:
 
     def __init__(self, graph: bytes, device: str = "cpu") -> None:
         self._session = open_session(graph, device)
+        self._batch_frames = _BATCH_FRAMES if gpu_number(device) is None else _GPU_BATCH_FRAMES
 
     def _embed_batch(self, windows: list[np.ndarray]) -> np.ndarray:
         lengths = np.array([len(window) for window in windows], np.int32)
@@ -88,7 +91,7 @@ class Ge2eExtractor:
 
     def embed(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
         features = (_window_features(samples, windows, BANDS) for samples, windows in pieces)
-        return embed_in_batches(features, _BATCH_FRAMES, partial(stream_in_threads, self._embed_batch))
+        return embed_in_batches(features, self._batch_frames, partial(stream_in_threads, self._embed_batch))
 
 
 def _build_graph(checkpoint: bytes) -> bytes:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sscdiar.analysis.models import load_extractor
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.onnx_session import gpu_number
+from sscdiar.core.onnx_session import has_gpu_build
 from sscdiar.recipe.model_choice import choose_model, recorded_model_folder
 
 _REMEDY = "the recipe's own .venv gets it with SSCDIAR_CUDA=13"
@@ -16,7 +16,7 @@ def check_gpu(given: str | None, exp_dir: Path, is_here: bool) -> None:
     model = None if is_trained_here else choose_model(given, recorded_model_folder(exp_dir / "xvectors"))
     # Only Kaldi's networks run on torch.
     if model and not model.kaldi:
-        if gpu_number("auto") is None:
+        if not has_gpu_build():
             raise SscdiarError(f"--device cuda with {model.name} needs onnxruntime-gpu; {_REMEDY}")
         if is_here:
             load_extractor(model.name, "cuda")
