@@ -57,7 +57,7 @@ class Analyser:
     def _quantised(self) -> tuple[str, ...]:
         """The networks that were rewritten to run with 8-bit weights."""
         networks = {"model": self.extractor, "segmentation": self.segmenter and self.segmenter.network}
-        return tuple(role for role, network in networks.items() if getattr(network, "is_rewritten", False))
+        return tuple(role for role, network in networks.items() if getattr(network, "is_quantised", False))
 
     def _side(self, sound: Recording, speech: list[Span] | None) -> Side:
         if not isinstance(sound, Party):

@@ -8,7 +8,7 @@ import numpy as np
 
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_cache import open_rewritten
-from sscdiar.core.onnx_session import brief, open_session
+from sscdiar.core.onnx_session import GpuError, brief, gpu_number, open_session
 from sscdiar.core.threads import stream_in_threads
 from sscdiar.download.weights import cache_folder
 from sscdiar.speech.segmentation import Chunk, Segmentation
@@ -21,6 +21,8 @@ _REWRITE_VERSION = 3
 # number of threads. The first are smaller, so that two cores can share a short recording.
 _FIRST_GROUPS = (2, 2)
 _GROUP_CHUNKS = 4
+# A GPU goes through the frames of many chunks in about the time that it needs for one.
+_GPU_GROUP_CHUNKS = 32
 # The name of each field of a `Layout` in the metadata of sherpa-onnx's exports.
 _METADATA_KEYS = {
     "sample_rate": "sample_rate",
@@ -53,10 +55,14 @@ class SegmentationNetwork:
     """
 
     def __init__(self, path: Path, device: str = "cpu") -> None:
-        rewritten = open_rewritten(
-            path, device, cache_folder, "LSTM", _REWRITE_VERSION, _REWRITE, optimise=True
-        )
+        self._on_gpu = gpu_number(device) is not None
+        rewritten = None
+        if not self._on_gpu:  # The rewritten graph's 8-bit LSTMs exist only for CPUs.
+            rewritten = open_rewritten(
+                path, device, cache_folder, "LSTM", _REWRITE_VERSION, _REWRITE, optimise=True
+            )
         self.is_rewritten = rewritten is not None
+        self.is_quantised = self.is_rewritten
         self._path = path
         self._session = rewritten or open_session(path, device)
         metadata = self._session.get_modelmeta().custom_metadata_map
@@ -88,6 +94,8 @@ class SegmentationNetwork:
         try:
             parts = np.split(batch[:, None], len(batch) if self._one_at_a_time else 1)
             found = np.concatenate([self._session.run(None, {self._input_name: part})[0] for part in parts])
+        except GpuError:
+            raise
         except Exception as error:  # ONNX Runtime's exceptions share no other base.
             raise self._unfit(f"fails on {length} of samples ({brief(error)})") from None
         expected = (self.layout.frames_in(size), self.layout.classes)
@@ -129,7 +137,7 @@ class SegmentationNetwork:
         # A step of whole frames lets all chunks share one grid of frames.
         step = hop * round(_STEP_SHARE * self.chunk_samples / hop)
         chunks = cut_chunks(blocks, self.chunk_samples, step, hop)
-        sizes = chain(_FIRST_GROUPS, repeat(_GROUP_CHUNKS))
+        sizes = repeat(_GPU_GROUP_CHUNKS) if self._on_gpu else chain(_FIRST_GROUPS, repeat(_GROUP_CHUNKS))
         groups = takewhile(len, (list(islice(chunks, size)) for size in sizes))
         found = stream_in_threads(self._run_group, groups)
         return Segmentation.of(chain.from_iterable(found), self.layout)
