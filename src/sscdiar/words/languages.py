@@ -16,7 +16,7 @@ from sscdiar.words.windows import Clip
 SHORTEST_TELLING = 1.0
 # Evidence is plain if one language has most of the probability, and this many times that of the expected one.
 _PLAIN_ODDS = 20.0
-# The weight, in seconds, that it needs for a new language, and for one that the recording is known to have.
+# The votes that it needs for a new language, and for one that the recording is known to have.
 _NEW_WEIGHT = 1.5
 _KNOWN_WEIGHT = 0.3
 
@@ -29,7 +29,7 @@ def _plain_other(votes: np.ndarray, expected: int, least_weight: float) -> int |
     """The language that these votes plainly are for, if it is not the expected one."""
     best = int(votes.argmax())
     is_plain = votes[best] > max(votes.sum() / 2, _PLAIN_ODDS * votes[expected])
-    return best if is_plain and votes.sum() >= least_weight else None
+    return best if is_plain and votes[best] >= least_weight else None
 
 
 class Languages:

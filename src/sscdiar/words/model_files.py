@@ -28,10 +28,10 @@ _CHECKSUM_FILE = "checksum"
 _REMEDY = "give a size such as small, or a Whisper model in the format of Transformers or CTranslate2"
 
 
-def unloadable(name: str, cause: object) -> SscdiarError:
+def unloadable(name: str, cause: object, remedy: str = _REMEDY) -> SscdiarError:
     """The error for a model that cannot be used, with the first line of its `cause`."""
     reason = (str(cause).strip() or type(cause).__name__).splitlines()[0].rstrip(".")
-    return SscdiarError(f"cannot load the Whisper model {name}: {reason}; {_REMEDY}")
+    return SscdiarError(f"cannot load the Whisper model {name}: {reason}; {remedy}")
 
 
 def model_name(model: str | os.PathLike[str]) -> str:
@@ -60,14 +60,17 @@ def _is_whole(folder: Path) -> bool:
 
 def _downloaded(name: str) -> Path:
     """The model's folder in Hugging Face's cache. One that is there already opens no connection."""
-    from huggingface_hub import snapshot_download, try_to_load_from_cache
-
-    from sscdiar.download.hub import hub_settings
+    from huggingface_hub import try_to_load_from_cache
 
     try:
         config = try_to_load_from_cache(name, "config.json")
         if isinstance(config, str) and _is_whole(Path(config).parent):
             return Path(config).parent
+        # These take a tenth of a second to load, which a model that is at hand need not wait for.
+        from huggingface_hub import snapshot_download
+
+        from sscdiar.download.hub import hub_settings
+
         logger.info("downloading %s", name)
         with hub_settings():
             for weights in _WEIGHTS:
@@ -75,7 +78,9 @@ def _downloaded(name: str) -> Path:
                 if _is_whole(folder):
                     break
     except Exception as error:  # The exceptions of the HTTP libraries share no other base.
-        raise unloadable(name, error) from None
+        raise unloadable(
+            name, error, "check its name and the network, or give the folder of a copy"
+        ) from None
     return folder
 
 

@@ -1,6 +1,8 @@
 """Whisper's network on CTranslate2, with faster-whisper's features and tokens: encode, detect, decode, align."""
 
+import ctypes
 import json
+import logging
 import os
 import re
 from collections.abc import Sequence
@@ -15,6 +17,8 @@ from sscdiar.core.errors import SscdiarError
 from sscdiar.core.threads import thread_count
 from sscdiar.words.windows import RATE
 
+logger = logging.getLogger(__name__)
+
 _WINDOW_SAMPLES = 30 * RATE
 # The encoder gives 50 frames a second, from twice as many frames of features.
 _FRAME_RATE = 50
@@ -26,6 +30,7 @@ _MOST_TOKENS = 224
 _MOST_COMPRESSION = 2.4
 _NO_SPEECH_CHANCE = 0.6
 _LEAST_LOG_CHANCE = -1.0
+# The calls that may run at once. Each holds its own working memory.
 _MOST_CALLERS = 4
 
 
@@ -45,6 +50,11 @@ def _device(device: str) -> tuple[str, int]:
     gpu = re.fullmatch(r"auto|cuda(?::(\d+))?", device)
     if gpu is None or int(gpu[1] or 0) >= get_cuda_device_count():
         raise SscdiarError(f"Whisper cannot run on {device!r} here; use cpu, or cuda on a machine with a GPU")
+    try:  # CTranslate2 would fail only at the first window. Other libraries may have brought only CUDA 13.
+        ctypes.CDLL("cublas64_12.dll" if os.name == "nt" else "libcublas.so.12")
+    except OSError:
+        logger.warning("Whisper runs on the CPU; for the GPU, install the cuBLAS of CUDA 12")
+        return "cpu", 0
     return "cuda", int(gpu[1] or 0)
 
 

@@ -22,7 +22,7 @@ def said(passages):
 @pytest.mark.parametrize(
     "name", ["Ann Lee", "Lee, Ann (she/her)", "iPhone", "Dr. Müller", "15551234567", "王芳"]
 )
-@pytest.mark.parametrize("layout", ["{}: {}", "<v {}>{}</v>", "<v.loud {}>{}", "[channel 2] {}: {}"])
+@pytest.mark.parametrize("layout", ["{}: {}", "<v {}>{}</v>", "<v.loud\xa0{}>{}", "[channel 2] {}: {}"])
 def test_names_are_not_words(said, name, layout):
     rows = [(name, "Hello."), ("Bo", "Note: it is 10:30."), (name, "Good.")]
     assert said(vtt(*(layout.format(*row) for row in rows))) == rows

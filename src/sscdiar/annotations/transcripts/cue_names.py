@@ -16,12 +16,14 @@ from sscdiar.annotations.transcripts.cue_markup import plain, unescaped
 from sscdiar.annotations.wording import one_line
 from sscdiar.core.text import canonical_id
 
-_VOICE = re.compile(r"<v(?:\.[\w-]+)*[ \t]([^<>\n]*)>")
+_VOICE = re.compile(r"<v(?:\.[\w-]+)*[^\S\n]([^<>\n]*)>")
 _LABEL = re.compile(r"([^:\uff1a<>?!\"]{1,80}?) ?(?::(?:\s+|$)|\uff1a\s*)")
 _CHANNEL_MARK = re.compile(r"^\[channel \d+\] ")
 # Another diarizer's labels name nobody. They are taken out of any file.
 _NOBODY = re.compile(r"speaker[ _]?\d+|unknown(?: speaker)?|unidentified speaker", re.IGNORECASE)
-_MACHINE_LABEL = re.compile(r"^(?:\[speaker[ _]\d+\]:?|speaker[ _]\d+:|\(speaker [\d?]+\))\s*", re.IGNORECASE)
+_MACHINE_LABEL = re.compile(
+    r"^(<[^<>]*>)?(?:\[speaker[ _]\d+\]:?|speaker[ _]\d+:|\(speaker [\d?]+\))\s*", re.IGNORECASE
+)
 _HEADING = re.compile(
     r"(?:note|nb|ps|tip|hint|warning|caution|attention|important|example|step|part|chapter|rule|fact|update"
     r"|question|answer|source|title|subject|summary|translation|subtitles)s?(?: \w{1,5})?",
@@ -100,7 +102,7 @@ def _by_labels(cues: list[Named]) -> list[Named]:
 
 
 def _without_machine_labels(cue: Named) -> Named:
-    return cue._replace(lines=[_MACHINE_LABEL.sub("", line) for line in cue.lines])
+    return cue._replace(lines=[_MACHINE_LABEL.sub(r"\1", line) for line in cue.lines])
 
 
 def _without_channel_mark(block: Block) -> Block:

@@ -99,7 +99,7 @@ def timed_by_starts(parts: Sequence[tuple[float, str]], end: float) -> list[Pass
     """A caption whose parts have only a start, as YouTube times words. Each lasts until the next, or until `end`."""
     spoken = [(start, words) for start, text in parts if (words := split_words(text.removeprefix(">>")))]
     ends = [start for start, _ in spoken[1:]] + [end]
-    passages = []
+    passages: list[Passage] = []
     for (start, words), last in zip(spoken, ends, strict=False):
         if len(words) == 1:  # Any pause after the word is no part of it.
             last = min(last, start + _LONGEST_WORD)
