@@ -81,6 +81,8 @@ def test_a_cut_off_file_is_warned_of_or_refused(service):
         ({"min_speakers": "3", "max_speakers": "2"}, "swap them"),
         ({"num_speaker": "2"}, "did you mean num_speakers?"),
         ({"model": "other.onnx"}, "there is no field 'model'"),
+        ({"num_speakers": "1000000"}, "200 at most"),
+        ({"channel": "9" * 5000}, "must be a whole number"),
         ({"channel": "3"}, "has no channel 3"),
         ({"language": "de"}, "--transcribe"),
         ({"format": "png", "stream": "true"}, "only text"),

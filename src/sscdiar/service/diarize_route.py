@@ -33,12 +33,12 @@ def read_order(diarizer: Diarizer, fields: Fields, job: Job) -> Order:
     audio = job.recording(fields)
     diarize = job.diarizing(fields, diarizer.checked_language(fields.text("language")))
     track = fields.number("track", int)
-    channel = fields.text("channel") or ""
+    channel = fields.channel()
 
     def work() -> Response | list[Event]:
         result = diarize(diarizer, audio)
         source = Source(
-            audio.path, Audio(audio, track, quiet=True), int(channel) if channel.isdecimal() else None
+            audio.path, Audio(audio, track, quiet=True), channel if isinstance(channel, int) else None
         )
         content = render(name, result, source)
         file_name = f"{result.recording}.{name}"

@@ -12,7 +12,7 @@ from starlette.requests import Request
 
 from sscdiar.core.errors import suggest
 from sscdiar.service.capacity import Capacity
-from sscdiar.service.limits import MAX_FIELDS, MAX_UPLOAD_SECONDS
+from sscdiar.service.limits import MAX_FIELDS, MAX_SPEAKERS, MAX_UPLOAD_SECONDS
 from sscdiar.service.refusals import Refusal
 
 Number = TypeVar("Number", int, float)
@@ -63,7 +63,16 @@ class Fields:
 
     def speaker_counts(self) -> dict[str, Any]:
         """The Diarizer's keywords for what the client knows of the number of speakers."""
-        return {name: self.number(name, int) for name in COUNT_FIELDS}
+        counts = {name: self.number(name, int) for name in COUNT_FIELDS}
+        for name, count in counts.items():
+            if count and count > MAX_SPEAKERS:
+                raise Refusal(400, "invalid_value", f"{name} can be {MAX_SPEAKERS} at most", name)
+        return counts
+
+    def channel(self) -> int | str | None:
+        """A channel's number, or else the word that says what to do with the channels."""
+        text = self.text("channel")
+        return self.number("channel", int) if text and text.isdecimal() else text
 
     def upload(self) -> UploadFile:
         """The recording. It is always the bytes themselves, and never a path or a URL to load."""

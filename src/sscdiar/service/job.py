@@ -87,7 +87,7 @@ class Job:
         """The call that the `RECORDING_FIELDS` ask for. They are checked now, before the request waits its turn."""
         keywords = fields.speaker_counts()
         SpeakerCount.of(*keywords.values())
-        keywords["channel"] = fields.text("channel")
+        keywords["channel"] = fields.channel()
         keywords["track"] = fields.number("track", int)
         keywords["strict"] = fields.flag("strict")
         return lambda diarizer, audio: diarizer(audio, language=language, progress=self._report, **keywords)

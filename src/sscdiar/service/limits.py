@@ -8,6 +8,8 @@ MEGABYTE = 1_000_000
 # Measuring a recording takes memory with the square of its channels.
 MAX_CHANNELS = 32
 MAX_FIELDS = 100
+# Deciding takes time and memory with the number of speakers that is asked for.
+MAX_SPEAKERS = 200
 MAX_KNOWN_SPEAKERS = 16
 MAX_REFERENCE_SECONDS = 60.0
 # A client that sends a byte now and then is never idle, so an upload also has a deadline.

@@ -89,4 +89,6 @@ class Server(uvicorn.Server):
             logger.info("stopping after %d running request(s); Ctrl-C cancels them", busy)
         while self.capacity.taken.total() and not self.force_exit:
             await asyncio.sleep(0.05)
+        if self.force_exit:  # Uvicorn would print a traceback for each request that is cancelled.
+            logging.getLogger("uvicorn.error").setLevel(logging.CRITICAL)
         await super().shutdown(sockets)

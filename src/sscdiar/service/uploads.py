@@ -93,7 +93,7 @@ class UploadRoute:
         job = Job(self._capacity.limits)
         order = self._read_order(self._diarizer, fields, job)
         queued = self._capacity.upload_workers.submit(order.work)
-        work = asyncio.wrap_future(queued)
+        work: asyncio.Future[Any] = asyncio.wrap_future(queued)
         departure = asyncio.create_task(_departure(receive))
         showing = asyncio.create_task(_show_progress(job, order, events))
         try:

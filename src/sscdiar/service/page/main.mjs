@@ -97,7 +97,8 @@ async function send(files) {
     const settings = await checkedSettings();
     // A browser sends a whole file before it reads the refusal.
     const { max_upload_mb: most } = await limits();
-    if (file.size > most * 1e6) throw new Error(`the file is over the limit of ${most} MB; compress or split it`);
+    if (file.size > most * 1e6)
+      throw new Error(`the file is over the limit of ${most} MB; compress or split it`);
     signal.throwIfAborted();
     showTranscript(await diarize(file, { ...settings, signal, show: showProgress }));
   } catch (error) {
