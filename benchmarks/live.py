@@ -33,7 +33,8 @@ def der(scores: list) -> str:
 
 
 def accuracy(diarizer: sscdiar.Diarizer, recordings: list[Path], latency: float) -> None:
-    live, closed = [], []
+    live = []
+    closed = []
     right = 0
     seconds = spent = 0.0
     for path in recordings:

@@ -36,7 +36,9 @@ REPEATS = 3
 def load_calls(data: Path, count: int) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """The MFCCs and the windows of each speech segment."""
     calls = by_recording(read_segments(data / "libricall/sre2000-key/segments"))
-    mfcc, features, windows = read_mfcc_conf(MFCC_CONF), {}, {}
+    mfcc = read_mfcc_conf(MFCC_CONF)
+    features = {}
+    windows = {}
     for call, rows in list(calls.items())[:count]:
         audio = read_spans(data / f"libricall/audio/{call}.sph", [(row.start, row.end) for row in rows], 8000)
         for row, samples in zip(rows, audio, strict=True):
@@ -71,7 +73,8 @@ def run_kaldi(
     kaldi: Path, model: ModelDir, chunks: list[np.ndarray], jobs: int, scratch: Path
 ) -> tuple[float, np.ndarray]:
     """Kaldi's time for windows that are already normalised and cut, and its vectors."""
-    program, network = partial(harness.kaldi_program, kaldi), scratch / "extract.raw"
+    program = partial(harness.kaldi_program, kaldi)
+    network = scratch / "extract.raw"
     copy = [program("nnet3-copy"), f"--nnet-config={model.folder}/extract.config", model.network, network]
     subprocess.run(copy, check=True, capture_output=True)
     command = ["env", *(f"{name}=1" for name in harness.THREAD_VARIABLES), program("nnet3-xvector-compute")]

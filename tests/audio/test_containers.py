@@ -36,7 +36,8 @@ def encoded(kind, samples=NOISE, rate=16000, subtype=None):
 
 def resized(data, kind, change):
     mark, offset, layout = SIZES[kind]
-    data, at = bytearray(data), data.index(mark) + offset
+    at = data.index(mark) + offset
+    data = bytearray(data)
     struct.pack_into(layout, data, at, change(*struct.unpack_from(layout, data, at)))
     return bytes(data)
 
@@ -163,7 +164,8 @@ def test_raw_samples_of_unknown_rate_are_refused(tmp_path):
 
 
 def test_sound_tracks_are_mixed_with_one_note_or_chosen(tmp_path, caplog):
-    first, second = tone(1, 16000), tone(2, 48000, 700)
+    first = tone(1, 16000)
+    second = tone(2, 48000, 700)
     path = write_tracks(tmp_path / "a.mkv", [(first[:, None], 16000, 0), (np.c_[second, second], 48000, 1.5)])
     late = np.r_[np.zeros(24000), tone(2, 16000, 700)]
     assert np.allclose(read_audio(Audio(path, track=1), 16000), first, atol=1e-4) and not caplog.text
@@ -217,7 +219,8 @@ def test_reading_needs_no_call_that_windows_lacks(tmp_path, monkeypatch):
 @pytest.mark.parametrize("kind", ["WAV", "W64", "AIFF", "CAF", "AU"])
 def test_a_file_joined_to_one_of_unknown_size_keeps_its_own_layout(kind):
     unknown = 2**32 - 1 if SIZES[kind][2][1] == "I" else 2**63 - 1
-    first, second = resized(encoded(kind), kind, lambda _: unknown), encoded(kind, np.c_[NOISE, NOISE])
+    first = resized(encoded(kind), kind, lambda _: unknown)
+    second = encoded(kind, np.c_[NOISE, NOISE])
     assert np.array_equal(read(first + second, strict=True), np.r_[NOISE, NOISE])
 
 
@@ -310,7 +313,8 @@ def test_every_kind_of_damage_gives_the_seconds_that_are_missing(tmp_path, suffi
 
 
 def test_a_wav_header_in_flac_metadata_starts_no_file():
-    data, kept = encoded("FLAC"), b"riff" + encoded("WAV")[:44]
+    data = encoded("FLAC")
+    kept = b"riff" + encoded("WAV")[:44]
     assert np.array_equal(read(data[:42] + b"\2\0\0\x30" + kept + data[42:], strict=True), NOISE)
 
 

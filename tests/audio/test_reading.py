@@ -78,7 +78,8 @@ def test_resampling_in_blocks_equals_resampling_at_once(tmp_path, rate):
 
 
 def test_channels_are_mixed_with_a_notice_or_chosen(tmp_path, caplog):
-    path, stereo = tmp_path / "a.wav", NOISE.reshape(-1, 2)
+    path = tmp_path / "a.wav"
+    stereo = NOISE.reshape(-1, 2)
     soundfile.write(path, stereo, 16000)
     assert np.array_equal(read_audio(path, 16000, channel=2) * 32768, stereo[:, 1]) and not caplog.text
     assert np.array_equal(read(path) * 32768, stereo.mean(axis=1))

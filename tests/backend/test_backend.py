@@ -34,7 +34,8 @@ def speakers(seed, count=200, each=10, dimension=4):
     ],
 )
 def test_plda_scores_equal_kaldis(shared, xvectors, scores, backend):
-    folder, model = XvectorDir(shared / xvectors), read_backend(shared / backend)
+    folder = XvectorDir(shared / xvectors)
+    model = read_backend(shared / backend)
     matrices = dict(read_ark(shared / xvectors / scores))
     assert matrices
     for recording, expected in matrices.items():
@@ -49,7 +50,8 @@ def test_whitening_and_trained_plda_equal_kaldis(shared):
     fold = np.array([vector for _, vector in read_ark(shared / "kaldi_outputs/callhome1/xvector.ark")])
     ours = Backend(estimate_whitening(fold))
     sample = fold[::20]
-    whitened, expected = ours.prepare(sample), kaldi.prepare(sample)
+    whitened = ours.prepare(sample)
+    expected = kaldi.prepare(sample)
     np.testing.assert_allclose(whitened @ whitened.T, expected @ expected.T, atol=0.1)
 
     train = shared / "kaldi_outputs/plda_train"

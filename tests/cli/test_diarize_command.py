@@ -108,7 +108,8 @@ def test_help_loads_nothing_heavy(command):
 
 def test_short_files_side_by_side_give_the_same_results_in_order(capsys):
     Path("bad.wav").write_text("no audio")
-    files, found = ["a.wav", "b c.flac", "bad.wav"], []
+    files = ["a.wav", "b c.flac", "bad.wav"]
+    found = []
     for threads in "13":
         assert diarize("--overwrite", "--threads", threads, "--speech", "speech", *files) == 1
         lines = [line for line in capsys.readouterr().err.splitlines() if line.startswith(("[", "error"))]

@@ -39,7 +39,8 @@ def test_merging_stops_below_the_threshold():
 
 def test_kaldis_scores_give_kaldis_partition(shared):
     folder = shared / "kaldi_outputs/callhome1"
-    xvectors, labels = XvectorDir(folder), read_pairs(folder / "labels_known")
+    xvectors = XvectorDir(folder)
+    labels = read_pairs(folder / "labels_known")
     matrices = dict(read_ark(folder / "plda_scores.ark"))
     assert matrices
     for recording, matrix in matrices.items():
@@ -51,7 +52,8 @@ def test_kaldis_scores_give_kaldis_partition(shared):
 def test_kaldis_xvectors_give_kaldis_partition(shared):
     folder = shared / "kaldi_outputs/callhome1"
     backend = read_backend(shared / "kaldi_model/exp/xvector_nnet_1a/xvectors_callhome2")
-    xvectors, labels = XvectorDir(folder), read_pairs(folder / "labels_known")
+    xvectors = XvectorDir(folder)
+    labels = read_pairs(folder / "labels_known")
     for recording, speakers in read_counts(folder / "reco2num_spk").items():
         ids, times, embeddings = xvectors[recording]
         workspace = Workspace(embeddings, times, backend)

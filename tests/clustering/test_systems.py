@@ -134,7 +134,8 @@ def test_a_few_windows_get_labels_within_the_count(system, truth, count):
     ids=str,
 )
 def test_a_used_workspace_gives_the_labels_of_a_new_one(system, settings):
-    embeddings, options = conversation(TRUTH, noise=4), override(SYSTEMS[system].defaults, settings)
+    embeddings = conversation(TRUTH, noise=4)
+    options = override(SYSTEMS[system].defaults, settings)
     used = workspace_of(embeddings)
     before = run_system(system, used, SYSTEMS[system].defaults, SpeakerCount()).tolist()
     again, fresh = (run_system(system, w, options, SpeakerCount()) for w in (used, workspace_of(embeddings)))

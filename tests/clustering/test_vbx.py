@@ -45,7 +45,8 @@ def test_too_large_a_start_is_refused(monkeypatch):
 
 
 def test_dihard_scores_as_with_the_authors_code(shared):
-    recordings, turns = labelled.read_set(shared, "dihard"), read_rttm(shared / "dihard" / "vbx.rttm")
+    recordings = labelled.read_set(shared, "dihard")
+    turns = read_rttm(shared / "dihard" / "vbx.rttm")
     theirs = np.array([labelled.measure_turns(one, one.scorer(), turns[one.name]) for one in recordings])
     (ours,) = labelled.sweep(recordings, "vbx")
     assert labelled.der(ours) == pytest.approx(labelled.der(theirs), abs=0.1)

@@ -47,7 +47,8 @@ def test_one_foreign_file_stops_all_of_a_stem_and_so_does_a_damaged_record(tmp_p
 
 
 def test_a_write_that_stops_half_way_leaves_our_own_files_and_no_notes(tmp_path):
-    first, second = tmp_path / "a.txt", tmp_path / "a.rttm"
+    first = tmp_path / "a.txt"
+    second = tmp_path / "a.rttm"
     Record(tmp_path, "a").write({first: "old", second: "old"}, notes={"done": 1})
     (tmp_path / "a.srt").mkdir()
     with pytest.raises(SscdiarError, match="cannot write"):

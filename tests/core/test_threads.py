@@ -39,7 +39,8 @@ def test_blas_is_held_until_the_last_of_two_streams_ends():
 
 
 def test_a_stream_keeps_its_order_and_reads_little_ahead():
-    items, before = iter(range(1000)), threading.active_count()
+    items = iter(range(1000))
+    before = threading.active_count()
     results = stream_in_threads(lambda item: -item, items, 2)
     assert [next(results) for _ in range(5)] == [0, -1, -2, -3, -4]
     results.close()

@@ -22,7 +22,8 @@ def test_turns_cover_the_windows_time_exactly_once(rows):
 
 def test_turns_from_kaldis_labels_equal_kaldis_rttm(shared):
     folder = shared / "kaldi_outputs/callhome1"
-    labels, expected = read_pairs(folder / "labels_known"), read_rttm(folder / "known.rttm")
+    labels = read_pairs(folder / "labels_known")
+    expected = read_rttm(folder / "known.rttm")
     for recording, rows in by_recording(read_segments(folder / "segments")).items():
         turns = turns_from_labels(
             np.array([row[2:] for row in rows]), np.array([int(labels[row.id]) - 1 for row in rows])
@@ -47,7 +48,8 @@ def speaking(turns, time):
 @given(TURNS)
 def test_one_at_a_time_keeps_one_of_those_who_speak(turns):
     for time in np.arange(30) + 0.5:
-        everyone, kept = speaking(turns, time), speaking(one_at_a_time(turns), time)
+        everyone = speaking(turns, time)
+        kept = speaking(one_at_a_time(turns), time)
         assert len(kept) == min(len(everyone), 1) and set(kept) <= set(everyone)
 
 

@@ -28,7 +28,8 @@ def model(tmp_path_factory):
 
 def test_xvectors_from_audio_are_kaldis(shared):
     kaldis = {k: v for n in (1, 2) for k, v in read_ark(shared / f"kaldi_outputs/callhome{n}/xvector.ark")}
-    extractor, options = load_xvector_extractor(shared / "kaldi_model"), WindowOptions()
+    extractor = load_xvector_extractor(shared / "kaldi_model")
+    options = WindowOptions()
     speech = read_segments(shared / "libricall/sre2000-key/segments")
     shortest = min(speech, key=lambda row: row.end - row.start)
     for recording in ("lc00", "lc33", shortest.recording):
@@ -69,7 +70,8 @@ def test_padding_and_chunks_are_kaldis(kaldi_env, tmp_path, node, least, most):
 
 def test_shared_frames_equal_each_window_alone_across_blocks_and_groups(model):
     tdnn, extractor = model
-    features, windows = random_features(6000), cut_windows(60.0, WindowOptions(period=0.1))
+    features = random_features(6000)
+    windows = cut_windows(60.0, WindowOptions(period=0.1))
     [vectors] = extractor.embed_features([(features, windows)])
     assert vectors.shape == (len(windows), 6) and vectors.dtype == np.float32
     for index in (0, 95, 102, 511, 512, len(windows) - 1):

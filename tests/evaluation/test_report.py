@@ -57,7 +57,8 @@ def awkward_results():
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.texts = [], []
+        self.tags = []
+        self.texts = []
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):

@@ -11,7 +11,8 @@ from sscdiar.evaluation.statistics import f_ratio, paired_bootstrap, paired_marg
 def test_the_bootstrap_matches_scipys():
     rng = np.random.default_rng(1)
     scored = rng.uniform(50, 500, 60)
-    a, b = scored * rng.uniform(0, 0.2, 60), scored * rng.uniform(0, 0.1, 60)
+    a = scored * rng.uniform(0, 0.2, 60)
+    b = scored * rng.uniform(0, 0.1, 60)
 
     def points(a, b, scored, axis=-1):
         return 100 * (a - b).sum(axis) / scored.sum(axis)
@@ -32,7 +33,8 @@ def test_the_bootstrap_with_little_or_no_speech():
 def test_the_margin_is_near_the_bootstraps_for_unequal_lengths():
     rng = np.random.default_rng(0)
     scored = rng.uniform(50, 500, 200)
-    a, b = scored * rng.uniform(0, 0.3, 200), scored * rng.uniform(0, 0.1, 200)
+    a = scored * rng.uniform(0, 0.3, 200)
+    b = scored * rng.uniform(0, 0.1, 200)
     _, low, high = paired_bootstrap(a, b, scored)
     assert paired_margin(a, b, scored) == pytest.approx((high - low) / 2, rel=0.05)
     assert paired_margin([3, 0], [1, 0], [10, 0]) == math.inf

@@ -29,7 +29,8 @@ def test_a_sweep_scores_the_overlap_that_the_recipe_will_write():
     # The first voice speaks for 4 s, both for 2, and then the second.
     classes = np.array([1, 4, 2])[np.searchsorted([4, 6], np.arange(589) * 270 / 16000)]
     heard = Segmentation(np.array([0]), np.eye(7, dtype=np.float16)[classes][None].clip(1e-3))
-    embeddings, times = conversation([0] * 5 + [1] * 4), np.add.outer(np.arange(9.0), [0, 1])
+    embeddings = conversation([0] * 5 + [1] * 4)
+    times = np.add.outer(np.arange(9.0), [0, 1])
     scorer = Scorer([Turn(0, 6, "ann"), Turn(4, 9, "bob")], None, PROTOCOLS["full"])
     decider = Decider(SYSTEMS["cosine-ahc"], PRESET)
     analyses = [Analysis.of_embeddings("call", embeddings, times, given) for given in (None, heard)]
@@ -53,7 +54,8 @@ def thresholds(*recordings):
 
 
 def test_a_dip_that_one_recording_makes_loses_to_a_broad_valley():
-    usual, lucky = [14, 30, 14, 11, 10, 11, 20], [0, 30, 20, 20, 20, 20, 20]
+    usual = [14, 30, 14, 11, 10, 11, 20]
+    lucky = [0, 30, 20, 20, 20, 20, 20]
     choice = thresholds(usual, usual, usual, lucky)
     assert np.argmin(choice.profiles["ahc-plda-threshold"]) == 0
     assert choice.values == {"ahc-plda-threshold": -1.0} and choice.der == 12.5

@@ -55,7 +55,8 @@ def test_words_stay_text_and_each_task_has_its_log(launcher):
 
 @everywhere
 def test_a_single_job_with_threads_replaces_its_old_log(launcher):
-    threads, log = str(min(2, usable_cores())), launcher.folder / "back\\slash.log"
+    threads = str(min(2, usable_cores()))
+    log = launcher.folder / "back\\slash.log"
     log.write_text("old\n")
     assert launcher.run("--num-threads", threads, log, "sh", "-c", "echo JOB $NUMBA_NUM_THREADS") == (0, "")
     assert output(log) == [f"JOB {threads}"]
@@ -69,7 +70,8 @@ def test_max_jobs_run(launcher):
 
 @on("local")
 def test_tasks_do_not_oversubscribe_the_cores(launcher):
-    threads, alone = str(usable_cores()), "mkdir busy && sleep 0.2 && rmdir busy"
+    threads = str(usable_cores())
+    alone = "mkdir busy && sleep 0.2 && rmdir busy"
     assert launcher.run("--num-threads", threads, "JOB=1:3", "log/JOB.log", "sh", "-c", alone) == (0, "")
 
 

@@ -106,7 +106,8 @@ def test_scp_follows_its_folder_but_takes_no_other_archive_of_that_name(tmp_path
 
 
 def test_scp_from_windows_with_ranges_and_many_archives(tmp_path):
-    matrix, lines = MATRICES["b-2"], ["# comment"]
+    matrix = MATRICES["b-2"]
+    lines = ["# comment"]
     for index in range(40):
         write_ark(tmp_path / f"{index}.ark", [("k", matrix + index)])
         lines.append(f"k{index}\t{index}.ark:2[1:2,0:1]")

@@ -129,10 +129,8 @@ def test_a_kaldi_model_brings_its_own_back_end(diarize, tmp_path):
     with pytest.raises(SscdiarError, match="needs a PLDA"):
         diarize(model=home, system="plda-ahc")
     size = load_xvector_extractor(home).dimension
-    whitening, plda = (
-        Whitening(np.zeros(size), np.eye(size)),
-        Plda(np.zeros(size), np.eye(size), np.ones(size)),
-    )
+    whitening = Whitening(np.zeros(size), np.eye(size))
+    plda = Plda(np.zeros(size), np.eye(size), np.ones(size))
     write_backend(home / "xvectors_callhome1", Backend(whitening, plda))
     write_backend(home / "xvectors_train", Backend(whitening))
     assert len(diarize(model=tmp_path / "m", system="plda-ahc", num_speakers=2).speakers) == 2

@@ -40,7 +40,8 @@ def set_up(root, tmp_path):
 
     def run(*flags, **variables):
         (tmp_path / "pip.calls").write_text("")
-        command, environment = [tmp_path / "utils/setup_python.sh", *flags], {"PATH": programs, **variables}
+        command = [tmp_path / "utils/setup_python.sh", *flags]
+        environment = {"PATH": programs, **variables}
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
         return done.returncode, done.stderr, (tmp_path / "pip.calls").read_text()
 
@@ -117,7 +118,8 @@ def test_the_pins_meet_every_requirement_of_ours_and_of_theirs(root):
                 assert version and version in wanted.specifier, f"{owner} needs {wanted}"
 
     project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
-    running, developing = pins("requirements.txt"), pins("requirements-dev.txt")
+    running = pins("requirements.txt")
+    developing = pins("requirements-dev.txt")
     assert not running.keys() & developing.keys()
     check(project["dependencies"], running, "sscdiar")
     for extra in project["optional-dependencies"].values():

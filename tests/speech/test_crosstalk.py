@@ -35,13 +35,15 @@ def test_leaks_are_muted_and_talking_at_once_is_not(leak, delay, gain):
 @pytest.mark.parametrize("gains", [(1, 1), (0.7, 1), (1, -1), (1, 0), (0.05, 1)])
 def test_one_sound_on_both_channels_is_kept_once(gains):
     levels = levels_of(two_channels(0).sum(axis=1, keepdims=True) * gains)
-    crosstalk, louder = find_crosstalk(levels), np.abs(gains).argmax()
+    crosstalk = find_crosstalk(levels)
+    louder = np.abs(gains).argmax()
     assert not has_a_party_on_each(levels) and not crosstalk[:, louder].any()
     assert gains[1] == 0 or share(crosstalk[:, 1 - louder], 0, 12) == 1
 
 
 def test_muting_does_not_depend_on_the_blocks():
-    samples, crosstalk = np.ones(RATE + 99, np.float32), np.arange(FRAMES_PER_SECOND) % 20 < 10
+    samples = np.ones(RATE + 99, np.float32)
+    crosstalk = np.arange(FRAMES_PER_SECOND) % 20 < 10
     whole = np.concatenate(list(muted([samples], RATE, crosstalk)))
     assert np.array_equal(whole, np.concatenate(list(muted(np.array_split(samples, 333), RATE, crosstalk))))
     assert (whole[RATE // 10], whole[3 * RATE // 10], whole[-1]) == (0, 1, pytest.approx(0.8, abs=0.2))
@@ -62,7 +64,8 @@ def test_an_unused_channel_mutes_nothing_of_speech_without_pauses(hiss):
 @pytest.mark.parametrize(("leak", "gain"), [(0, 1), (0.05, 1), (0, 0.02)])
 def test_a_party_who_only_speaks_under_another_does_not_mute_them(leak, gain):
     own = np.zeros((12 * RATE, 2))
-    own[:, 0], own[4 * RATE : 6 * RATE, 1] = conversation([0], 12), conversation([1], 2)
+    own[:, 0] = conversation([0], 12)
+    own[4 * RATE : 6 * RATE, 1] = conversation([1], 2)
     hiss = np.random.default_rng(1).normal(0, 1e-5, own.shape)
     left, right = find_crosstalk(levels_of((own + leak * own[:, ::-1]) * [1, gain] + hiss)).T
     assert share(left, 0.1, 11.8) == share(right, 4.1, 5.8) == 0

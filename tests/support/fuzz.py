@@ -32,7 +32,8 @@ from sscdiar.kaldi.backend_dir import read_plda, write_plda
 from sscdiar.kaldi.gmm import read_speaker_model, write_speaker_model
 from sscdiar.kaldi.model_dir import find_model, read_tdnn
 
-EXTRA_BYTES, CPU_SECONDS = 512 << 20, 2
+EXTRA_BYTES = 512 << 20
+CPU_SECONDS = 2
 NUMBERS = [b"0", b"-1", b"256", b"65535", b"2147483647", b"9" * 30, b"1e308", b"1e-320", b"nan", b"inf", b""]
 WORDS = [
     struct.pack(order + "I", value) for order in "<>" for value in (0, 1, 256, 2**24, 2**31 - 1, 2**32 - 1)
@@ -51,7 +52,8 @@ def mutated(data, random):
     data = bytearray(data)
     for _ in range(random.integers(1, 5)):
         at = int(random.integers(1 + min(len(data), random.choice([160, 10**9]))))
-        size, kind = int(random.choice([1, 1, 4, 40, 2000])), random.integers(7)
+        size = int(random.choice([1, 1, 4, 40, 2000]))
+        kind = random.integers(7)
         number = re.compile(rb"-?\d[\d.]*").search(data, at)
         if kind == 0 and number:
             data[number.start() : number.end()] = NUMBERS[random.integers(len(NUMBERS))]
@@ -145,7 +147,8 @@ def main(count, seed):
         limit = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + EXTRA_BYTES
         resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
         for path, read, spared in found:
-            valid, random = path.read_bytes(), np.random.default_rng(seed)
+            valid = path.read_bytes()
+            random = np.random.default_rng(seed)
             for number in range(count):
                 path.write_bytes(valid[:spared] + mutated(valid[spared:], random))
                 if problem := fault(read, path):

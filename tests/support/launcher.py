@@ -56,7 +56,9 @@ def is_alive(pid):
 
 class Launcher:
     def __init__(self, kind, folder):
-        self.kind, self.folder, self.environment = kind, folder, environment_for(kind)
+        self.kind = kind
+        self.folder = folder
+        self.environment = environment_for(kind)
         self._started = []
 
     def start(self, *words, through=()):

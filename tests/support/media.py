@@ -25,7 +25,9 @@ def write_media(path, samples, rate, codec, video_seconds=0, delay=0.0, options=
             container.mux(video.encode())
         if sound:
             frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
-            frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), round(delay * rate)
+            frame.sample_rate = rate
+            frame.time_base = Fraction(1, rate)
+            frame.pts = round(delay * rate)
             container.mux(sound.encode(frame))
             container.mux(sound.encode())
     return path
@@ -41,7 +43,9 @@ def write_tracks(path, tracks, codec="flac"):
         ]
         for stream, layout, (values, rate, delay) in zip(streams, layouts, tracks, strict=True):
             frame = av.AudioFrame.from_ndarray(np.float32(values).reshape(1, -1), format="flt", layout=layout)
-            frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), round(delay * rate)
+            frame.sample_rate = rate
+            frame.time_base = Fraction(1, rate)
+            frame.pts = round(delay * rate)
             container.mux(stream.encode(frame))
             container.mux(stream.encode())
     return path

@@ -32,7 +32,9 @@ def plain_block(values):
 
 def random_stream(seed, channels, version, means):
     """A 16-bit stream, and its number of frames."""
-    random, size, frames = np.random.default_rng(seed), 8, 0
+    random = np.random.default_rng(seed)
+    size = 8
+    frames = 0
     bits = header(5, channels, size, 3, means)
     for turn in range(40):
         if turn == 30:

@@ -30,7 +30,8 @@ def random_tdnn(frame_dims=(8, 8, 8, 8, 12), segment_dims=(6, 5), seed=0):
 
 def write_random_model(folder, **sizes):
     """Write a model folder. Returns the network and the folder that holds its final.raw."""
-    tdnn, conf = random_tdnn(**sizes), folder / "conf/mfcc.conf"
+    tdnn = random_tdnn(**sizes)
+    conf = folder / "conf/mfcc.conf"
     conf.parent.mkdir(parents=True)
     conf.write_text(MFCC_CONF)
     write_model(folder, tdnn, conf)
@@ -57,7 +58,8 @@ def kaldi_xvectors(env, home, features, scratch):
     from sscdiar.kaldi.ark import read_ark, write_ark
 
     write_ark(scratch / "feats.ark", features.items())
-    network, output = scratch / "extract.raw", scratch / "xvector.ark"
+    network = scratch / "extract.raw"
+    output = scratch / "xvector.ark"
     run_kaldi(env, "nnet3-copy", f"--nnet-config={home}/extract.config", home / "final.raw", network)
     least, most = ((home / f"{limit}_chunk_size").read_text().strip() for limit in ("min", "max"))
     chunks = [f"--min-chunk-size={least}", f"--chunk-size={most}"]

@@ -15,7 +15,8 @@ def random_model(gaussians=4, dimension=6, rank=5, seed=0):
 
 def speak(model, turns, seed=0):
     """100 frames a second up to the last turn's end. Each speaker is drawn from the model's prior."""
-    rng, ubm = np.random.default_rng(seed), model.ubm
+    rng = np.random.default_rng(seed)
+    ubm = model.ubm
     gaussians = rng.choice(len(ubm.weights), round(100 * max(turn.end for turn in turns)), p=ubm.weights)
     frames = rng.normal(ubm.means[gaussians], np.sqrt(ubm.variances[gaussians]))
     voices = {name: rng.normal(size=model.rank) for name in sorted({turn.speaker for turn in turns})}

@@ -1,4 +1,9 @@
-"""The first half of diarization: from audio to an `Analysis`."""
+"""The first half of diarization: from audio to an `Analysis`.
+
+This half runs the networks, and so takes nearly all of the time. It is told nothing of the number of speakers or of
+the system, which is why one analysis can serve any number of decisions. `channels` takes the recording apart into
+sides, and `listening` finds each side's speech, windows and embeddings.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -60,6 +65,7 @@ class Analyser:
         return tuple(role for role, network in networks.items() if getattr(network, "is_quantised", False))
 
     def _side(self, sound: Recording, speech: list[Span] | None) -> Side:
+        """The analysis of one side. A channel in which nobody speaks is not given to the networks."""
         if not isinstance(sound, Party):
             return listen(sound, self.extractor, self.segmenter, self.options, speech)
         if sound.silent:

@@ -1,4 +1,8 @@
-"""`sscdiar.Analysis`, and its file."""
+"""`sscdiar.Analysis`, and its file.
+
+The file is a NumPy archive. Its entry `analysis` is JSON with the plain members and the format's version, and the
+arrays of side i are named `i/...`.
+"""
 
 import json
 import os

@@ -1,4 +1,8 @@
-"""One result for a recording that has a party on each channel or track."""
+"""One result for a recording that has a party on each channel or track.
+
+Each side is clustered alone, since nobody is expected on two. What the user knows of the count is about all sides
+together, so it has to be shared out among them.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -45,6 +49,7 @@ def share_count(
         return [label(side, count) for side in sides]
     if count.high and 1 < count.high < spoken:
         warn(analysis.recording, f"has speech on {spoken} channels, so it gets as many speakers")
+    # Every other side with speech has at least one speaker, which limits what is left for this one.
     most = count.high and max(count.high - spoken + 1, 1)
     labels = [label(side, SpeakerCount(1, most)) for side in sides]
 
@@ -61,6 +66,7 @@ def share_count(
         while found(side) > 1 and _has_doubtful_speaker(analysis.sides, side, labels[side]):
             if not drop_one(side):
                 break
+    # While there are too many speakers in all, the side that has the speaker with the fewest windows gives one up.
     fixed = set()
     while count.high and sum(map(found, sides)) > count.high:
         crowded = [side for side in sides if found(side) > 1 and side not in fixed]
@@ -69,6 +75,7 @@ def share_count(
         side = min(crowded, key=lambda side: np.bincount(labels[side]).min())
         if not drop_one(side):
             fixed.add(side)
+    # Speakers who are still lacking are looked for in the side that has most windows.
     if (lacking := count.low - sum(map(found, sides))) > 0:
         side = int(np.argmax(sizes))
         labels[side] = label(side, SpeakerCount.of(found(side) + lacking))

@@ -1,4 +1,7 @@
-"""Where torch runs a network."""
+"""Where torch runs a network.
+
+Only Kaldi's networks and training use torch. `core.onnx_session` chooses the device for the ONNX networks.
+"""
 
 import logging
 import re

@@ -1,7 +1,7 @@
 """DER from the user's own checkout of dscore (github.com/nryant/dscore).
 
-The paper was scored with dscore, which wraps NIST's md-eval. Our own scorer follows the same rules, so this is only
-for users who want the figure from that very program.
+dscore is the DIHARD challenge's scoring tool, and wraps NIST's md-eval. Our own scorer follows md-eval's rules, so
+this is only for users who want the figure from that very program.
 """
 
 import os

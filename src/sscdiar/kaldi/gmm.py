@@ -1,6 +1,6 @@
 """Kaldi's diagonal UBM (`final.dubm`) and i-vector extractor (`final.ie`), in binary or text.
 
-These are the two models of the frame-level VB-HMM. The UBM (universal background model) is a mixture of G Gaussians
+These are the two models of the frame-level VB-HMM. The UBM (universal background model) is a mixture of C Gaussians
 over frames of D features, trained on many speakers. The extractor has a D x R matrix of eigenvoices for each
 Gaussian, which says how a speaker's R-dimensional i-vector moves that Gaussian's mean.
 """
@@ -46,7 +46,7 @@ def _read_ubm(path: Path) -> Ubm:
 
 
 def read_speaker_model(dubm: Path, ie: Path) -> SpeakerModel:
-    """The UBM with the extractor's G x D x R eigenvoices.
+    """The UBM with the extractor's C x D x R eigenvoices.
 
     The extractor's own weights and covariances are read and dropped, because resegmentation uses the UBM's.
     """

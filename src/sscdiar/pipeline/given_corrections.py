@@ -1,4 +1,8 @@
-"""The `corrections` argument of `diarize` and `decide`."""
+"""The `corrections` argument of `diarize` and `decide`.
+
+A correction says that a span of time is a named person's speech. The caller may give rows, a whole result, or a
+file or folder. All become the same checked turns here, and `decision.corrections` then applies them.
+"""
 
 import math
 import os
@@ -16,6 +20,7 @@ CorrectionsLike = PathLike | Diarization | Iterable[tuple[float, float, str]]
 
 
 def _turn(row: Any) -> Turn:
+    """One `(start, end, name)` row as a turn in whole milliseconds. What a person has labelled is certain."""
     try:
         start, end, name = row
         start = round(float(start), 3)

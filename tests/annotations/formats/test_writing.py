@@ -49,7 +49,8 @@ def played(path):
 
 
 def praat_tiers(path):
-    grid, tiers = parselmouth.read(str(path)), {}
+    grid = parselmouth.read(str(path))
+    tiers = {}
     for tier in range(1, call(grid, "Get number of tiers") + 1):
         asked = ("Get start time of interval", "Get end time of interval", "Get label of interval")
         count = call(grid, "Get number of intervals", tier)
@@ -196,7 +197,8 @@ texts = st.sampled_from(["a", "card", "however,", "replacement.", "好", "です
 
 @given(st.lists(st.tuples(st.floats(0, 2), st.floats(0, 1), texts), min_size=1, max_size=80), st.booleans())
 def test_subtitles_are_readable_and_lose_nothing(rows, labelled):
-    words, time = [], 0.0
+    words = []
+    time = 0.0
     for pause, length, text in rows:
         words.append(Word(time + pause**4 / 8, time := time + pause**4 / 8 + length, text, "Ann"))
     found = cues(replace(Diarization("call", (), time, "m", "s"), words=tuple(words)), labelled)

@@ -1,7 +1,7 @@
 """Whitening, PLDA and the AHC baseline through Kaldi's binaries.
 
 This is the back end of `--engine kaldi`. It runs the programs that Kaldi's CALLHOME recipe runs, so that a user can
-see that our own back end and `plda-ahc` give the same results.
+compare our own back end and `plda-ahc` with them.
 """
 
 import shutil

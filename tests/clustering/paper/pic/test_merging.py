@@ -14,7 +14,8 @@ from sscdiar.clustering.scores import cosine_scores, plda_scores
 def random_case(seed):
     """Blobs of any overlap, under cosine or unbounded scores, with any K and sigma."""
     rng = np.random.default_rng(seed)
-    windows, dimension = rng.integers(5, 150), rng.integers(2, 12)
+    windows = rng.integers(5, 150)
+    dimension = rng.integers(2, 12)
     centres = rng.normal(size=(rng.integers(1, 6), dimension)) * rng.uniform(0, 3)
     vectors = rng.choice(centres, windows) + rng.normal(size=(windows, dimension))
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
@@ -40,7 +41,8 @@ def test_merges_are_those_of_the_equations(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_merges_on_graphs_with_no_geometry(seed):
     rng = np.random.default_rng(seed)
-    windows, degree = 150, 12
+    windows = 150
+    degree = 12
     # Half of the windows are paired, so that there are many small clusters to start from.
     offsets = np.array([rng.permutation(windows - 2)[:degree] for _ in range(windows)])
     neighbours = (np.arange(windows)[:, None] // 2 * 2 + 2 + offsets) % windows
@@ -72,7 +74,8 @@ def test_affinity_matrix_is_equation_6(seed):
     scores, neighbours, sigma = random_case(seed)
     graph = neighbour_graph(scores, neighbours)
     labels = np.arange(len(scores.left)) % 4
-    members, transitions = [np.flatnonzero(labels == k) for k in range(4)], dense_transitions(graph)
+    members = [np.flatnonzero(labels == k) for k in range(4)]
+    transitions = dense_transitions(graph)
     expected = [
         [0 if a is b else dense_pic.affinity(transitions, sigma, a, b) for b in members] for a in members
     ]

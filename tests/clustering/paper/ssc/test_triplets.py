@@ -37,7 +37,8 @@ def cosine_factors(vectors):
 
 
 def biased_factors(vectors):
-    bias, ones = -(vectors**2).mean(1), torch.ones(len(vectors))
+    bias = -(vectors**2).mean(1)
+    ones = torch.ones(len(vectors))
     return torch.column_stack([vectors, bias, ones]), torch.column_stack([vectors, ones, bias])
 
 
@@ -55,7 +56,8 @@ def test_expected_loss_and_its_gradient_are_the_mean_over_all_triplets(factors, 
 
 @pytest.mark.parametrize("balance", [False, True])
 def test_random_triplets_average_to_the_expected_loss(balance):
-    units, rng = torch.from_numpy(COSINE.left), np.random.default_rng(0)
+    units = torch.from_numpy(COSINE.left)
+    rng = np.random.default_rng(0)
     options = TrainingOptions(sampling="random", balance=balance)
     draws = [triplet_loss(LABELS, COSINE, options, rng)(units, units).item() for _ in range(100)]
     assert np.mean(draws) == pytest.approx(every_triplet(units @ units.T, 0.6, balance).item(), abs=0.01)
