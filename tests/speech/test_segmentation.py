@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from support.band_segmenter import segmentation_of
 
-from sscdiar import SscdiarError
-from sscdiar.speech.segmentation import Chunk, Segmentation, read_segmentation, write_segmentation
+from sscdiar.speech.segmentation import Chunk, Segmentation
 from sscdiar.speech.segmentation_layout import Layout
 from sscdiar.speech.segmentation_speech import speech_in
 
@@ -16,24 +15,15 @@ def test_speech_is_joined_over_short_pauses_and_ends_with_the_audio():
     assert speech_in(Segmentation.of([]), 0) == []
 
 
-def test_the_file_keeps_every_bit_and_a_damaged_one_is_named(tmp_path):
-    path = tmp_path / "talk.npz"
-    write_segmentation(path, HEARD)
-    again = read_segmentation(path)
+def test_the_arrays_keep_every_bit_and_the_layout():
+    again = Segmentation.from_arrays(HEARD.to_arrays())
     assert np.array_equal(again.probabilities, HEARD.probabilities)
     assert np.array_equal(again.first_frames, HEARD.first_frames)
-    for damaged in (path.read_bytes()[:-100], b"", b"text"):
-        path.write_bytes(damaged)
-        with pytest.raises(SscdiarError, match=r"talk\.npz: is no segmentation"):
-            read_segmentation(path)
-
-
-def test_a_file_keeps_its_layout_and_one_from_before_layouts_opens(tmp_path):
     layout = Layout(8000, 160, 400, voices=4)
-    write_segmentation(tmp_path / "new.npz", Segmentation.of([Chunk(0, np.zeros((50, 11)))], layout))
-    assert read_segmentation(tmp_path / "new.npz").layout == layout
-    np.savez(tmp_path / "old.npz", first_frames=HEARD.first_frames, probabilities=HEARD.probabilities)
-    assert speech_in(read_segmentation(tmp_path / "old.npz"), 23) == speech_in(HEARD, 23)
+    arrays = Segmentation.of([Chunk(0, np.zeros((50, 11)))], layout).to_arrays()
+    assert Segmentation.from_arrays(arrays).layout == layout
+    with pytest.raises(ValueError, match="wrong shape"):
+        Segmentation.from_arrays(arrays | {"probabilities": HEARD.probabilities})
 
 
 def test_the_classes_are_in_pyannotes_order():

@@ -43,11 +43,9 @@ def read_config(path: Path, defaults: Options) -> Options:
     return defaults
 
 
-def read_options(
-    defaults: Options, config: str | os.PathLike[str] | None, values: Mapping[str, Any] | None = None
-) -> Options:
-    """`defaults`, then the `config` file if there is one, and then `values`."""
-    return override(read_config(Path(config), defaults) if config else defaults, values or {})
+def read_options(defaults: Options, config: str | os.PathLike[str] | None) -> Options:
+    """`defaults`, with the settings of the `config` file if there is one."""
+    return read_config(Path(config), defaults) if config else defaults
 
 
 def format_config(values: Mapping[str, Any], comment: str = "") -> str:

@@ -63,14 +63,14 @@ def read_references(paths: Sequence[Path], uem_path: Path | None = None) -> Refe
     return References(turns, uem, unscored)
 
 
-def split_named(words: Iterable[str], taken: Collection[str] = ()) -> dict[str, Path]:
-    """The RTTM or folder of each outside system, from words of the form NAME=RTTM. `taken` names are in use."""
+def split_named(words: Iterable[str]) -> dict[str, Path]:
+    """The RTTM or folder of each outside system, from words of the form NAME=RTTM."""
     systems: dict[str, Path] = {}
     for word in words:
         name, _, place = word.partition("=")
         if not (name and place):
             raise SscdiarError(f"{word}: give a system as NAME=RTTM, such as pyannote=out/pyannote.rttm")
-        if name in systems or name in taken:
+        if name in systems:
             raise SscdiarError(f"{word}: another system is called {name} too; give each its own name")
         # A shell does not always expand the tilde in NAME=~/out.
         systems[name] = Path(place).expanduser() if place.startswith("~/") else Path(place)

@@ -1,17 +1,12 @@
-"""What the segmentation network found in one recording, and the file that keeps it."""
+"""What the segmentation network found in one recording."""
 
-import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import astuple, dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.core.atomic import atomic_file
-from sscdiar.core.errors import SscdiarError
 from sscdiar.speech.segmentation_layout import Layout
 
 # Half precision rounds less than this to zero, and shares of the speech classes must stay defined.
@@ -65,11 +60,8 @@ class Segmentation:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Segmentation":
-        """The reverse of `to_arrays`. Arrays that are missing or do not fit raise KeyError or ValueError.
-
-        Files without a layout come from a release that could run only segmentation-3.0.
-        """
-        layout = Layout(*arrays["layout"].tolist()) if "layout" in arrays else Layout()
+        """The reverse of `to_arrays`. Arrays that are missing or do not fit raise KeyError or ValueError."""
+        layout = Layout(*arrays["layout"].tolist())
         first_frames = arrays["first_frames"]
         probabilities = arrays["probabilities"]
         if probabilities.ndim != 3 or probabilities.shape[::2] != (len(first_frames), layout.classes):
@@ -120,18 +112,3 @@ class Segmentation:
         """Each frame's probability of several voices, given that it has speech."""
         together = self.layout.together
         return self.averaged(lambda chunk: chunk[:, together].sum(axis=1) / chunk[:, 1:].sum(axis=1))
-
-
-def write_segmentation(path: Path, segmentation: Segmentation) -> None:
-    """Save a segmentation as an `.npz` file."""
-    with atomic_file(path) as file:
-        np.savez(file, **segmentation.to_arrays())  # type: ignore[arg-type]
-
-
-def read_segmentation(path: Path) -> Segmentation:
-    """Open a file that `write_segmentation` saved, in this release or an earlier one."""
-    try:
-        with path.open("rb") as file, np.load(file) as arrays:
-            return Segmentation.from_arrays(arrays)
-    except (OSError, ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise SscdiarError(f"{path}: is no segmentation ({error}); find the speech again") from None
