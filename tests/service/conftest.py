@@ -8,11 +8,9 @@ import sscdiar
 
 @pytest.fixture(scope="session")
 def models(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("models")
-    return {
-        "model": write_model(folder / "tiny.onnx"),
-        "segmentation": write_band_segmenter(folder / "b.onnx"),
-    }
+    """The Diarizer's keywords, which are also the command's flags, for networks that tell noise bands apart."""
+    writers = {"model": write_model, "segmentation": write_band_segmenter}
+    return {name: write(tmp_path_factory.mktemp(name) / "tiny.onnx") for name, write in writers.items()}
 
 
 @pytest.fixture(scope="session")

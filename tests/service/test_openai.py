@@ -161,6 +161,17 @@ def test_the_sdk_tries_a_busy_service_again(diarizer, monkeypatch):
     assert statuses == [429, 200]
 
 
+def test_the_sdk_reads_past_the_comments_that_keep_a_stream_open(diarizer, monkeypatch):
+    monkeypatch.setattr("sscdiar.service.uploads._LONGEST_SILENCE", 0)
+    held = Held(diarizer)
+    with serving(held) as server:
+        # This returns with the headers, which the first comment has brought.
+        events = client_of(server).audio.transcriptions.create(file=CALL, stream=True, **DIARIZED)
+        assert not held.ended
+        held.release.set()
+        assert [event.type for event in events] == ["transcript.text.segment"] * 4 + ["transcript.text.done"]
+
+
 def test_a_bug_is_not_tried_again_and_its_details_stay_in_the_log(diarizer, caplog):
     held = Held(diarizer)
     held.release = None  # The work fails on this.

@@ -69,9 +69,11 @@ def run(arguments: argparse.Namespace) -> None:
     require("sscdiar serve", *EXTRAS["serve"])
     from sscdiar.pipeline.diarizer import Diarizer
     from sscdiar.service import server
+    from sscdiar.service.capacity import use_one_heap
 
     limits = override(Limits(), given_flags(arguments, Limits()))
     access = _access(arguments)
+    use_one_heap()
     # A wrong address should fail before a model is downloaded.
     with server.listen(arguments.host, arguments.port, access) as listener:
         diarizer = Diarizer(**diarizer_flags.diarizer_keywords(arguments))

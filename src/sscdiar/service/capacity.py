@@ -6,7 +6,7 @@ Only the event loop's thread touches the counts, so they need no lock.
 import asyncio
 import ctypes
 import gc
-import sys
+import platform
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -18,13 +18,24 @@ from sscdiar.service.refusals import Refusal
 UPLOADS = "uploads"
 STREAMS = "live streams"
 _QUIET_SECONDS = 1.0
+_M_ARENA_MAX = -8  # From glibc's malloc.h.
+
+
+def _call_glibc(function: str, *arguments: int) -> None:
+    """Other C libraries give freed memory back unasked."""
+    if platform.libc_ver()[0] == "glibc":
+        getattr(ctypes.CDLL(None), function)(*arguments)
+
+
+def use_one_heap() -> None:
+    """Make the threads that start from now on share one heap. Each would keep a part of its own heap for good."""
+    _call_glibc("mallopt", _M_ARENA_MAX, 1)
 
 
 def _return_memory() -> None:
-    """Give freed memory back to the system. glibc would keep each thread's peak for itself."""
+    """Give freed memory back to the system."""
     gc.collect()
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _call_glibc("malloc_trim", 0)
 
 
 class Capacity:

@@ -113,21 +113,20 @@ class _Session:
     async def _listen(self, stream: Stream) -> None:
         """Pass samples to the stream and its turns to the client, until the audio ends."""
         odd_byte = b""
+        rate = stream.sample_rate
         while (received := await self._next_bytes()) is not None:
             # A message may end in the middle of a sample.
             data = odd_byte + received
             samples = np.frombuffer(data, "<i2", len(data) // _SAMPLE_BYTES)
             odd_byte = data[samples.nbytes :]
             # A second at a time, so that a long message gets its turns as they come, and can be broken off.
-            for start in range(0, len(samples), stream.sample_rate):
+            for start in range(0, len(samples), rate):
                 if stream.duration >= self._limits.max_seconds:
                     message = (
                         f"the stream has reached the limit of {self._limits.max_hours:g} h; open a new one"
                     )
                     raise Refusal(413, "audio_too_long", message)
-                await self._send_turns(
-                    await self._in_thread(stream.push, samples[start : start + stream.sample_rate])
-                )
+                await self._send_turns(await self._in_thread(stream.push, samples[start : start + rate]))
 
     async def _finish(self, stream: Stream) -> None:
         """Send the stretches that were still waiting, and then the result for the whole recording."""
