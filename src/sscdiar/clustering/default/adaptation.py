@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sscdiar.clustering.labels import cluster_means
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.timeline import TOUCHING
 
@@ -42,9 +43,8 @@ def whitened(units: np.ndarray, weights: np.ndarray, labels: np.ndarray, strengt
     # Fewer windows than this would only learn their own noise.
     if count <= dimension or strength == 0:
         return units
-    sums = np.zeros((labels.max() + 1, dimension), np.float32)
-    np.add.at(sums, labels, units)
-    residuals = units - (sums / np.bincount(labels).clip(1).astype(np.float32)[:, None])[labels]
+    labels = np.unique(labels, return_inverse=True)[1]
+    residuals = units - cluster_means(units, labels).astype(np.float32)[labels]
     scatter = ((residuals.T * weights) @ residuals).astype(float)
     # The covariance starts as a sphere, which `strength` times the seconds for each dimension must outweigh.
     covariance = np.eye(dimension) + scatter * (strength * weights.sum() / max(scatter.trace(), 1e-9))

@@ -9,7 +9,7 @@ from sscdiar.clustering.default.options import CentroidHmmOptions
 from sscdiar.clustering.default.speakers import Speakers
 from sscdiar.clustering.default.windows import Windows
 
-# Between two trainings, at most one cluster in this many is merged.
+# Between two trainings, one cluster in this many may be merged. In linking blocks, that many may be for each block.
 _ONE_IN = 4
 # Clusters that are this share of the separation apart show no sign of being two people.
 NO_EVIDENCE = 0.7
@@ -77,7 +77,7 @@ def _targets(
     gaps = apart.min(axis=1)
 
     wanted = max(np.count_nonzero(gaps < 0), clusters - count.clamp(clusters))
-    allowed = max(min(clusters // _ONE_IN, clusters - count.low), 1)
+    allowed = max(min(clusters * len(windows.blocks) // _ONE_IN, clusters - count.low), 1)
     targets = np.arange(clusters)
     grown = np.zeros(clusters, dtype=bool)
     for source in np.argsort(gaps, kind="stable")[: min(wanted, allowed)]:

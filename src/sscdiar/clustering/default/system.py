@@ -85,7 +85,7 @@ def _find_speakers(windows: Windows, options: CentroidHmmOptions, count: Speaker
     # The rounds of merging grow with the number of speakers, so there is no training between them.
     labels = merge_down(windows, labels, options, count, 0)
     for _ in range(2):
-        labels = train(windows, labels, options, _ITERATIONS, count.low).labels
+        labels = train(windows, labels, options, 1, count.low).labels
         labels = merge_down(windows, labels, options, count, 0)
     return labels
 
