@@ -44,6 +44,8 @@ def proposed_by(system: str, workspace: Workspace) -> list[np.ndarray]:
 
 
 def on_learnt_embeddings(workspace: Workspace) -> list[np.ndarray]:
+    if len(workspace) < 2:
+        return as_it_is(workspace)
     learnt = look_inside(workspace.prepared, workspace.times, system="ssc-pic-temporal").embeddings[-1]
     return as_it_is(Workspace(learnt, workspace.times, None, workspace.segmentation, workspace.narrowband))
 

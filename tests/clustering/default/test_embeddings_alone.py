@@ -65,6 +65,28 @@ def test_too_high_a_count_makes_up_no_speaker():
     assert sscdiar.cluster(voices(truth), num_speakers=5).tolist() == truth.tolist()
 
 
+@pytest.mark.parametrize(
+    ("truth", "times"),
+    [
+        ([0, 1], [[0, 10], [3, 5]]),
+        ([0, 1], [[0, 1], [2, 2.5]]),
+        ([0, 1, 0, 1], [[0, 10], [3, 5], [12, 14], [15, 17]]),
+        ([0, 1, 0, 0, 1, 1], [[0, 10], [3, 5], [10, 11], [11, 13], [13, 15], [15, 16]]),
+    ],
+)
+@pytest.mark.parametrize("offset", [0, 2])
+def test_a_handful_of_windows_meet_their_count(truth, times, offset):
+    embeddings = np.eye(4)[truth] + offset + np.random.default_rng(0).normal(0, 0.01, (len(truth), 4))
+    assert sscdiar.cluster(embeddings, times, num_speakers=2).tolist() == truth
+
+
+def test_a_few_very_alike_windows_are_one_voice():
+    assert (
+        sscdiar.cluster(voices(np.zeros(4, int), noise=0.35), np.add.outer(np.arange(4) * 2, [0, 2])).max()
+        == 0
+    )
+
+
 def test_speech_in_short_regions_keeps_its_speakers():
     truth = turns(3, windows=14)
     times = np.add.outer(np.arange(len(truth)) * 0.7, [0, 0.5])

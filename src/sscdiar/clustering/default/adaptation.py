@@ -6,10 +6,10 @@ from sscdiar.clustering.labels import cluster_means
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.timeline import TOUCHING
 
-# No centred extractor that we measured gives successive windows of one voice this cosine.
-_OFFSET_COSINE = 0.8
-# Most successive windows have one voice, so this quantile of their cosines is typical of those that do.
-_ONE_VOICE_QUANTILE = 2 / 3
+# The mean cosine of a recording's windows rarely reaches the first of these for a centred extractor, even with one
+# voice, and is about the second for raw x-vectors. Fewer windows than this may be that alike by chance.
+_OFFSET_COSINES = (0.66, 0.76)
+_OFFSET_WINDOWS = 10
 
 
 def without_offset(units: np.ndarray, times: np.ndarray, least_offset: float) -> np.ndarray:
@@ -18,19 +18,22 @@ def without_offset(units: np.ndarray, times: np.ndarray, least_offset: float) ->
     A ReLU's outputs, as GE2E's are, and raw x-vectors share an offset that makes all voices alike. The recording's
     mean holds its voices as well, so only as much of it is removed as the offset accounts for.
     """
+    mean = units.mean(axis=0)
+    offset = least_offset if units.min() >= 0 else 0.0
     following = np.searchsorted(times[:, 0], times[:, 1] - TOUCHING).clip(np.arange(len(times)) + 1)
     rows = np.flatnonzero(following < len(times))
-    if len(rows) == 0:
+    if len(rows) >= _OFFSET_WINDOWS:
+        # The mean's squared length is the mean cosine of all pairs, with each window's own 1 among them.
+        mean_cosine = (len(units) * float(mean @ mean) - 1) / (len(units) - 1)
+        # Most successive windows have one voice. Beside the offset, a window is at most half voice and half noise.
+        one_voice = float(np.median(np.einsum("ij,ij->i", units[rows], units[following[rows]])))
+        offset = float(
+            np.interp(mean_cosine, _OFFSET_COSINES, (offset, max(least_offset, 2 * one_voice - 1)))
+        )
+    if offset == 0:
         return units
-    cosines = np.sort(np.einsum("ij,ij->i", units[rows], units[following[rows]]))
-    cosine = float(cosines[int(_ONE_VOICE_QUANTILE * len(cosines))])
-    # Windows that are exactly alike have no noise to measure an offset against.
-    if (units.min() < 0 and cosine < _OFFSET_COSINE) or cosine > 1 - 1e-6:
-        return units
-    # Beside the offset, a usual window is at most half voice and half noise, and its noise is 1 - cosine.
-    offset = max(least_offset, 2 * cosine - 1)
-    mean = units.mean(axis=0)
-    kept = max(1 - offset / max(float(mean @ mean), 1e-9), 0) ** 0.5
+    # A little of the mean always stays, or windows that are exactly alike would have no direction.
+    kept = max(1 - offset / max(float(mean @ mean), 1e-9), 1e-6) ** 0.5
     return unit_vectors(units - (1 - kept) * mean)
 
 

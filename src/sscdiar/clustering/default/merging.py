@@ -13,6 +13,8 @@ from sscdiar.clustering.default.windows import Windows
 _ONE_IN = 4
 # Clusters that are this share of the separation apart show no sign of being two people.
 NO_EVIDENCE = 0.7
+# With no more windows than this for each speaker asked for, the noise is unknown, and the count is simply met.
+HANDFUL = 4
 
 
 def _one_after_the_other(windows: Windows, speakers: Speakers) -> np.ndarray:
@@ -61,7 +63,11 @@ def separations(
     signs = np.minimum(for_one + np.abs(narrow[:, None] - narrow), 1)
     by_drift = options.drift * signs * _one_after_the_other(windows, speakers)
     limits = np.where(expected, NO_EVIDENCE * by_chance, np.maximum(by_chance, by_drift))
-    return np.log(distances / limits)
+    apart = np.log(distances / limits)
+    # A cluster with less speech than this is more noise than voice. It is merged too, but after all others, since
+    # several such clusters may yet make up one speaker.
+    too_brief = (speakers.seconds < options.noise_seconds)[:, None] & ~np.asarray(expected)
+    return np.where(too_brief & (apart >= 0), -1e-3 / (1 + np.abs(apart)), apart)
 
 
 def _targets(
@@ -77,7 +83,8 @@ def _targets(
     gaps = apart.min(axis=1)
 
     wanted = max(np.count_nonzero(gaps < 0), clusters - count.clamp(clusters))
-    allowed = max(min(clusters * len(windows.blocks) // _ONE_IN, clusters - count.low), 1)
+    least = 0 if clusters <= count.low and len(windows) <= HANDFUL * count.low else 1
+    allowed = max(min(clusters * len(windows.blocks) // _ONE_IN, clusters - count.low), least)
     targets = np.arange(clusters)
     grown = np.zeros(clusters, dtype=bool)
     for source in np.argsort(gaps, kind="stable")[: min(wanted, allowed)]:

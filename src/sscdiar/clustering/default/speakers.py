@@ -6,6 +6,7 @@ import numpy as np
 
 from sscdiar.clustering.default.options import CentroidHmmOptions
 from sscdiar.clustering.default.windows import Windows
+from sscdiar.clustering.scores import unit_vectors
 
 # The length of Kaldi's window, at which cosines and noise are quoted. It is only a unit.
 USUAL_SECONDS = 1.5
@@ -70,9 +71,11 @@ class Speakers:
         shared = windows.weights[first] * windows.weights[second]
         pairs = np.outer(self.seconds, self.seconds) - self.pair_totals(first, second, shared)
         products = self.sums @ self.sums.T - self.pair_totals(first, second, shared * shared_products)
-        # Clusters that share all their audio cannot be told apart.
-        mean_products = (products + 1e-6 * self.power) / (np.maximum(pairs, 0) + 1e-6)
-        return np.minimum(mean_products / np.sqrt(np.outer(self.powers, self.powers)), 1)
+        cosines = products / np.maximum(pairs, 1e-6) / np.sqrt(np.outer(self.powers, self.powers))
+        # For clusters that share nearly all their audio, there is only the plain cosine.
+        directions = unit_vectors(self.sums)
+        entangled = pairs < 0.01 * np.outer(self.seconds, self.seconds)
+        return np.minimum(np.where(entangled, directions @ directions.T, cosines), 1)
 
     def pair_totals(self, first: np.ndarray, second: np.ndarray, values: np.ndarray) -> np.ndarray:
         """S x S: the sum of the `values` of pairs of windows, for each pair of clusters."""

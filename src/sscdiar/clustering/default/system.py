@@ -8,7 +8,7 @@ import numpy as np
 from sscdiar.clustering.constraints import FREE
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.default.hmm import likeliest, train
-from sscdiar.clustering.default.merging import NO_EVIDENCE, merge_down
+from sscdiar.clustering.default.merging import HANDFUL, NO_EVIDENCE, merge_down
 from sscdiar.clustering.default.options import CentroidHmmOptions, DefaultOptions
 from sscdiar.clustering.default.speakers import USUAL_SECONDS, Speakers
 from sscdiar.clustering.default.windows import Windows
@@ -23,14 +23,16 @@ _ITERATIONS = 3
 
 def _propose(windows: Windows, fewest: int) -> np.ndarray:
     """Too many clusters. Each is seeded by the window that is least like any seed so far."""
-    wanted = max(min(int(windows.weights.sum() / USUAL_SECONDS), _MOST_PROPOSALS), 2 * fewest, 2)
+    wanted = max(min(int(windows.weights.sum() / USUAL_SECONDS), _MOST_PROPOSALS), HANDFUL * fewest)
+    if wanted >= len(windows):
+        return np.arange(len(windows))
     # Windows that share audio are pooled, which evens out the noise of single ones.
     pooled = windows.weights[:, None] * windows.vectors
     first, second, _ = windows.shared
     pooled = unit_vectors(np.add.reduceat(pooled[second], first.searchsorted(np.arange(len(windows)))))
     labels = np.zeros(len(windows), dtype=np.int64)
     nearest = pooled @ pooled[0]
-    for label in range(1, min(wanted, len(windows))):
+    for label in range(1, wanted):
         cosines = pooled @ pooled[nearest.argmin()]
         labels[cosines > nearest] = label
         nearest = np.maximum(nearest, cosines)

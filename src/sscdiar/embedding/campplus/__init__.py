@@ -1,1 +1,1 @@
-"""CAM++ (Wang et al. 2023) in 8-bit integers, on many windows at once."""
+"""CAM++ (Wang et al. 2023) on many windows at once: in 8-bit integers for CPUs, and in floats for GPUs."""
