@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,7 +61,7 @@ class Stream:
             raise SscdiarError(
                 f"the sample rate must be in whole Hz, from {_RATES[0]} to {_RATES[-1]}, not {sample_rate!r}"
             )
-        if not (isinstance(latency, Real) and LEAST_LATENCY <= latency < math.inf):
+        if not (isinstance(latency, int | float) and LEAST_LATENCY <= latency < math.inf):
             raise SscdiarError(f"the latency must be {LEAST_LATENCY} s or more, not {latency!r}")
         self.sample_rate = int(sample_rate)
         self.latency = float(latency)
