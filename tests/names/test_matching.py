@@ -54,7 +54,8 @@ def test_no_name_is_given_twice_or_in_doubt_and_no_number_is_a_name():
 
 def test_two_telephone_voices_must_be_more_alike():
     def lead(first, second):
-        voice, alike = np.eye(2)[[0]], np.array([[0.78, -((1 - 0.78**2) ** 0.5)]])
+        voice = np.eye(2)[[0]]
+        alike = np.array([[0.78, -((1 - 0.78**2) ** 0.5)]])
         long = np.array([600.0])
         return compare(Prints(alike, long, np.array([first])), Prints(voice, long, np.array([second])))[1][
             0, 0
@@ -65,7 +66,8 @@ def test_two_telephone_voices_must_be_more_alike():
 
 def test_known_voices_find_someone_who_says_little_and_join_a_split_speaker():
     truth = [5] * 10 + [6] + [5] * 10 + [300] * 10
-    windows, labels = heard(truth, 2), np.repeat([0, 1, 2], [11, 10, 10])
+    windows = heard(truth, 2)
+    labels = np.repeat([0, 1, 2], [11, 10, 10])
     assert KNOWN.correct(windows, labels, SpeakerCount()).tolist() == [0] * 10 + [1] + [0] * 10 + [2] * 10
     assert KNOWN.correct(windows, labels, SpeakerCount(1, 2)).tolist() == [0] * 21 + [1] * 10
     assert KNOWN.correct(windows[:11], labels[:11], SpeakerCount.of(1)).tolist() == [0] * 11
@@ -83,9 +85,11 @@ def test_both_parties_of_a_call_are_not_joined_for_passing_as_one_person():
 
 
 def test_a_clear_window_is_not_split_from_its_speakers_overlapped_ones():
-    own, others = heard([5] * 6, 2), heard([300] * 6, 2, seed=1)
+    own = heard([5] * 6, 2)
+    others = heard([300] * 6, 2, seed=1)
     mixed = unit_vectors(own.vectors + np.array([0, 2, 2, 2, 2, 2])[:, None] * others.vectors)
-    windows, labels = replace(own, vectors=mixed), np.zeros(6, int)
+    windows = replace(own, vectors=mixed)
+    labels = np.zeros(6, int)
     assert 0.55 < compare(windows.pooled(labels), KNOWN.prints)[0][0, 5] < 0.7
     assert KNOWN.correct(windows, labels, SpeakerCount()).tolist() == [0] * 6
 

@@ -119,7 +119,8 @@ def test_another_structure_and_the_switch_give_the_plain_graph(model, tmp_path, 
 
 
 def test_the_rewrite_is_kept_mended_and_done_without_a_cache(model, cache, monkeypatch):
-    calls, rewrite = [], segmentation_rewrite.rewrite
+    calls = []
+    rewrite = segmentation_rewrite.rewrite
     monkeypatch.setattr(segmentation_rewrite, "rewrite", lambda data: calls.append(1) or rewrite(data))
     networks = [SegmentationNetwork(model), SegmentationNetwork(model)]
     assert len(calls) == 1

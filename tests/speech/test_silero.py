@@ -74,7 +74,8 @@ def test_real_speech_is_found(shared):
 
 
 def test_the_rewritten_graph_gives_the_packaged_ones_probabilities(monkeypatch):
-    samples, found = conversation([0, 1], seconds=1), []
+    samples = conversation([0, 1], seconds=1)
+    found = []
     for plain in ("1", ""):
         monkeypatch.setenv("SSCDIAR_PLAIN_NETWORKS", plain)
         _session.cache_clear()

@@ -61,15 +61,15 @@ def write_band_segmenter(path, layout=None, chunk_samples=160_000):
 
 def segmentation_of(turns, seed=0):
     """What a nearly sure network hears of (start, end, voice) turns. Each chunk numbers its voices anew."""
-    random, turns, chunks = np.random.default_rng(seed), np.array(turns, float), []
+    random = np.random.default_rng(seed)
+    turns = np.array(turns, float)
+    chunks = []
     last = max(int(turns[:, 1].max() * 16000 / FRAME_SAMPLES) + 1 - CHUNK_FRAMES, 0)
     for first in [*range(0, last, 296), last]:
         times = Layout().frame_edges(first + 0.5 + np.arange(CHUNK_FRAMES))
         inside = turns[(turns[:, 0] < times[-1]) & (turns[:, 1] > times[0])]
-        numbers, active = (
-            dict(zip(np.unique(inside[:, 2]), random.permutation(3), strict=False)),
-            np.zeros((len(times), 3)),
-        )
+        numbers = dict(zip(np.unique(inside[:, 2]), random.permutation(3), strict=False))
+        active = np.zeros((len(times), 3))
         for start, end, voice in inside:
             active[(start <= times) & (times < end), numbers.get(voice, 0)] = 1
         scores = -5.0 * np.abs(active[:, None] - CLASS_VOICES).sum(axis=2)

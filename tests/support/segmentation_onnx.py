@@ -9,7 +9,8 @@ from torch import nn
 class _Segmenter(nn.Module):
     def __init__(self, magnitude):
         super().__init__()
-        self.scaling, self.magnitude = nn.InstanceNorm1d(1, affine=True), magnitude
+        self.scaling = nn.InstanceNorm1d(1, affine=True)
+        self.magnitude = magnitude
         nn.init.constant_(self.scaling.weight, 0.7)
         nn.init.constant_(self.scaling.bias, 0.2)
         self.filters = nn.Conv1d(1, 6, 251, stride=10, bias=False)
@@ -17,7 +18,8 @@ class _Segmenter(nn.Module):
         for _ in range(2):
             layers += [nn.Conv1d(6, 6, 5), nn.MaxPool1d(3), nn.InstanceNorm1d(6, affine=True), nn.LeakyReLU()]
         self.layers = nn.Sequential(*layers)
-        self.lstm, self.linear = nn.LSTM(6, 8, bidirectional=True, batch_first=True), nn.Linear(16, 7)
+        self.lstm = nn.LSTM(6, 8, bidirectional=True, batch_first=True)
+        self.linear = nn.Linear(16, 7)
 
     def forward(self, samples):
         features = self.layers(self.magnitude(self.filters(self.scaling(samples))))

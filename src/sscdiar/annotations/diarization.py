@@ -1,4 +1,8 @@
-"""The result of diarization: who spoke when, and what they said."""
+"""The result of diarization: who spoke when, and what they said.
+
+Every front door returns a `Diarization`, and every output format is written from one. It is frozen, so an edit
+makes a copy. Its members depend on each other, and the code below keeps them in step when one is replaced.
+"""
 
 import math
 from collections import Counter
@@ -122,6 +126,7 @@ class Diarization:
     _members: InitVar[Mapping[str, Any] | None] = None
 
     def __post_init__(self, before: Mapping[str, Any] | None) -> None:
+        """Fill in a list of turns that was left out, or follow an edit. `before` has the members of the original."""
         members = {name: getattr(self, name) for name in ("turns", "all_turns", "words", *_SPEAKER_FACTS)}
         replaced = {name for name in members if before is None or members[name] is not before[name]}
         for name in replaced & {"turns", "all_turns"}:

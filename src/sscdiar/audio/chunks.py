@@ -2,6 +2,10 @@
 
 Their headers state a size, which is wrong if a recorder or a copy stopped early. libsndfile and FFmpeg
 read up to the size or the file's end, whichever comes first, and say nothing.
+
+These formats are a row of chunks, each a name, a size and its content. One chunk has the samples, and others have
+metadata. We find where the samples end, and give the decoder a view of the file in which the sizes are true. The
+file itself is never changed.
 """
 
 import re
@@ -163,6 +167,7 @@ def chunked_part(file: Window, piped: bool) -> Part | None:
     stated = file.number(field, width, dialect.order)
     size = None if is_unknown(stated) else max(stated - dialect.counted_header, 0)
     end, last = _extent(file, start, start + size if size else None, dialect)
+    # From here on, the header is patched to state what is really there.
     part = file.part(0, last)
     present = end - start
     if magic == b"BW64":

@@ -1,4 +1,11 @@
-"""From a source's bytes to one `Track`: choosing the decoder, joining files, and saying what is missing."""
+"""From a source's bytes to one `Track`: choosing the decoder, joining files, and saying what is missing.
+
+A `Track` is a stream of blocks, each frames x channels, with the sample rate and the length that the header claims.
+Nothing is decoded until the blocks are read. So most damage shows only at the end, and is reported then: as a
+warning with the seconds that are missing, or under `--strict` as an error.
+
+A file has several parts when whole files were joined end to end, as `cat` does. Each part is decoded on its own.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -96,6 +103,7 @@ def _one_after_another(found: list[Part], audio: Audio) -> Track:
     joined = Track(max(rates), max(channels), length, exact=False, widths=max(widths, key=sum))
     joined.widths = joined.widths if sum(joined.widths) == joined.channels else ()
 
+    # Each part is opened again here, so that only one is open at a time.
     def blocks() -> Iterator[np.ndarray]:
         for part, *_ in readable:
             with ExitStack() as stack:

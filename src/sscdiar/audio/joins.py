@@ -1,4 +1,8 @@
-"""Files that were joined with `cat`, in the formats whose decoders do not read through the join."""
+"""Files that were joined with `cat`, in the formats whose decoders do not read through the join.
+
+People join recordings in this way because most players accept the result. A decoder that stopped at the first
+file's end would lose the rest in silence, so each file is found and decoded on its own.
+"""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,8 @@
-"""A conversation that was saved as one file for each person, as Zoom and podcast recorders do."""
+"""A conversation that was saved as one file for each person, as Zoom and podcast recorders do.
+
+Here a track is one such file. This module only finds the files and their people's names. `analysis.channels` then
+treats the tracks as it treats the channels of a call.
+"""
 
 import os
 import re

@@ -1,6 +1,10 @@
 """The one way in for audio: any supported file or `command |`, as float32 blocks at a chosen rate.
 
 Full scale is 1, so that 16-bit samples times 32768 are exactly the numbers that Kaldi reads.
+
+A recording is first surveyed in one pass, which finds faults of the whole, such as a DC offset, channels in
+opposite phase or a very low level. A second pass then gives the corrected blocks. Most recordings need no
+correction and fit in memory, so the blocks of the first pass are kept and nothing is decoded twice.
 """
 
 import shutil

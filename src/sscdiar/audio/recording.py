@@ -1,4 +1,8 @@
-"""One recording as the pipeline's steps read it: decoded once, unless it is too long to hold."""
+"""One recording as the pipeline's steps read it: decoded once, unless it is too long to hold.
+
+Finding the speech, embedding it and transcribing it each go over the audio. They all ask a `Recording` for blocks
+or spans at the rate that they need, and do not know whether those come from memory or from the file.
+"""
 
 from collections.abc import Iterable, Iterator
 
@@ -13,7 +17,7 @@ _HELD_SAMPLES = 1 << 26
 
 
 class Recording:
-    """`channel` counts from 1, and None mixes them."""
+    """The mono sound of one recording, under its id. `channel` counts from 1, and None mixes the channels."""
 
     def __init__(
         self, source: Audio, id: str, channel: int | None = None, reporter: Reporter = False
@@ -40,6 +44,7 @@ class Recording:
         return stream_audio(self.source, rate, self.channel)
 
     def _decoded(self, rate: int) -> Iterator[np.ndarray]:
+        """The blocks as they are decoded. They are held afterwards if the recording was short enough."""
         held = []
         samples = 0
         for block in self.stream(rate):

@@ -1,4 +1,8 @@
-"""Where a recording's bytes come from, and the choices that go with reading it."""
+"""Where a recording's bytes come from, and the choices that go with reading it.
+
+A source is a file, a command's output, an entry of a Kaldi archive, a caller's open file, or samples in memory.
+`Audio` wraps any of those with the user's choices, and collects what reading it finds to be wrong.
+"""
 
 import io
 import stat

@@ -1,4 +1,8 @@
-"""Reading the nodes and weights of an ONNX file, and writing a new graph."""
+"""Reading the nodes and weights of an ONNX file, and writing a new graph.
+
+An ONNX graph is a list of nodes. Each applies one operator, such as `Conv`, to named tensors and gives a new one.
+The rewrites read a file's weights through `Network`, and build their faster graph with `Graph`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias

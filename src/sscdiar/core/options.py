@@ -87,6 +87,7 @@ def _convert(field: dataclasses.Field, given: Any, where: str) -> Any:
 
 
 def _replace(options: Options, values: Mapping[str, Any], prefix: str = "") -> Options:
+    """A copy with the checked `values` in place, down through the nested dataclasses."""
     changes = {}
     for field in dataclasses.fields(options):
         name = _key(prefix, field)

@@ -1,4 +1,8 @@
-"""Training data from conversations: the stretches in which a reference has one speaker alone."""
+"""Training data from conversations: the stretches in which a reference has one speaker alone.
+
+An extractor and a PLDA are trained on utterances of one speaker each. Users seldom have such a corpus for their own
+domain, but they often have labelled conversations, from which it can be cut.
+"""
 
 import logging
 from collections import defaultdict

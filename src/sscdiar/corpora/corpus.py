@@ -1,4 +1,9 @@
-"""A prepared corpus: its data, the folds that are tuned on each other, and the sets that are scored."""
+"""A prepared corpus: its data, the folds that are tuned on each other, and the sets that are scored.
+
+Folds keep tuning honest: a recording's settings are never chosen on its own reference. Sets only say which
+recordings are scored together, such as AMI's development and evaluation meetings. Each corpus's module builds a
+`Corpus` from the user's `Inputs`, and every later stage reads it back from its data folder.
+"""
 
 import hashlib
 import json

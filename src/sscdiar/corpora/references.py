@@ -1,4 +1,9 @@
-"""Finding and reading what is known of a corpus's recordings: references, regions to score and speaker counts."""
+"""Finding and reading what is known of a corpus's recordings: references, regions to score and speaker counts.
+
+A reference is the true turns of a recording. A UEM lists the regions in which errors count. Users keep these in one
+file for all recordings or in one for each, beside the audio or in a folder of their own, which we call the key.
+Whatever the layout, an id that fits no recording must not silently leave one unscored.
+"""
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Mapping

@@ -1,4 +1,8 @@
-"""Sweeping a system over a grid of options, and choosing a point that will also suit other recordings."""
+"""Sweeping a system over a grid of options, and choosing a point that will also suit other recordings.
+
+The work has two parts. `errors_at` decides on one recording at every point of the grid, and so can run in many jobs
+at once. `choose` then takes the errors of any set of recordings, and needs nothing else.
+"""
 
 import itertools
 import logging
@@ -66,7 +70,10 @@ def errors_at(
 
 @dataclass(frozen=True)
 class Choice:
-    """The chosen point. `profiles` has the DER along each option, with the others as chosen."""
+    """The chosen point's `values`, and its DER on the tuning set.
+
+    `profiles` has the DER along each option, with the others as chosen.
+    """
 
     values: dict[str, Any]
     der: float

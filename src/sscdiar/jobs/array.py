@@ -1,4 +1,8 @@
-"""A job array as Kaldi's launchers take it: `JOB=1:N log/name.JOB.log command...`."""
+"""A job array as Kaldi's launchers take it: `JOB=1:N log/name.JOB.log command...`.
+
+The command runs N times, and in each task `JOB` stands for that task's number. The local launcher and those for
+grids share this description, and so write the same logs and give the same errors.
+"""
 
 import os
 import shlex
@@ -45,9 +49,11 @@ class JobArray:
         return text.split(self.variable) if self.variable else [text]
 
     def log(self, task: int) -> Path:
+        """The path of one task's log."""
         return Path(str(task).join(self.pieces(self.log_pattern)))
 
     def command(self, task: int) -> list[str]:
+        """The words of one task's command."""
         return [str(task).join(self.pieces(word)) for word in self.words]
 
     def thread_limits(self) -> dict[str, str]:
@@ -84,6 +90,7 @@ class Submission(NamedTuple):
 
     @property
     def indices(self) -> str:
+        """The range of indices as both schedulers write it, such as `1-40`."""
         return f"{self.first_index}-{self.tasks[-1] - self.offset}"
 
 

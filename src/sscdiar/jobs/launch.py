@@ -94,6 +94,7 @@ def _whole_number(options: dict[str, str], name: str, least: int) -> int | None:
 
 
 def _job_array(options: dict[str, str], tasks: re.Match[str] | None, words: list[str]) -> JobArray:
+    """The array that the command line describes. `words` are the log's name and then the command."""
     if len(words) < 2:
         raise SscdiarError("give a log file and a command (see --help)")
     if re.fullmatch(r"\w+=[^/.]*", words[0]):
@@ -119,6 +120,7 @@ def _refuse_unknown(options: Iterable[str], known: Sequence[str]) -> None:
 
 
 def _launch_locally(options: dict[str, str], tasks: re.Match[str] | None, words: list[str]) -> None:
+    """Run the tasks on this machine. Tasks that want a GPU run one at a time, unless told otherwise."""
     _refuse_unknown(options, _OWN_OPTIONS + _RESOURCES)
     if "check" not in options:
         if _whole_number(options, "gpu", 0):
@@ -127,6 +129,7 @@ def _launch_locally(options: dict[str, str], tasks: re.Match[str] | None, words:
 
 
 def _launch(kind: str, words: list[str], conf: Path) -> None:
+    """Run the command line with the launcher `kind`, after checking that this machine has its scheduler."""
     options, flags, tasks, words = _split(words)
     if kind == "local":
         # Like run.pl, this passes over a scheduler's flags, so that one command line serves everywhere.

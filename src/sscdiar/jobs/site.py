@@ -1,4 +1,8 @@
-"""A site's scheduler options, in the format that Kaldi's `queue.pl` and `slurm.pl` read too."""
+"""A site's scheduler options, in the format that Kaldi's `queue.pl` and `slurm.pl` read too.
+
+Every cluster has its own names for queues, memory and GPUs. The recipe asks only for things such as `--mem 4G`, and
+the site's file says which of the scheduler's flags that means. docs/grids.md shows such a file.
+"""
 
 import os
 import re

@@ -1,6 +1,10 @@
 """The tokens, numbers, vectors and matrices of Kaldi's files, in binary and in text.
 
 Every size is checked against the bytes that remain before anything is allocated.
+
+A Kaldi object is a row of tokens such as `<Plda>`, with numbers and arrays between them. A binary object starts
+with a zero byte and `B`, and a text one has the same tokens with its arrays in square brackets. The modules for
+each kind of model only say which tokens they expect.
 """
 
 import io

@@ -1,17 +1,21 @@
-"""Kaldi's text tables: `segments`, `reco2num_spk`, `utt2spk` and their kind."""
+"""Kaldi's text tables: `segments`, `reco2num_spk`, `utt2spk` and their kind.
+
+Each line starts with an id. A table's name says what it maps: `utt2spk` goes from utterance to speaker, and
+`reco2num_spk` from recording to number of speakers. A line of `segments` has an id, a recording, a start and an
+end.
+"""
 
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from operator import gt, itemgetter
+from operator import itemgetter
 from pathlib import Path
 
 from sscdiar.core.atomic import write_text
 from sscdiar.core.errors import SscdiarError, some
-from sscdiar.core.text import MAX_SECONDS, Line, canonical_id, read_lines, read_text
+from sscdiar.core.text import Line, canonical_id, read_lines
 from sscdiar.core.timeline import Segment
 
-_PLAIN_SEGMENTS = re.compile(r"(?:\w[!-~]*+ [!-~]++ \d++\.?+\d*+ \d++\.?+\d*+\n)++", re.ASCII)
 _TO_THE_END = re.compile(r"-1(?:[.,]0*)?")
 
 
@@ -48,37 +52,22 @@ def read_counts(path: Path) -> dict[str, int]:
     return counts
 
 
-def _plain_segments(text: str) -> list[Segment] | None:
-    """The rows of a file in which nothing needs a second look, several times faster than line by line."""
-    if _PLAIN_SEGMENTS.fullmatch(text) is None:
-        return None
-    fields = text.split()
-    ids = fields[0::4]
-    starts = list(map(float, fields[2::4]))
-    ends = list(map(float, fields[3::4]))
-    if len(set(ids)) < len(ids) or max(ends) > MAX_SECONDS or any(map(gt, starts, ends)):
-        return None
-    return list(map(Segment, ids, fields[1::4], starts, ends))
-
-
 def read_audio_segments(path: Path) -> tuple[list[Segment], dict[str, int]]:
     """The segments, ordered by recording and time, and the channel from 1 of those that name one.
 
     As in Kaldi's `extract-segments`, the file counts channels from 0, and an end of -1 is the end of
     the audio. That is returned as infinity.
     """
-    segments = _plain_segments(read_text(path)) if path.is_file() else None
+    segments = []
     channels = {}
-    if segments is None:
-        segments = []
-        for key, _, line in read_rows(path):
-            _, recording, start, end, *channel = line.fields(4, 5, "id recording start end [channel]")
-            span = (line.seconds(start), math.inf) if _TO_THE_END.fullmatch(end) else line.span(start, end)
-            segments.append(Segment(key, recording, *span))
-            if channel:
-                if not re.fullmatch("[0-9]{1,4}", channel[0]):
-                    raise line.error(f"{channel[0][:40]!r} is not a channel; give its number, from 0")
-                channels[key] = int(channel[0]) + 1
+    for key, _, line in read_rows(path):
+        _, recording, start, end, *channel = line.fields(4, 5, "id recording start end [channel]")
+        span = (line.seconds(start), math.inf) if _TO_THE_END.fullmatch(end) else line.span(start, end)
+        segments.append(Segment(key, recording, *span))
+        if channel:
+            if not re.fullmatch("[0-9]{1,4}", channel[0]):
+                raise line.error(f"{channel[0][:40]!r} is not a channel; give its number, from 0")
+            channels[key] = int(channel[0]) + 1
     return sorted(segments, key=itemgetter(1, 2, 3, 0)), channels
 
 

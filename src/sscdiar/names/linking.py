@@ -1,4 +1,9 @@
-"""`sscdiar.link`: one label for one person over many recordings, with no enrolment."""
+"""`sscdiar.link`: one label for one person over many recordings, with no enrolment.
+
+This clusters the speakers of all recordings by their voiceprints, under the rule that two speakers of one recording
+are different people. Each recording in turn pairs its speakers with the people found so far, and a speaker who
+matches nobody becomes a new person.
+"""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import count
@@ -59,6 +64,7 @@ class _People:
             self._vacant.append(person)
 
     def _count(self, speaker: int, person: int, sign: int) -> None:
+        """Add a speaker's voiceprint to a person's with `sign` 1, or take it away with -1."""
         seconds = sign * min(self._speakers.seconds[speaker], MOST_SECONDS)
         self._members[person] += sign
         self._seconds[person] += seconds
@@ -117,6 +123,7 @@ def _is_named(result: Diarization, speaker: str) -> bool:
 
 
 def _check_linkable(results: Sequence[Diarization]) -> None:
+    """Refuse results whose voiceprints are missing, or come from different models."""
     for result in results:
         strangers = [speaker for speaker in result.speakers if not _is_named(result, speaker)]
         if strangers and not any(len(voice.embedding) for voice in result.voices.values()):

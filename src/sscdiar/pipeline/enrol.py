@@ -1,4 +1,8 @@
-"""`sscdiar.enrol`: learning voices from recordings of one person, or from labelled turns."""
+"""`sscdiar.enrol`: learning voices from recordings of one person, or from labelled turns.
+
+Both ways end in turns that have names. With `name`, we diarize the recording to find its one main speaker. With
+`rttm`, the user's turns are taken as they are. Each named person's speech is then embedded and added to the folder.
+"""
 
 import hashlib
 import logging

@@ -1,4 +1,8 @@
-"""The service's routes, and the checks in front of them."""
+"""The service's routes, and the checks in front of them.
+
+A request first meets the check of its host and origin, and then that of its key. The two upload routes share all
+their handling, and differ only in the function that reads their form.
+"""
 
 from functools import partial
 from importlib.resources import files

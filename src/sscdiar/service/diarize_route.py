@@ -1,4 +1,8 @@
-"""`POST /v1/diarize`: an uploaded recording in, and its result out, in any of our formats."""
+"""`POST /v1/diarize`: an uploaded recording in, and its result out, in any of our formats.
+
+The form's fields are named as the Diarizer's keywords are. With `stream`, the reply is a row of server-sent events,
+which tell the progress and end with the result.
+"""
 
 from urllib.parse import quote
 
@@ -25,6 +29,7 @@ _MEDIA_TYPES = {
 
 
 def read_order(diarizer: Diarizer, fields: Fields, job: Job) -> Order:
+    """Check the form's fields at once, and return the work that a worker thread is to do."""
     fields.refuse_others(("file", "format", "stream", *RECORDING_FIELDS))
     (name,) = format_names(fields.choice("format", list(dict.fromkeys(["json", *FORMATS]))))
     is_streamed = fields.flag("stream")

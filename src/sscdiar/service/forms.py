@@ -1,4 +1,8 @@
-"""A request's multipart form, read into memory within the limits, and the values of its fields."""
+"""A request's multipart form, read into memory within the limits, and the values of its fields.
+
+Recordings are private, so an upload never touches the disk. Its size is therefore counted as it arrives, both
+against the limit for one request and against the memory that all waiting uploads may take.
+"""
 
 import asyncio
 import sys
@@ -34,12 +38,14 @@ class Fields:
             raise Refusal(400, "unknown_parameter", message, name[:60])
 
     def texts(self, name: str) -> list[str]:
+        """Every value of a field that may be repeated."""
         values = self._values.getlist(name)
         if not all(isinstance(value, str) for value in values):
             raise Refusal(400, "invalid_value", f"{name} must be text, not a file", name)
         return values
 
     def text(self, name: str) -> str | None:
+        """The last value of a field that is not empty, or None."""
         return next(filter(None, reversed(self.texts(name))), None)
 
     def choice(self, name: str, choices: Sequence[str]) -> str:
@@ -54,6 +60,7 @@ class Fields:
         return self.choice(name, ("false", "true", "0", "1")) in ("true", "1")
 
     def number(self, name: str, kind: type[Number]) -> Number | None:
+        """The field as an int or a float, or None if it was left out."""
         value = self.text(name)
         try:
             return None if value is None else kind(value)

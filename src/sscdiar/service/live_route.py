@@ -1,4 +1,8 @@
-"""The WebSocket at `/v1/live`: raw samples in, and a message out for each stretch of speech that is final."""
+"""The WebSocket at `/v1/live`: raw samples in, and a message out for each stretch of speech that is final.
+
+The client sends signed 16-bit little-endian mono samples in binary messages, and the text `end` when it has no
+more. Our last message has the result for the whole recording.
+"""
 
 import asyncio
 import json

@@ -68,6 +68,10 @@ def _language(diarizer: Diarizer, fields: Fields) -> str | None:
 
 
 def read_order(diarizer: Diarizer, fields: Fields, job: Job) -> Order:
+    """Check the form's fields at once, and return the work that a worker thread is to do.
+
+    The known speakers are learned from their clips for this request alone.
+    """
     name = fields.choice("response_format", _FORMATS)
     is_streamed = fields.flag("stream")
     with_words = "word" in fields.texts("timestamp_granularities")

@@ -36,11 +36,13 @@ class Refusal(Exception):
         return cls(500, "internal_error", "the service failed on this request; its log has the cause")
 
     def body(self) -> dict[str, Any]:
+        """The error as the JSON object that OpenAI's clients expect."""
         kind = "server_error" if self.status >= 500 else "invalid_request_error"
         kind = "rate_limit_error" if self.status == 429 else kind
         return {"error": {"message": str(self), "type": kind, "param": self.field, "code": self.code}}
 
     def response(self) -> JSONResponse:
+        """The HTTP reply, whose headers tell the client whether to try again."""
         # OpenAI's clients would otherwise send the whole file twice more after a bug of ours.
         headers = {"x-should-retry": "false"}
         if self.status in _PASSING:

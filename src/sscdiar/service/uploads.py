@@ -49,6 +49,7 @@ class _EventStream:
         self.has_begun = False
 
     async def write(self, content: bytes, is_last: bool = False) -> None:
+        """Send some events, after the reply's headers if these are the first."""
         if not self.has_begun:
             self.has_begun = True
             await self._send({"type": "http.response.start", "status": 200, "headers": _EVENT_HEADERS})

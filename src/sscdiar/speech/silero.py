@@ -1,4 +1,8 @@
-"""Speech detection with Silero VAD, which finds the speech when no segmentation network runs."""
+"""Speech detection with Silero VAD, which finds the speech when no segmentation network runs.
+
+Silero is a small recurrent network for voice activity detection (VAD). It gives a probability of speech for every
+32 ms, and knows nothing of speakers or overlap. `speech_spans` turns any such probabilities into stretches.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -8,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sscdiar.audio.track import regrouped
 from sscdiar.core.onnx_cache import open_rewritten
 from sscdiar.core.onnx_session import open_session
 from sscdiar.core.options import option
@@ -48,18 +53,6 @@ def _session() -> Any:
     path = require_weights("silero", SILERO)
     rewritten = open_rewritten(path, "cpu", cache_folder, "Conv", _REWRITE_VERSION, _REWRITE, optimise=True)
     return rewritten or open_session(path)
-
-
-def _even_blocks(blocks: Iterable[np.ndarray], size: int) -> Iterator[np.ndarray]:
-    """The same samples in blocks of `size`, and a last one that is shorter."""
-    rest = np.zeros(0, np.float32)
-    for block in blocks:
-        rest = np.concatenate([rest, block], dtype=np.float32)
-        while len(rest) >= size:
-            yield rest[:size]
-            rest = rest[size:]
-    if len(rest):
-        yield rest
 
 
 def _with_gains(blocks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, np.float32]]:
@@ -110,7 +103,7 @@ def speech_probabilities(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, floa
     stream = _Stream()
     found = [np.zeros(0, np.float32)]
     samples = 0
-    for block, gain in _with_gains(_even_blocks(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
+    for block, gain in _with_gains(regrouped(blocks, _BLOCK_FRAMES * FRAME_SAMPLES)):
         samples += len(block)
         found.append(stream.push(np.pad(block * gain, (0, -len(block) % FRAME_SAMPLES))))
     return np.concatenate(found), samples / SAMPLE_RATE

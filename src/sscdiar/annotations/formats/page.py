@@ -126,6 +126,7 @@ def _commands(result: Diarization, source: Source) -> dict[str, str]:
 
 
 def render(result: Diarization, source: Source) -> str:
+    """The page's HTML. It has the sound as MP3 if `source` has audio."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "page_parts"),
         autoescape=True,

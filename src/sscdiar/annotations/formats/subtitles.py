@@ -1,4 +1,8 @@
-"""Cutting a transcript into subtitles that can be read in time."""
+"""Cutting a transcript into subtitles that can be read in time.
+
+A cue is one subtitle. Each utterance is halved at its best break until every part fits two lines and lasts a few
+seconds. SRT and WebVTT get the same cuts, except that SRT's lines must also hold the speaker's name.
+"""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Praat's TextGrid."""
+"""Praat's TextGrid, in which phoneticians label recordings. `tiers` decides which tiers a result has."""
 
 import re
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ _VALUE = re.compile(r'"([^"]*(?:""[^"]*)*)"|(?<!\S)([-+]?\d+\.?\d*(?:[eE][-+]?\d
 
 
 def render(result: Diarization, source: Source) -> str:
+    """The result in Praat's long text format. The time between two intervals has an empty label."""
     rows = tiers(result) or [Tier("speech", "", [])]  # Praat has no TextGrid without a tier.
     end = max(round(result.duration, 3), 0.001, *(row.intervals[-1][1] for row in rows if row.intervals))
     # praatio's Textgrid can only be saved to a file, and the service must put no transcript on the disk.
@@ -29,6 +30,7 @@ def render(result: Diarization, source: Source) -> str:
 
 
 def _values(text: str) -> Iterator[str]:
+    """The numbers and quoted texts of a TextGrid, in order. A quote inside a text is written twice."""
     for found in _VALUE.finditer(text):
         if found.lastindex:
             yield found[found.lastindex].replace('""', '"')

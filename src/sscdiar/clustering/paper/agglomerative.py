@@ -1,4 +1,9 @@
-"""AHC and PIC as two ways to count and label the speakers in any space."""
+"""AHC and PIC as two ways to count and label the speakers in any space.
+
+A space is the windows with one way to score them: cosines or PLDA, before or after training. Both methods merge
+clusters all the way down to one, and that history is remembered. A count is then only a place at which to cut it,
+so trying another count or threshold costs almost nothing.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -49,6 +54,7 @@ class Ahc:
         return space.linkage().dendrogram
 
     def count(self, space: Space) -> int:
+        """The number of clusters that are left at the threshold."""
         return space.linkage().count_at(self.threshold)
 
     def cut(self, space: Space, count: SpeakerCount) -> Cut:

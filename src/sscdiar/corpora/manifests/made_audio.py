@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from sscdiar.audio.reading import AudioSource, audio_info, stream_channels
+from sscdiar.audio.track import regrouped
 from sscdiar.core.atomic import atomic_file
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Span
@@ -21,22 +22,11 @@ _BLOCK_FRAMES = 1 << 16
 _MOST_FLAC_CHANNELS = 8
 
 
-def _even_blocks(source: AudioSource, rate: int) -> Iterator[np.ndarray]:
-    """Blocks of frames x channels that all have the same length, but for the last."""
-    rest = None
-    for block in stream_channels(source, rate):
-        rest = block if rest is None else np.concatenate([rest, block])
-        while len(rest) >= _BLOCK_FRAMES:
-            yield rest[:_BLOCK_FRAMES]
-            rest = rest[_BLOCK_FRAMES:]
-    if rest is not None:
-        yield rest
-
-
 def _side_by_side(sources: Sequence[AudioSource], widths: Sequence[int], rate: int) -> Iterator[np.ndarray]:
     """Blocks that have the channels of all sources. One that ends early goes on in silence."""
     first_columns = np.cumsum([0, *widths])
-    for blocks in zip_longest(*(_even_blocks(source, rate) for source in sources), fillvalue=()):
+    streams = (regrouped(stream_channels(source, rate), _BLOCK_FRAMES) for source in sources)
+    for blocks in zip_longest(*streams, fillvalue=()):
         joined = np.zeros((max(map(len, blocks)), sum(widths)), np.float32)
         for block, first, width in zip(blocks, first_columns, widths, strict=False):
             if len(block):

@@ -1,4 +1,8 @@
-"""What the network learns from: the speech frames of augmented utterances, and random chunks of them."""
+"""What the network learns from: the speech frames of augmented utterances, and random chunks of them.
+
+An example is a frames x features matrix with its speaker. Copies with noise and echo teach the network to ignore
+those. A copy at another speed sounds like another person, and so counts as a new speaker.
+"""
 
 from collections.abc import Iterator, Sequence
 
