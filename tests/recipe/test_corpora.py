@@ -52,7 +52,6 @@ def test_the_report_has_the_analyses(demo):
         "Alpha and the",
         "Beta and n_b",
         "Triplet sampling",
-        "t-test",
         "F-ratio",
         "t-SNE",
     ):

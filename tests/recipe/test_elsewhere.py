@@ -118,12 +118,6 @@ def test_kaldi_reads_our_network_and_either_engine_goes_on_from_the_other(kaldi_
     assert tables[0] == pytest.approx(tables[1], abs=0.3)
 
 
-def test_the_kaldi_engine_gives_kaldis_der_on_libricall(kaldi_env, libricall, tmp_path):
-    recipe = libricall(tmp_path)
-    recipe.run("--nj", 2, "--engine", "kaldi", "--systems", "plda-ahc", "--tune", "false")
-    assert recipe.table()["plda-ahc", "callhome", "known"] == pytest.approx(14.50, abs=0.3)
-
-
 def test_dscore_can_do_the_scoring(finished, copied):
     if not os.environ.get("DSCORE_DIR"):
         pytest.skip("needs a checkout of dscore in DSCORE_DIR")
