@@ -49,3 +49,11 @@ def test_a_loop_that_outlasts_the_search_and_fills_whole_blocks_is_still_found()
     vectors, times = windows(np.tile(call(1)[:750], (40, 1)))
     assert find_copies(vectors, times)[55:].all()
     assert sscdiar.cluster(vectors, times).max() == 1
+
+
+def test_people_who_alternate_window_by_window_are_no_copies():
+    random = np.random.default_rng(0)
+    vectors = unit_vectors(
+        random.normal(size=(2, 192))[np.arange(20) % 2] + 0.7 * random.normal(size=(20, 192))
+    )
+    assert not find_copies(vectors, np.add.outer(np.arange(20) * 2.0, [0, 1.5])).any()

@@ -11,25 +11,29 @@ from sscdiar.core.timeline import TOUCHING
 # windows has at least three quarters of its audio in one of them, and so is at most about 0.25 from it.
 _CLOSE = 0.4
 _SAME = 0.1
+# Windows that are further apart than this may all be of different voices, and so give no unit.
+_MOST_USUAL = 0.6
 # An original is looked for among this many earlier windows (13 minutes of speech), which keeps the time linear.
 _MEMORY = 1024
 _ROWS = 256
 
 
 def _usual_distance(vectors: np.ndarray, times: np.ndarray) -> float:
-    """The median cosine distance of successive windows, as it would be if they shared no audio."""
+    """The cosine distance of successive windows of one voice, as it would be if they shared no audio."""
     lengths = np.maximum(times[:, 1] - times[:, 0], TOUCHING)
     shared = np.maximum(times[:-1, 1] - times[1:, 0], 0) / np.sqrt(lengths[:-1] * lengths[1:])
-    return float(
-        np.median((1 - np.einsum("ij,ij->i", vectors[:-1], vectors[1:])) / np.maximum(1 - shared, 0.1))
-    )
+    distances = (1 - np.einsum("ij,ij->i", vectors[:-1], vectors[1:])) / np.maximum(1 - shared, 0.1)
+    # In a quick exchange most successive windows have two voices, so the lower quartile stands for one.
+    return min(float(np.sort(distances)[len(distances) // 4]), _MOST_USUAL)
 
 
 def _likest_earlier(vectors: np.ndarray) -> np.ndarray:
     """For each window but the first, the index of the earlier one with the highest cosine."""
-    likest, later = np.zeros(len(vectors), dtype=np.int64), ~np.tri(_ROWS, k=-1, dtype=bool)
+    likest = np.zeros(len(vectors), dtype=np.int64)
+    later = ~np.tri(_ROWS, k=-1, dtype=bool)
     for start in range(0, len(vectors), _ROWS):
-        rows, first = vectors[start : start + _ROWS], max(start - _MEMORY, 0)
+        rows = vectors[start : start + _ROWS]
+        first = max(start - _MEMORY, 0)
         cosines = rows @ vectors[first : start + _ROWS].T
         cosines[:, start - first :][later[: len(rows), : len(rows)]] = -np.inf
         likest[start : start + _ROWS] = first + cosines.argmax(axis=1)

@@ -15,6 +15,8 @@ _ONE_IN = 4
 NO_EVIDENCE = 0.7
 # With no more windows than this for each speaker asked for, the noise is unknown, and the count is simply met.
 HANDFUL = 4
+# About this share of anyone's speech is laughs, coughs and the like, which resemble no voice.
+_ODD_SHARE = 0.02
 
 
 def _one_after_the_other(windows: Windows, speakers: Speakers) -> np.ndarray:
@@ -63,11 +65,7 @@ def separations(
     signs = np.minimum(for_one + np.abs(narrow[:, None] - narrow), 1)
     by_drift = options.drift * signs * _one_after_the_other(windows, speakers)
     limits = np.where(expected, NO_EVIDENCE * by_chance, np.maximum(by_chance, by_drift))
-    apart = np.log(distances / limits)
-    # A cluster with less speech than this is more noise than voice. It is merged too, but after all others, since
-    # several such clusters may yet make up one speaker.
-    too_brief = (speakers.seconds < options.noise_seconds)[:, None] & ~np.asarray(expected)
-    return np.where(too_brief & (apart >= 0), -1e-3 / (1 + np.abs(apart)), apart)
+    return np.log(distances / limits)
 
 
 def _targets(
@@ -81,6 +79,12 @@ def _targets(
     apart[(ranks[:, None] >= ranks) | np.outer(pinned, pinned)] = np.inf
     nearest = apart.argmin(axis=1)
     gaps = apart.min(axis=1)
+
+    # A cluster that is more noise than voice goes too. That comes last, since several may yet make up a speaker.
+    too_brief = speakers.seconds < min(options.noise_seconds, _ODD_SHARE * speakers.seconds.sum())
+    too_brief &= ~pinned & np.isfinite(gaps)
+    if gaps.min() >= 0 and too_brief.any() and clusters > count.low:
+        gaps[np.where(too_brief, gaps, np.inf).argmin()] = -1
 
     wanted = max(np.count_nonzero(gaps < 0), clusters - count.clamp(clusters))
     least = 0 if clusters <= count.low and len(windows) <= HANDFUL * count.low else 1
