@@ -19,8 +19,8 @@ from sscdiar.audio.reading import read_audio
 from sscdiar.core.timeline import Turn
 from sscdiar.decision.overlap import OVERLAP_THRESHOLD
 from sscdiar.evaluation.der import PROTOCOLS, Scorer, total
-from sscdiar.speech.segmentation_network import SegmentationNetwork
-from sscdiar.speech.segmentation_speech import SPEECH_RULE, speech_in
+from sscdiar.speech.segmentation.detection import SPEECH_RULE, speech_in
+from sscdiar.speech.segmentation.network import SegmentationNetwork
 
 RATE = 16000
 # Thresholds of speech, longest bridged pauses, and thresholds of overlap.

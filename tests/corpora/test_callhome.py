@@ -8,7 +8,7 @@ from sscdiar.annotations.rttm import read_rttm
 from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora import callhome
 from sscdiar.corpora.corpus import Fold, read_corpus, write_corpus
-from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.data_files import read_data_dir
 from sscdiar.kaldi.tables import read_counts
 
 CALLS = ["iaaa", "iaab", "iaac", "iaad", "iaae", "iaaf"]

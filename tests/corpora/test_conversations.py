@@ -8,7 +8,7 @@ from support.corpus_files import silence, two_speakers, write
 from sscdiar.cli.main import run_command
 from sscdiar.core.timeline import Turn
 from sscdiar.corpora.conversations import single_speaker_stretches
-from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.data_files import read_data_dir
 
 
 @given(st.lists(st.tuples(st.integers(0, 20), st.integers(0, 6), st.sampled_from("ABC")), max_size=10))

@@ -9,7 +9,7 @@ from support.media import tone, write_tracks
 from sscdiar.audio.reading import read_audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Segment
-from sscdiar.kaldi.data_dir import read_data_dir, write_data_dir
+from sscdiar.kaldi.data_files import read_data_dir, write_data_dir
 
 
 def test_a_chosen_track_reaches_the_later_steps(tmp_path, caplog):

@@ -10,7 +10,7 @@ from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora.demo import espeak as demo_espeak
 from sscdiar.corpora.demo.corpus import DemoOptions, prepare
 from sscdiar.corpora.demo.script import split_variants
-from sscdiar.kaldi.data_dir import read_data_dir, write_data_dir
+from sscdiar.kaldi.data_files import read_data_dir, write_data_dir
 
 espeakng_loader = pytest.importorskip("espeakng_loader")
 

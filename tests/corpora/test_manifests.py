@@ -19,7 +19,7 @@ from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import FORBID_VARIABLE
 from sscdiar.corpora.corpus import Fold
 from sscdiar.corpora.key_files import key_files
-from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.data_files import read_data_dir
 
 LHOTSE = Path("lhotse/mini_recordings_test.jsonl.gz")
 SUPERVISIONS = Path("lhotse/mini_supervisions_test.jsonl.gz")

@@ -4,7 +4,7 @@ from support.corpus_files import silence, write
 from sscdiar.cli.main import run_command
 from sscdiar.core.errors import SscdiarError
 from sscdiar.corpora.speaker_folder import read_speaker_folder
-from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.data_files import read_data_dir
 
 
 @pytest.mark.parametrize(

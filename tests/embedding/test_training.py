@@ -17,7 +17,8 @@ from sscdiar.embedding.training.muon import orthogonalise
 from sscdiar.embedding.training.network import SpeakerClassifier
 from sscdiar.embedding.training.options import TrainingOptions
 from sscdiar.kaldi.ark import read_ark
-from sscdiar.kaldi.data_dir import DataDir, read_data_dir, write_data_dir
+from sscdiar.kaldi.data_dir import DataDir
+from sscdiar.kaldi.data_files import read_data_dir, write_data_dir
 from sscdiar.kaldi.model_dir import find_model, load_xvector_extractor, write_model
 from sscdiar.recipe import training
 

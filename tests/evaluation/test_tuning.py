@@ -14,7 +14,7 @@ from sscdiar.decision.decider import Decider
 from sscdiar.evaluation.der import PROTOCOLS, Scorer
 from sscdiar.evaluation.grid import grid_for, read_grids
 from sscdiar.evaluation.tuning import choose, errors_at, grid_options
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 
 PRESET = PaperOptions()
 GRID = {"pic-neighbours": [5, 10, 30], "ahc-plda-threshold": [-1.0, 0.0, 1.0]}

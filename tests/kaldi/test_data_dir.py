@@ -12,7 +12,8 @@ from support.tdnn import run_kaldi
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.pipes import Pipe
 from sscdiar.core.timeline import Segment, Turn
-from sscdiar.kaldi.data_dir import DataDir, read_data_dir, write_data_dir
+from sscdiar.kaldi.data_dir import DataDir
+from sscdiar.kaldi.data_files import read_data_dir, write_data_dir
 
 # With a plain `<recording>-<time>`, the segments of these would not sort as the recordings do.
 ODD_IDS = ["a", "a+b", "a-0", "a!", "a.b", "B", "é"]

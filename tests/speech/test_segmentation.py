@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from support.band_segmenter import segmentation_of
 
-from sscdiar.speech.segmentation import Chunk, Segmentation
-from sscdiar.speech.segmentation_layout import Layout
-from sscdiar.speech.segmentation_speech import speech_in
+from sscdiar.speech.segmentation.activity import Chunk, Segmentation
+from sscdiar.speech.segmentation.detection import speech_in
+from sscdiar.speech.segmentation.layout import Layout
 
 HEARD = segmentation_of([(1, 4, 0), (4.2, 7.3, 0), (7.3, 12, 1), (11, 14.5, 2), (20, 23, 0)])
 

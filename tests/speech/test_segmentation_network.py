@@ -13,10 +13,10 @@ from sscdiar.audio.reading import read_audio
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.onnx_session import open_session
 from sscdiar.core.threads import limited_threads
-from sscdiar.speech import segmentation_rewrite
-from sscdiar.speech.segmentation_input import cut_chunks, levelled
-from sscdiar.speech.segmentation_layout import Layout
-from sscdiar.speech.segmentation_network import SegmentationNetwork
+from sscdiar.speech.segmentation import rewrite as rewriting
+from sscdiar.speech.segmentation.chunks import cut_chunks, levelled
+from sscdiar.speech.segmentation.layout import Layout
+from sscdiar.speech.segmentation.network import SegmentationNetwork
 
 CHUNK_SAMPLES = 160_000
 FRAME_SAMPLES = 270
@@ -120,8 +120,8 @@ def test_another_structure_and_the_switch_give_the_plain_graph(model, tmp_path, 
 
 def test_the_rewrite_is_kept_mended_and_done_without_a_cache(model, cache, monkeypatch):
     calls = []
-    rewrite = segmentation_rewrite.rewrite
-    monkeypatch.setattr(segmentation_rewrite, "rewrite", lambda data: calls.append(1) or rewrite(data))
+    rewrite = rewriting.rewrite
+    monkeypatch.setattr(rewriting, "rewrite", lambda data: calls.append(1) or rewrite(data))
     networks = [SegmentationNetwork(model), SegmentationNetwork(model)]
     assert len(calls) == 1
     (kept,) = cache.iterdir()

@@ -7,8 +7,8 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 from scipy.signal import firwin
 
-from sscdiar.speech.segmentation import Chunk, Segmentation
-from sscdiar.speech.segmentation_layout import Layout
+from sscdiar.speech.segmentation.activity import Chunk, Segmentation
+from sscdiar.speech.segmentation.layout import Layout
 
 CHUNK_FRAMES = 589
 FRAME_SAMPLES = 270

@@ -18,7 +18,7 @@ from sscdiar.analysis.side import Side, arrays_below
 from sscdiar.audio.recording import Recording
 from sscdiar.core.atomic import atomic_file
 from sscdiar.core.errors import SscdiarError
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 
 FORMAT_VERSION = 1
 _OWNER_ONLY = 0o600

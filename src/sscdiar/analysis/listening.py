@@ -10,7 +10,7 @@ from sscdiar.analysis.speech import find_speech
 from sscdiar.audio.recording import Recording
 from sscdiar.core.timeline import Span
 from sscdiar.embedding.extractor import Extractor
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 from sscdiar.speech.segments import cut_at_changes
 
 

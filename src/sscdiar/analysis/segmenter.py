@@ -14,7 +14,7 @@ from sscdiar.download.pins import UnavailableError
 from sscdiar.download.weights import cache_folder, fetch_weights
 
 if TYPE_CHECKING:
-    from sscdiar.speech.segmentation_network import SegmentationNetwork
+    from sscdiar.speech.segmentation.network import SegmentationNetwork
 
 logger = logging.getLogger(__name__)
 
@@ -86,7 +86,7 @@ def load_segmenter(
     if name is None:
         return None
     from sscdiar.core.onnx_session import gpu_number
-    from sscdiar.speech.segmentation_network import SegmentationNetwork
+    from sscdiar.speech.segmentation.network import SegmentationNetwork
 
     path = fetch_model(name) if name in NAMED_SEGMENTATIONS else Path(name)
     # The speaker model may run on a GPU that torch can use and ONNX Runtime cannot.

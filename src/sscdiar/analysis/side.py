@@ -8,7 +8,7 @@ import numpy as np
 
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 
 # The members that have a row for each window. All but the first two may be None.
 _BY_WINDOW = ("times", "embeddings", "narrowband", "parts")

@@ -6,8 +6,8 @@ from sscdiar.analysis.segmenter import Segmenter
 from sscdiar.audio.recording import Recording
 from sscdiar.core.timeline import Span, merge_spans
 from sscdiar.speech import silero
-from sscdiar.speech.segmentation import Segmentation
-from sscdiar.speech.segmentation_speech import speech_in
+from sscdiar.speech.segmentation.activity import Segmentation
+from sscdiar.speech.segmentation.detection import speech_in
 from sscdiar.speech.segments import cut_at_changes
 
 

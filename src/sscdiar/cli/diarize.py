@@ -68,9 +68,9 @@ def run(arguments: argparse.Namespace) -> int:
     """Turn the flags into a batch, and run it. The status is 1 if any file failed."""
     from sscdiar.analysis.channels import parse_channel
     from sscdiar.core.threads import limited_threads
-    from sscdiar.pipeline.batch import Batch, Request
-    from sscdiar.pipeline.batch_given import GivenFiles
-    from sscdiar.pipeline.batch_inputs import batch_inputs
+    from sscdiar.pipeline.batch.given import GivenFiles
+    from sscdiar.pipeline.batch.inputs import batch_inputs
+    from sscdiar.pipeline.batch.running import Batch, Request
 
     # What can be wrong without a model is checked before one is downloaded.
     SpeakerCount.of(arguments.num_speakers, arguments.min_speakers, arguments.max_speakers)

@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
     from sscdiar.live import sources
     from sscdiar.live.display import JsonLines, TalkTimes
     from sscdiar.live.running import run_stream
-    from sscdiar.pipeline.batch_outputs import ResultFiles, check_writable
+    from sscdiar.pipeline.batch.outputs import ResultFiles, check_writable
     from sscdiar.pipeline.diarizer import Diarizer
 
     path = None if arguments.source in (MICROPHONE, STANDARD_INPUT) else Path(arguments.source)

@@ -13,7 +13,7 @@ from sscdiar.backend.model import Backend
 from sscdiar.clustering.constraints import FREE
 
 if TYPE_CHECKING:
-    from sscdiar.speech.segmentation import Segmentation
+    from sscdiar.speech.segmentation.activity import Segmentation
 
 T = TypeVar("T")
 

@@ -16,7 +16,8 @@ from sscdiar.core.atomic import write_text
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.text import read_text
 from sscdiar.core.timeline import Span, Turn
-from sscdiar.kaldi.data_dir import DataDir, check_ids, read_data_dir, write_data_dir
+from sscdiar.kaldi.data_dir import DataDir, check_ids
+from sscdiar.kaldi.data_files import read_data_dir, write_data_dir
 
 logger = logging.getLogger(__name__)
 

@@ -17,7 +17,8 @@ from sscdiar.corpora.references import (
     with_listed_speech,
     with_uem,
 )
-from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.data_dir import DataDir
+from sscdiar.kaldi.data_files import read_data_dir
 
 _WANTED = (
     "give a folder of audio, a Kaldi data folder, NeMo's JSON lines, lhotse's recordings and supervisions, "

@@ -16,7 +16,7 @@ from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans
 from sscdiar.speech.evidence import ChunkWindows
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 
 # A second speaker is added above this probability of overlap. It is under a half because the network misses more
 # overlap than it invents.

@@ -13,9 +13,9 @@ from sscdiar.analysis.side import Side
 from sscdiar.audio.reading import Audio, Samples
 from sscdiar.audio.recording import Recording
 from sscdiar.speech import silero
-from sscdiar.speech.segmentation import Chunk, Segmentation
-from sscdiar.speech.segmentation_layout import Layout
-from sscdiar.speech.segmentation_speech import speech_in
+from sscdiar.speech.segmentation.activity import Chunk, Segmentation
+from sscdiar.speech.segmentation.detection import speech_in
+from sscdiar.speech.segmentation.layout import Layout
 
 # A window is embedded anew at each step until this many seconds have been heard after it.
 _SETTLING_SECONDS = 2.0

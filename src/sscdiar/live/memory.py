@@ -13,8 +13,8 @@ import numpy as np
 from sscdiar.analysis.side import Side
 from sscdiar.core.timeline import Turn, joined_by_speaker, outside
 from sscdiar.live.listener import Step
-from sscdiar.speech.segmentation import Chunk, Segmentation
-from sscdiar.speech.segmentation_layout import Layout
+from sscdiar.speech.segmentation.activity import Chunk, Segmentation
+from sscdiar.speech.segmentation.layout import Layout
 
 # A chunk is kept when it starts this share of a chunk after the last kept one. The rest holds a whole window.
 _CHUNK_SPACING = 0.6

@@ -20,7 +20,7 @@ from sscdiar.decision.decider import Decider
 from sscdiar.live.labels import Labels
 from sscdiar.live.listener import Listener, Step
 from sscdiar.live.memory import Memory, moved
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 
 LEAST_LATENCY = 0.5
 # Labels gain nothing from waiting longer, and what is due must lie well inside the latest chunk.

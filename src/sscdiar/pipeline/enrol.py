@@ -27,7 +27,7 @@ from sscdiar.names.labelled_turns import LabelledFiles, is_cleared
 from sscdiar.names.labelled_voices import LEAST_SECONDS, labelled_voices
 from sscdiar.names.prints import MOST_SECONDS
 from sscdiar.names.telephone import ByTelephone
-from sscdiar.pipeline.batch_inputs import audio_files
+from sscdiar.pipeline.batch.inputs import audio_files
 from sscdiar.pipeline.diarizer import Diarizer
 from sscdiar.pipeline.given_speech import names_of
 from sscdiar.pipeline.inputs import AudioLike, PathLike, audio_source

@@ -20,7 +20,7 @@ from sscdiar.analysis.models import DEFAULT_MODEL, DEFAULT_SEGMENTATION, fetch_m
 from sscdiar.analysis.segmenter import AUTO, NONE
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.options import flatten
-from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.data_files import read_data_dir
 from sscdiar.names.folder import Voices
 from sscdiar.recipe import speech_choice
 from sscdiar.recipe.model_choice import (

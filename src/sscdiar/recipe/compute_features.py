@@ -21,7 +21,8 @@ from sscdiar.core.timeline import Segment
 from sscdiar.embedding.mfcc import compute_mfcc
 from sscdiar.kaldi.ark import write_ark
 from sscdiar.kaldi.binaries.frontend import mfcc_flags
-from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.data_dir import DataDir
+from sscdiar.kaldi.data_files import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.tables import read_rows, read_segments, write_segments, write_table
 from sscdiar.recipe.engines import ENGINES, add_engine

@@ -19,7 +19,7 @@ from sscdiar.core.options import add_flags, given_flags, override, part_of
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Segment
 from sscdiar.kaldi.ark import ScpReader, read_ark, write_ark
-from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.data_files import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import load_xvector_extractor
 from sscdiar.kaldi.tables import by_recording, read_segments

@@ -11,7 +11,8 @@ from pathlib import Path
 from sscdiar.analysis.models import fetch_model
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.threads import limited_threads
-from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.data_dir import DataDir
+from sscdiar.kaldi.data_files import read_data_dir
 from sscdiar.kaldi.tables import read_segments, speech_segment, write_segments
 from sscdiar.recipe import speech_choice
 from sscdiar.recipe.recordings import add_channel, plan_audio, weights

@@ -14,7 +14,8 @@ from sscdiar.corpora.ami import MICROPHONES
 from sscdiar.corpora.audio_files import with_checked_audio
 from sscdiar.corpora.corpus import Corpus, Inputs, set_folder, write_corpus
 from sscdiar.corpora.table import CORPORA
-from sscdiar.kaldi.data_dir import OURS, write_data_dir
+from sscdiar.kaldi.data_dir import OURS
+from sscdiar.kaldi.data_files import write_data_dir
 from sscdiar.recipe.locks import changing_data
 
 log = logging.getLogger(__name__)

@@ -23,7 +23,8 @@ from sscdiar.corpora.manifests.pyannote import Protocol
 from sscdiar.corpora.references import REFERENCE_SUFFIXES, existing, files_in
 from sscdiar.corpora.sources import read_source
 from sscdiar.corpora.speaker_folder import read_speaker_folder
-from sscdiar.kaldi.data_dir import OURS, DataDir, read_data_dir, write_data_dir
+from sscdiar.kaldi.data_dir import OURS, DataDir
+from sscdiar.kaldi.data_files import read_data_dir, write_data_dir
 
 logger = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from sscdiar.annotations.formats.source import Source
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.ownership import is_own_output, write_own
 from sscdiar.kaldi.data_dir import DataDir
-from sscdiar.pipeline.batch_outputs import ResultFiles
+from sscdiar.pipeline.batch.outputs import ResultFiles
 from sscdiar.recipe.recordings import file_stem
 from sscdiar.recipe.runner import may_overwrite
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sscdiar.core.config import read_config
 from sscdiar.embedding.training.options import TrainingOptions
-from sscdiar.kaldi.data_dir import read_data_dir
+from sscdiar.kaldi.data_files import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.recipe.parts import gather
 from sscdiar.recipe.recordings import plan_audio

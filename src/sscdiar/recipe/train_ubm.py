@@ -30,7 +30,8 @@ from sscdiar.decision.resegment import FILES, own_speaker_model
 from sscdiar.embedding.mfcc import MfccOptions, compute_mfcc
 from sscdiar.hmm.options import ResegmentOptions
 from sscdiar.kaldi.binaries.frontend import mfcc_flags
-from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.data_dir import DataDir
+from sscdiar.kaldi.data_files import read_data_dir
 from sscdiar.kaldi.gmm import read_speaker_model, write_speaker_model
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import ModelDir

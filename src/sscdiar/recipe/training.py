@@ -25,7 +25,8 @@ from sscdiar.embedding.training.examples import Chunks, Example, make_examples, 
 from sscdiar.embedding.training.files import read_arrays, read_shard, write_arrays, write_shard
 from sscdiar.embedding.training.loop import Trainer
 from sscdiar.embedding.training.options import TrainingOptions
-from sscdiar.kaldi.data_dir import DataDir, read_data_dir
+from sscdiar.kaldi.data_dir import DataDir
+from sscdiar.kaldi.data_files import read_data_dir
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import write_model
 from sscdiar.kaldi.tables import by_recording

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 
 # The network's opinion of a window that is shorter than this counts for less.
 _FULL_SECONDS = 1.5

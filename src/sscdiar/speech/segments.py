@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from sscdiar.core.timeline import Span
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 
 # A window's embedding needs this much speech, and a longer one too often holds a change that the network missed.
 _WINDOW_SECONDS = (0.55, 2.2)

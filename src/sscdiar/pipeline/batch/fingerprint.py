@@ -26,7 +26,7 @@ def checksum_of(*values: object) -> str:
 
 def _own_code() -> str:
     """A checksum of this package's source. The version number would miss an update of a clone."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     files = sorted(
         path for path in package.rglob("*") if path.suffix in (".py", ".js", ".mjs", ".css", ".html")
     )

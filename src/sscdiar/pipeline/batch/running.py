@@ -23,11 +23,11 @@ from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ownership import Origin
 from sscdiar.core.signals import raise_if_stopped, stopping_afterwards
 from sscdiar.core.threads import stream_in_threads
-from sscdiar.pipeline.batch_fingerprint import checksum_of, settings_fingerprint
-from sscdiar.pipeline.batch_given import GivenFiles
-from sscdiar.pipeline.batch_inputs import Input
-from sscdiar.pipeline.batch_links import FolderLinks
-from sscdiar.pipeline.batch_outputs import ResultFiles, check_writable
+from sscdiar.pipeline.batch.fingerprint import checksum_of, settings_fingerprint
+from sscdiar.pipeline.batch.given import GivenFiles
+from sscdiar.pipeline.batch.inputs import Input
+from sscdiar.pipeline.batch.links import FolderLinks
+from sscdiar.pipeline.batch.outputs import ResultFiles, check_writable
 
 if TYPE_CHECKING:
     from sscdiar.pipeline.diarizer import Diarizer

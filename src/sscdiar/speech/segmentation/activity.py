@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.speech.segmentation_layout import Layout
+from sscdiar.speech.segmentation.layout import Layout
 
 # Half precision rounds less than this to zero, and shares of the speech classes must stay defined.
 _LEAST_PROBABILITY = 1e-6

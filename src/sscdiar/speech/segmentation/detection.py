@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sscdiar.core.timeline import Span
-from sscdiar.speech.segmentation import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation
 from sscdiar.speech.silero import SpeechOptions, speech_spans
 
 # The threshold is over a half because the network runs on a little into pauses.

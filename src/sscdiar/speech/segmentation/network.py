@@ -11,11 +11,11 @@ from sscdiar.core.onnx_cache import open_rewritten
 from sscdiar.core.onnx_session import GpuError, brief, gpu_number, open_session
 from sscdiar.core.threads import stream_in_threads
 from sscdiar.download.weights import cache_folder
-from sscdiar.speech.segmentation import Chunk, Segmentation
-from sscdiar.speech.segmentation_input import cut_chunks, is_silent, levelled
-from sscdiar.speech.segmentation_layout import Layout
+from sscdiar.speech.segmentation.activity import Chunk, Segmentation
+from sscdiar.speech.segmentation.chunks import cut_chunks, is_silent, levelled
+from sscdiar.speech.segmentation.layout import Layout
 
-_REWRITE = "sscdiar.speech.segmentation_rewrite"
+_REWRITE = "sscdiar.speech.segmentation.rewrite"
 _REWRITE_VERSION = 3
 # The LSTMs are faster on several chunks at once. Groups change the last digits, so they must not depend on the
 # number of threads. The first are smaller, so that two cores can share a short recording.

@@ -1,0 +1,1 @@
+"""Many files into one folder of results, as `sscdiar diarize` runs them. Start with `running`."""
