@@ -31,6 +31,7 @@ from sscdiar.embedding.training.loop import Trainer
 from sscdiar.embedding.training.network import SpeakerClassifier
 from sscdiar.embedding.training.options import TrainingOptions
 from sscdiar.evaluation.der import PROTOCOLS, score_recordings, total
+from sscdiar.evaluation.statistics import paired_bootstrap
 from sscdiar.kaldi.mfcc_conf import read_mfcc_conf
 from sscdiar.kaldi.model_dir import load_xvector_extractor, write_model
 
@@ -41,6 +42,18 @@ PAPER_CONF = MFCC_CONF.with_name("tdnn_paper.conf")
 def der(references: dict, found: dict) -> float:
     """With overlap scored and no collar."""
     return total(score_recordings(references, found, None, PROTOCOLS["full"])).der
+
+
+def difference(references: dict, found: dict, gpu_turns: dict) -> str:
+    """The DER of `found` less the GPU's, with its interval, and its DER with the GPU's turns as the reference."""
+    ours = score_recordings(references, found, None, PROTOCOLS["full"]).values()
+    gpus = score_recordings(references, gpu_turns, None, PROTOCOLS["full"]).values()
+    excess, low, high = paired_bootstrap(
+        [one.wrong for one in ours], [one.wrong for one in gpus], [one.scored for one in ours]
+    )
+    return (
+        f"{excess:+.2f} (95%: {low:+.2f} to {high:+.2f}), and {der(gpu_turns, found):.2f} against its turns"
+    )
 
 
 class Bench:
@@ -61,7 +74,7 @@ class Bench:
         subprocess.run(command, env=os.environ | variables, check=True)
 
     def errors(self) -> None:
-        """The DER on the real recordings, and that of each run's turns with the GPU's as their reference."""
+        """The DER on the real recordings, and how far each run on the CPU is from the GPU's."""
         recordings = harness.real_recordings(self.arguments.data)
         references = read_rttms(file.with_suffix(".rttm") for file in recordings)
 
@@ -71,7 +84,7 @@ class Bench:
             found = read_rttms(self.scratch / device / f"{file.stem}.rttm" for file in recordings)
             title = f"{name} on {device}{' in floats' * plain}: DER {der(references, found):.2f}"
             if gpu_turns:
-                title += f", and {der(gpu_turns, found):.2f} against the GPU"
+                title += f"; less the GPU's {difference(references, found, gpu_turns)}"
             harness.report(f"{title}; {len(recordings)} recordings", taken)
             return found
 
