@@ -70,8 +70,9 @@ def run(arguments: argparse.Namespace) -> None:
     path = None if arguments.source in (MICROPHONE, STANDARD_INPUT) else Path(arguments.source)
     formats = diarizer_flags.chosen_formats(arguments)
     _check(arguments, path, formats)
-    if path:
-        source = sources.from_file(path)
+    audio = Audio(path) if path else None
+    if audio:
+        source = sources.from_file(audio)
     elif arguments.source == MICROPHONE:
         source = sources.from_microphone(arguments.sample_rate)
     else:
@@ -104,7 +105,8 @@ def run(arguments: argparse.Namespace) -> None:
             if files and stream.duration:
                 result = stream.close()
                 sound = Source(path, path and Audio(path, quiet=True), voiceprints=arguments.voiceprints)
-                files.write(replace(result, warnings=tuple(warnings)), sound, origin)
+                missing = round(audio.missing_seconds, 3) if audio else 0.0
+                files.write(replace(result, warnings=tuple(warnings), missing_seconds=missing), sound, origin)
             display.leave()
     if files and stream.duration:
         logger.info("%s.rttm: %.0f s", arguments.out_dir / recording, stream.duration)

@@ -4,7 +4,6 @@ import os
 import queue
 import threading
 from collections.abc import Generator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,9 +27,8 @@ class LiveSource(NamedTuple):
     is_real_time: bool
 
 
-def from_file(path: Path) -> LiveSource:
+def from_file(audio: Audio) -> LiveSource:
     """An audio or video file, at its own rate and as fast as it is read."""
-    audio = Audio(path)
     rate = audio_info(audio, estimate=True).sample_rate
     size = int(_PIECE_SECONDS * rate)
 
