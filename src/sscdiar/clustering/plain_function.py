@@ -10,7 +10,6 @@ import inspect
 import sys
 import traceback
 from collections.abc import Callable
-from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -68,7 +67,9 @@ def import_function(name: str) -> PlainFunction:
         raise SscdiarError(f"system {name}: importing {module_name} failed:\n{_traceback(error)}") from error
     finally:
         sys.dont_write_bytecode = was_off
-    function: Any = reduce(lambda owner, word: getattr(owner, word, None), attribute.split("."), module)
+    function: Any = module
+    for word in attribute.split("."):
+        function = getattr(function, word, None)
     if not callable(function):
         where = getattr(module, "__file__", None) or module_name
         raise SscdiarError(f"system {name}: {where} has no function {attribute}; check the name")
