@@ -3,11 +3,13 @@
 import pickle
 from dataclasses import asdict, replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sscdiar.annotations.diarization import Diarization, Voice
+from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Turn, Word, joined_by_speaker, merge_spans, one_at_a_time
 
 # 2 takes the floor while 1 still speaks, and 3 is only ever heard under 2.
@@ -40,6 +42,15 @@ def test_relabelling_either_list_is_like_renaming(member, names):
     assert (edited.voices, edited.channels) == (renamed.voices, renamed.channels)
     assert [turn.confidence for turn in edited.all_turns] == [0.9, 0.6, 0.5, 0.3]
     assert [turn.confidence for turn in edited.turns] == [0.9, 0.6, 0.3]
+
+
+def test_numbers_of_any_type_serve_as_times_and_names_but_nothing_is_no_name():
+    assert RESULT.renamed({1: "Ann", "2": 7}).speakers == ("Ann", "7", "3")
+    (turn,) = replace(RESULT, turns=[(np.float32(0), np.int64(2), np.int64(5))]).turns
+    assert list(map(type, turn)) == [float, float, str]
+    for name in ("", " ", None):
+        with pytest.raises(SscdiarError, match="cannot be a speaker's name"):
+            RESULT.renamed({"1": name})
 
 
 def test_one_turn_given_to_someone_else_takes_its_overlap_and_words_along():

@@ -85,9 +85,21 @@ def talk_seconds(turns: Iterable[Turn]) -> dict[str, float]:
     return seconds
 
 
+def _name(speaker: object) -> str:
+    """A speaker's label as text, since a caller may well give the number 2 for speaker "2"."""
+    if speaker is None or not str(speaker).strip():
+        raise SscdiarError(f"{speaker!r} cannot be a speaker's name; give a name or a number")
+    return str(speaker)
+
+
+def _as_turn(start: float, end: float, speaker: object) -> Turn:
+    """A turn of Python's own types, which every format can write. A caller's row may hold NumPy's."""
+    return Turn(float(start), float(end), _name(speaker))
+
+
 def _as_turns(rows: Iterable[Sequence[Any]]) -> tuple[Turn, ...]:
     """Callers may give any sequence of plain tuples, in any order."""
-    return tuple(sorted(row if isinstance(row, Turn) else Turn(*row) for row in rows))
+    return tuple(sorted(row if isinstance(row, Turn) else _as_turn(*row) for row in rows))
 
 
 @dataclass(frozen=True)
@@ -146,6 +158,7 @@ class Diarization:
 
     def renamed(self, names: Mapping[str, str]) -> "Diarization":
         """A copy in which the speakers that `names` has get their new names. Those of one name become one."""
+        names = {str(speaker): _name(name) for speaker, name in names.items()}
         uses = Counter(names.get(speaker, speaker) for speaker in everyone_in(self))
         shared = {name for name, count in uses.items() if count > 1}
 
