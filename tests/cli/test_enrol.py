@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +133,18 @@ def test_python_takes_any_iterable_of_paths_and_an_open_file():
         sscdiar.enrol(Path().glob("*.mp3"), **keywords)
     with pytest.raises(sscdiar.SscdiarError, match="one channel"):
         sscdiar.enrol("first.wav", channel="each", **keywords)
+
+
+def test_a_result_is_enrolled_and_linked_without_a_detour_through_other_formats():
+    keywords = {"model": Path("m.onnx").absolute(), "segmentation": None, "vad_onset": 0, "period": 1.5}
+    result = sscdiar.diarize("first.wav", **keywords)
+    learned = sscdiar.enrol("first.wav", voices="voices", rttm=result.renamed({"1": "Ann"}), **keywords)
+    assert list(learned) == ["Ann"]
+    sscdiar.save(result, "first.json", voiceprints=True)
+    stored, fresh = sscdiar.link([sscdiar.load("first.json"), result])
+    assert stored.speakers == fresh.speakers
+    with pytest.raises(sscdiar.SscdiarError, match="one model"):
+        sscdiar.link([result, replace(result, model="/elsewhere/m.onnx")])
 
 
 def test_an_rttm_has_no_space_in_a_name():

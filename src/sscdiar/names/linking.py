@@ -11,6 +11,7 @@ from itertools import count
 import numpy as np
 
 from sscdiar.annotations.diarization import Diarization, Voice, everyone_in
+from sscdiar.annotations.formats.source import model_name
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.names.prints import MOST_SECONDS, Prints, check_threshold, compare, least_cosine, pair_off
@@ -132,6 +133,8 @@ def _check_linkable(results: Sequence[Diarization]) -> None:
                 "or load JSON that was written with --voiceprints"
             )
     models = {result.model for result in results}
+    # A result's file has a model's name without its folders, and so has the result that is loaded from it.
+    models -= {model_name(model) for model in models if model_name(model) != model}
     if len(models) > 1:
         raise SscdiarError(f"the results come from the models {some(models)}; link those of one model")
 

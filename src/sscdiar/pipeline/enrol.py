@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sscdiar.analysis.channels import MIX, parse_channel, sides_of
+from sscdiar.annotations.diarization import Diarization
 from sscdiar.audio.reading import Audio, OpenFile
 from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
@@ -120,6 +121,14 @@ def _read_labels(path: Path, files: dict[str, Path | None]) -> dict[str, _Labels
     return labels
 
 
+def _result_labels(result: Diarization, recordings: Sequence[str]) -> dict[str, _Labels]:
+    """The labels in a result that a Python caller holds. Its numbered speakers have no name yet."""
+    if len(recordings) > 1:
+        raise SscdiarError(f"the result {result.recording} is of one recording; give that audio alone")
+    named = {speaker for speaker in result.speakers if not (speaker.isdecimal() or is_cleared(speaker))}
+    return {recordings[0]: _Labels(list(result.all_turns), named)}
+
+
 def _sources(audio: Any, sample_rate: int | None, labels: Path | None) -> dict[str, tuple[Any, Path | None]]:
     """Each recording by its id, as its source and its file's path. Ids are as in the folder of the `labels`."""
     given: Any = [audio] if isinstance(audio, str | os.PathLike) else audio
@@ -193,7 +202,7 @@ def enrol(
     *,
     voices: PathLike,
     name: str | None = None,
-    rttm: PathLike | None = None,
+    rttm: PathLike | Diarization | None = None,
     sample_rate: int | None = None,
     channel: int | None = None,
     track: int | None = None,
@@ -203,9 +212,9 @@ def enrol(
     """Add to the folder `voices` the person `name`, or everyone in `rttm`. Returns the seconds learned of each.
 
     `audio` is one recording as for `diarize`, a folder, or a list of files and folders. `rttm` is an RTTM, any
-    other result that `load` reads, or a folder of those. Other keywords are those of `Diarizer`, and the model
-    is by default the folder's own. What a recording teaches replaces what it taught before. If any recording
-    fails, nothing is added.
+    other file that `load` reads, a folder of those, or the one recording's result itself. Other keywords are
+    those of `Diarizer`, and the model is by default the folder's own. What a recording teaches replaces what it
+    taught before. If any recording fails, nothing is added.
     """
     if (name is None) == (rttm is None):
         raise SscdiarError("give either --name, for recordings of one person, or --rttm, for labelled turns")
@@ -214,11 +223,11 @@ def enrol(
         raise SscdiarError("voices are learned from one channel or from their mix; give a number or none")
     number = None if isinstance(chosen, str) else chosen
     name = None if name is None else clean_name(name)
-    labels_path = None if rttm is None else Path(rttm)
+    labels_path = None if rttm is None or isinstance(rttm, Diarization) else Path(rttm)
     sources = _sources(audio, sample_rate, labels_path)
-    labels = (
-        _read_labels(labels_path, {key: path for key, (_, path) in sources.items()}) if labels_path else {}
-    )
+    labels = _result_labels(rttm, list(sources)) if isinstance(rttm, Diarization) else {}
+    if labels_path:
+        labels = _read_labels(labels_path, {key: path for key, (_, path) in sources.items()})
 
     folder = Voices(voices)
     diarizer = Diarizer(keywords.pop("model", None) or folder.own_model(), **keywords)
