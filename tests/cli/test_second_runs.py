@@ -224,6 +224,15 @@ def test_corrections_come_from_a_file_or_a_folder_and_redo_only_their_recording(
     assert "corrects a, but not b" in capsys.readouterr().err
 
 
+def test_our_unedited_results_beside_a_corrected_one_are_no_corrections():
+    record("d/b.flac", [0, 1, 2])
+    assert diarize("d") == 0 and len(speakers("b")) == 3
+    rename("a", {"1": "Host"})
+    Path("o").rename("fixed")
+    assert diarize("--corrections", "fixed", "--max-speakers", "2", "d") == 0
+    assert speakers("a") == ["Host", "2"] and speakers("b") == ["1", "2"]
+
+
 def test_multitrack_is_one_recording_named_after_its_folder(heard):
     Path("show").mkdir()
     for name, samples in zip(("Ann", "Bo"), two_channels(0).T, strict=True):

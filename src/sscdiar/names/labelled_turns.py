@@ -9,7 +9,7 @@ from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import Audio, audio_info
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import id_for_file, ids_from_path
-from sscdiar.core.ownership import Origin, Record
+from sscdiar.core.ownership import Origin, Record, is_own_output
 from sscdiar.core.timeline import Turn
 
 # What stands in a file where a speaker's name was cleared, or where nobody was found for a word.
@@ -51,9 +51,12 @@ def _is_of(labels: Path, duration: float | None, audio: Path) -> bool:
 
 
 class LabelledFiles:
-    """One file or a folder of them. With `several` recordings to come, each file must say which it is of."""
+    """One file or a folder of them. With `several` recordings to come, each file must say which it is of.
 
-    def __init__(self, path: Path, several: bool = False) -> None:
+    For `corrections`, a folder in which somebody has corrected some of our results stands for those alone.
+    """
+
+    def __init__(self, path: Path, several: bool = False, corrections: bool = False) -> None:
         if not path.exists():
             raise SscdiarError(f"{path}: no such file or folder; check the path")
         self.path = path
@@ -61,6 +64,8 @@ class LabelledFiles:
         files = [path]
         if path.is_dir():
             files = result_files(path) or [file for file in [path / "rttm"] if file.is_file()]
+            if corrections:
+                files = [file for file in files if not is_own_output(file)] or files
         # For each recording, the files that have it, and its turns there.
         self.recordings: dict[str, dict[Path, list[Turn]]] = {}
         # The same by each file's place without its suffix, for labels that lie beside their audio.

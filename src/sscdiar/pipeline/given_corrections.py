@@ -48,7 +48,7 @@ def given_corrections(
             is_cleared,
         )
 
-        files = LabelledFiles(Path(corrections))
+        files = LabelledFiles(Path(corrections), corrections=True)
         if Path(corrections).is_dir() and not files.has([recording], audio):
             return []
         corrections = [turn for turn in files.read([recording], audio)[1] if not is_cleared(turn.speaker)]

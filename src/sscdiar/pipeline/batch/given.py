@@ -28,7 +28,7 @@ class GivenFiles:
         several = len(files) > 1
         self._speech = SpeechFiles(speech, several) if speech else None
         self._transcripts = TranscriptFiles(words, several) if words else None
-        self._corrections = LabelledFiles(corrections, several) if corrections else None
+        self._corrections = LabelledFiles(corrections, several, corrections=True) if corrections else None
         # Most recordings of a batch may well have no corrections, but then one at least has.
         if self._corrections and not any(
             self._corrections.has(names_of(audio, recording), audio) for recording, audio in files.items()
