@@ -1,4 +1,9 @@
-"""A recording's sides: its mix, or each party's channel or track, which are then analysed alone."""
+"""A recording's sides: its mix, or each party's channel or track, which are then analysed alone.
+
+A side is what is diarized as one piece of sound. Most recordings have one. But when each party has a channel, that
+channel tells who speaks better than any model can, and makes overlap easy. A microphone also picks up the other
+parties faintly, so each channel is muted where it carries only that crosstalk.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -38,6 +43,7 @@ def channel_number(value: Channel) -> int | None:
 
 
 def side_id(recording: str, channel: int) -> str:
+    """The id by which messages name one channel of a recording."""
     return f"{recording}@{channel}"
 
 
@@ -58,6 +64,7 @@ class Party(Recording):
 
 
 def _parties(own: Sequence[Recording], levels: np.ndarray, names: Sequence[str | None]) -> list[Recording]:
+    """A muted side for each channel. `levels` is frames x channels, with the loudness of each."""
     if len(levels) == 0:
         return [own[0]]
     leaked = crosstalk.find_crosstalk(levels)

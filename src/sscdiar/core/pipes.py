@@ -24,6 +24,7 @@ def allow_pipes(allowed: bool = True) -> None:
 
 
 def _words(command: str) -> list[str]:
+    """A command's words as a shell would split them, or split at spaces if its quotes do not match."""
     lexer = shlex.shlex(command, posix=True, punctuation_chars=True)
     lexer.whitespace_split = True
     try:

@@ -89,6 +89,7 @@ def _layers(times: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _meet_midway(times: np.ndarray) -> np.ndarray:
+    """N x 2 spans in time order, cut so that two that overlap meet in the middle of what they share."""
     starts = times[:, 0].copy()
     ends = np.maximum.accumulate(times[:, 1])
     overlaps = ends[:-1] > starts[1:]

@@ -1,4 +1,11 @@
-"""The second half of diarization: from an `Analysis` to who spoke when."""
+"""The second half of diarization: from an `Analysis` to who spoke when.
+
+This half runs no network. A system clusters the windows of each side, which gives every window a label. The labels
+then become turns, the sides are joined, and names take the place of numbers where they are known.
+
+With corrections all that is done twice. The first result shows which speakers the user's names mean. That pins some
+windows to people, and the second clustering has to keep those pins.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -118,6 +125,7 @@ class Decider:
     def _side_result(
         self, analysis: Analysis, index: int, labels: np.ndarray, count: SpeakerCount
     ) -> Diarization:
+        """The turns and voices of one side, whose N windows have the N `labels`."""
         result = Diarization(
             analysis.recording,
             (),

@@ -55,6 +55,7 @@ class Errors:
 
     @property
     def wrong(self) -> float:
+        """The seconds of all three kinds of error together."""
         return self.miss + self.false_alarm + self.confusion
 
     def percent(self, seconds: float) -> float:
@@ -63,6 +64,7 @@ class Errors:
 
     @property
     def der(self) -> float:
+        """The diarization error rate, in percent of the scored speech."""
         return self.percent(self.wrong)
 
 

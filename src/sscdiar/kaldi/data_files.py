@@ -114,6 +114,7 @@ def _location(source: AudioSource) -> str:
 
 
 def _write_utterances(path: Path, speakers: Mapping[str, str]) -> None:
+    """Write `spk2utt`, the inverse of the table `speakers`."""
     utterances: dict[str, list[str]] = {}
     for utterance in sorted(speakers):
         utterances.setdefault(speakers[utterance], []).append(utterance)

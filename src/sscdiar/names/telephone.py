@@ -30,6 +30,7 @@ class ByTelephone(Recording):
         self._whole = whole
 
     def stream(self, rate: int) -> Iterator[np.ndarray]:
+        """The filtered blocks. The end of each is carried into the next, so that the joins leave no click."""
         taps = _band_pass(rate)
         before = np.zeros(len(taps) - 1, np.float32)
         for block in filter(len, self._whole.blocks(rate)):

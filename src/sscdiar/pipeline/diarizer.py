@@ -1,4 +1,9 @@
-"""`sscdiar.Diarizer` and `sscdiar.diarize`: where a caller's models, settings and audio are checked."""
+"""`sscdiar.Diarizer` and `sscdiar.diarize`: where a caller's models, settings and audio are checked.
+
+A Diarizer holds the two halves of the work. Its `Analyser` runs the networks over the audio, and its `Decider`
+turns their `Analysis` into who spoke when. This module reads what the caller gave, calls one half or both, and then
+adds the words. It does no diarization of its own.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -55,6 +60,7 @@ _NEEDS_WHISPER = "a language is only for transcribing; also give a Whisper model
 
 
 def _frame_model(folder: PathLike | None, config: PathLike | None, model: "ModelDir | None") -> "FrameModel":
+    """The VB-HMM's model, from the user's folder or else from beside a Kaldi model's network."""
     from sscdiar.decision.resegment import FrameModel, own_speaker_model
     from sscdiar.hmm.options import ResegmentOptions
 
@@ -311,6 +317,7 @@ class Diarizer:
         return Stream(analyser, decider, sample_rate, latency, count, recording, self._exclusive)
 
     def _naming_decider(self, model: str) -> Decider:
+        """The Decider, with the people who are enrolled at this moment if there are any."""
         known = self._known_voices(model)
         return replace(self.decider, relabel=known.relabel, name=known.name) if known else self.decider
 
@@ -321,6 +328,7 @@ class Diarizer:
     def _analyse(
         self, opened: Opened, speech: PathLike | Iterable[Span] | None, recording: str | None
     ) -> Analysis:
+        """The first half, within the limit on threads. The warnings that it gives are kept in the analysis."""
         spans = None if speech is None else given_speech(speech, opened.path, recording)
         with limited_threads(self._threads), collected_warnings() as warnings:
             analysis = self.analyser.analyse_sides(opened.id, opened.sides(spans is not None), spans)

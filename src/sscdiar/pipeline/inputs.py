@@ -1,4 +1,9 @@
-"""From what a Python caller passes as audio to the recording's sides."""
+"""From what a Python caller passes as audio to the recording's sides.
+
+The audio may be a path, an open file, an array, an entry of a Kaldi data folder, or the files of a multitrack
+recording. `open_audio` checks the arguments and decodes nothing. `Opened.sides` may then have to listen, since only
+the sound tells a call with a party on each channel from ordinary stereo.
+"""
 
 import os
 from collections.abc import Iterator, Sequence

@@ -96,6 +96,7 @@ class Config:
                 _check_effect(system, options, (setting.key for setting in self.settings), f"{self.path}: ")
 
     def _applied(self, defaults: Any, keys: Iterable[str]) -> Any:
+        """`defaults`, with those of the file's settings that are among `keys`."""
         wanted = set(keys)
         for key, value, where in self.settings:
             if key in wanted:

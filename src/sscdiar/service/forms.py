@@ -137,6 +137,7 @@ async def received_form(request: Request, capacity: Capacity) -> AsyncIterator[F
 
 
 async def _parsed(parser: MultiPartParser) -> FormData:
+    """The whole form. One that is too slow to arrive, or is malformed, is refused."""
     try:
         return await asyncio.wait_for(parser.parse(), MAX_UPLOAD_SECONDS)
     except TimeoutError:

@@ -97,6 +97,7 @@ def _seconds(line: Line, cell: str) -> str:
 
 
 def _text(line: Line, cell: str) -> str:
+    """A cell's text, without the apostrophe with which we kept it from being a formula."""
     if _SPREADSHEET_ERROR.fullmatch(cell):
         raise line.error(
             f"has {cell}, where the spreadsheet took text for a formula; type it again after a '"

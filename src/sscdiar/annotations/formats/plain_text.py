@@ -6,6 +6,7 @@ from sscdiar.annotations.formats.utterances import channel_mark, clock, shown_na
 
 
 def render(result: Diarization, source: Source) -> str:
+    """A line for each utterance, with its start. Without words, the line gives its end too."""
     lines = []
     for said in utterances(result):
         who = channel_mark(result, said.speaker) + shown_name(said.speaker)

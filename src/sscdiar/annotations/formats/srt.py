@@ -11,6 +11,7 @@ _BEFORE_MARKUP = re.compile(r"(?<=[<{\\])(?=\S)|(?<=--)(?=>)")
 
 
 def render(result: Diarization, source: Source) -> str:
+    """The numbered cues. SRT has no place for a speaker, so each cue's text starts with the name."""
     blocks = []
     for number, cue in enumerate(cues(result, labelled=True), start=1):
         times = f"{cue.start} --> {cue.end}".replace(".", ",")

@@ -15,6 +15,7 @@ def _voice(name: str) -> str:
 
 
 def render(result: Diarization, source: Source) -> str:
+    """The cues, each with its speaker in a voice tag. Notes at the top give the speakers' channels."""
     blocks = ["WEBVTT"]
     for speaker, channel in result.channels.items():
         blocks.append(f"NOTE {_voice(shown_name(speaker))} is on channel {channel}")

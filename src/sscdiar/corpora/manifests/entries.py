@@ -130,6 +130,7 @@ def _within(spans: Iterable[Span], excerpt: Span) -> list[Span]:
 
 
 def _reference_within(reference: Reference, excerpt: Span) -> Reference:
+    """The reference with its turns cut to the excerpt."""
     start, end = excerpt
     turns = [
         Turn(max(turn.start, start), min(turn.end, end), turn.speaker)

@@ -5,6 +5,7 @@ from scipy import fft
 
 
 def _filter(samples: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """The samples convolved with an impulse response, and cut to their own length."""
     size = fft.next_fast_len(len(samples) + len(response), real=True)
     return fft.irfft(fft.rfft(samples, size) * fft.rfft(response.astype(np.float32), size), size)[
         : len(samples)
