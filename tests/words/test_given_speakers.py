@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.diarization import Diarization, Voice
 from sscdiar.annotations.formats.utterances import utterances
 from sscdiar.annotations.transcripts.passage import Passage
+from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.timeline import Turn
 from sscdiar.words.steps import with_words
 
@@ -34,7 +35,8 @@ def test_captions_say_who_and_the_turns_say_when():
 
 def test_captions_part_people_whom_the_voices_merged():
     names = ["Ann", "Bo", "Ann", "Cy"]
-    result = with_words(result_of("1111"), captions(*names))
+    result = with_words(result_of("1111", voices={"1": Voice(16, (1,))}), captions(*names))
+    assert result.voices["Ann"].seconds == 8
     assert speakers(result) == (names, names)
     assert [turn[:2] for turn in result.turns] == TIMES
 
@@ -47,8 +49,13 @@ def test_speech_without_a_named_caption_goes_by_its_voice():
 def test_the_name_of_a_room_joins_nobody():
     assert speakers(with_words(result_of("1212"), captions(*["Room"] * 4))) == (list("1212"),) * 2
     assert with_words(result_of("1111"), captions(*["Ann"] * 4)).speakers == ("Ann",)
-    result = with_words(result_of("1232"), captions("Room", "Bo", "Room", "Bo"), least_speakers=3)
+    result = with_words(result_of("1232"), captions("Room", "Bo", "Room", "Bo"), SpeakerCount.of(3))
     assert speakers(result) == (["1", "Bo", "2", "Bo"],) * 2
+
+
+def test_captions_add_no_speaker_beyond_the_number_asked_for():
+    result = with_words(result_of("1111"), captions("Ann", "Bo", "Ann", "Ann"), SpeakerCount.of(1))
+    assert speakers(result) == (["Ann"] * 4,) * 2
 
 
 def test_enrolled_names_and_corrections_win():

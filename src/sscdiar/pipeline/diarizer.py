@@ -347,7 +347,7 @@ class Diarizer:
         with limited_threads(self._threads), collected_warnings() as warnings:
             result = decider.decide(analysis, count, corrections)
             if passages is not None:
-                result = with_words(result, passages, count.low, corrections)
+                result = with_words(result, passages, count, corrections)
             elif self._whisper:
                 result = transcribed(result, self._whisper, analysis.sound, language)
         result = replace(result, warnings=(*analysis.warnings, *warnings))

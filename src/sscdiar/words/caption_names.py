@@ -12,9 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.diarization import Diarization, talk_seconds
 from sscdiar.annotations.edits import by_speaker
 from sscdiar.annotations.transcripts.passage import Passage
+from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.timeline import (
     Span,
     Turn,
@@ -84,7 +85,12 @@ def _given_to_captions(result: Diarization, captions: Sequence[Turn], fixed: Seq
     captioned = by_speaker(captions)
     for speaker, own in by_speaker(result.all_turns).items():
         turns += outside(own, _spans(outside(taken, _spans(captioned.get(speaker, [])))))
-    return replace(result, all_turns=tuple(joined_by_speaker(turns)))
+    result = replace(result, all_turns=tuple(joined_by_speaker(turns)))
+    seconds = talk_seconds(result.all_turns)
+    voices = {
+        who: voice._replace(seconds=round(seconds.get(who, 0.0), 3)) for who, voice in result.voices.items()
+    }
+    return replace(result, voices=voices)
 
 
 def _captions(passages: Sequence[Passage]) -> list[Turn]:
@@ -102,7 +108,7 @@ def _unnamed_where_corrected(passages: Sequence[Passage], corrections: Sequence[
 
 
 def named_by_captions(
-    result: Diarization, passages: Sequence[Passage], least_speakers: int, corrections: Sequence[Turn]
+    result: Diarization, passages: Sequence[Passage], count: SpeakerCount, corrections: Sequence[Turn]
 ) -> tuple[Diarization, list[Passage]]:
     """`result` with the captions' names, and the passages with the speaker that each must have, or with None."""
     if not _captions(passages):
@@ -116,7 +122,7 @@ def named_by_captions(
     # People who share a room share a name. That shows where the user asks for more speakers than there are names,
     # or where one name has all the captions. Such a name is nobody's, and its words go by the voices.
     shared = set()
-    if len(people) < max(least_speakers, 2):
+    if len(people) < max(count.low, 2):
         claimed = [name for *_, name in rows]
         shared = {name for name in people if claimed.count(name) > 1}
     # A name from corrections, enrolled voices or a track's file stays, and takes the place of the captions' name.
@@ -126,6 +132,8 @@ def named_by_captions(
             aliases.setdefault(name, speaker)
     names = {speaker: aliases.get(name, name) for *_, speaker, name in rows if speaker.isdecimal()}
     result = with_names(result, {speaker: name for speaker, name in names.items() if name}, people)
+    if count.high and len(people) > count.high:  # Not every name can have a speaker, so the voices decide.
+        return result, [passage._replace(speaker=None) for passage in passages]
     passages = [each._replace(speaker=aliases.get(each.speaker or "", each.speaker)) for each in passages]
     if not result.channels:  # A channel says whose speech it is more surely than a caption does.
         result = _given_to_captions(result, _captions(passages), _spans(corrections))

@@ -13,6 +13,7 @@ from sscdiar.annotations.transcripts.files import TranscriptFiles
 from sscdiar.annotations.transcripts.json_file import passages_from
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.audio.recording import Recording
+from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.ids import ids_for_files
 from sscdiar.core.timeline import Turn, Word
 from sscdiar.core.warnings import warn
@@ -100,17 +101,17 @@ def _warn_of_misfit(result: Diarization, words: Sequence[Word]) -> None:
 def with_words(
     result: Diarization,
     passages: Sequence[Passage],
-    least_speakers: int = 1,
+    count: SpeakerCount | None = None,
     corrections: Sequence[Turn] = (),
 ) -> Diarization:
     """`result` with the words of `passages`, each given to one of its speakers, whom the passages may name.
 
-    What the user said of the speakers, in `least_speakers` and `corrections`, counts for more than those names.
+    What the user said of the speakers, in `count` and `corrections`, counts for more than those names.
     """
     if len({passage.channel for passage in passages}) > 1:
         words = _words_by_channel(result, passages)
     else:
-        result, passages = named_by_captions(result, passages, least_speakers, corrections)
+        result, passages = named_by_captions(result, passages, count or SpeakerCount.of(), corrections)
         words = _words_by_name(result, passages)
     _warn_of_misfit(result, words)
     return replace(result, words=words)

@@ -20,7 +20,7 @@ RATE = 16000
 # All of these are in seconds. Whisper ends its text more reliably if a window has a little room to spare.
 _FULL_WINDOW = 29.5
 # The sound that is kept on each side of a turn, whose edges may be a little off. A short pause is kept whole.
-_MARGIN = 0.15
+_MARGIN = 0.2
 _SHORT_PAUSE = 0.7
 # A long turn is read in pieces, which bounds the memory and lets its language change on the way.
 _LONGEST_CLIP = 10.0
