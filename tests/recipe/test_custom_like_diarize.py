@@ -90,6 +90,11 @@ def test_channels_links_words_and_formats_go_through_the_same_stages(recipe):
     assert "hello" in (files / "b.txt").read_text()
     assert "embedding" not in (files / "b.json").read_text()
     assert (recipe.exp / "named/results/b.json").stat().st_mode & 0o077 == 0
+    # Without the links, b's speakers have other numbers, so its files of the other formats are stale.
+    (files / "b.txt").write_text("corrected")
+    recipe.run("--stage", 9, "--format", "", "--words", "", "--link", "false")
+    assert [path.name for path in files.glob("b.*")] == ["b.txt"]
+    assert rttms(files) == {"a.rttm": rttms(recipe.exp / "rttm")["a.rttm"]}
 
 
 def test_the_vb_hmm_refines_each_channel_on_its_own(recipe, demo):

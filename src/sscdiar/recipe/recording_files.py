@@ -9,8 +9,8 @@ from pathlib import Path
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.formats.source import Source
-from sscdiar.core.errors import SscdiarError
-from sscdiar.core.ownership import is_own_output, write_own
+from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.ownership import Record, is_own_output, write_own
 from sscdiar.kaldi.data_dir import DataDir
 from sscdiar.pipeline.batch.outputs import ResultFiles
 from sscdiar.recipe.recordings import file_stem
@@ -63,3 +63,19 @@ def write_formats(
         ResultFiles(rttm.parent, rttm.stem, formats, may_overwrite()).write(results[recording], source, None)
 
     return _write_each(exp_dir / FILES_FOLDER, data, write)
+
+
+def remove_stale_formats(exp_dir: Path, texts: Mapping[str, str]) -> None:
+    """In a run that makes no formats, remove our unedited ones that tell of other turns than the RTTMs `texts`."""
+    folder = exp_dir / FILES_FOLDER
+    removed = []
+    for recording, text in texts.items():
+        stem = file_stem(recording)
+        record = Record(folder, stem)
+        rttm = folder / f"{stem}.rttm"
+        if record.is_unedited(rttm) and rttm.read_text("utf-8") != text:
+            for path in filter(record.is_unedited, record.files()):
+                path.unlink()
+            removed.append(recording)
+    if removed:
+        log.info("%s: removed the outdated files of %s; --format makes them again", folder, some(removed))

@@ -255,6 +255,7 @@ def _write_recording_files(
             count = count_for_files(data, name)
             turns = ours[f"{system}.{count}"].get(name, [])
             texts[name] = format_rttm({name: turns}, channels[count].get(name))
+        recording_files.remove_stale_formats(arguments.exp_dir, texts)
     folder = arguments.exp_dir / recording_files.RTTM_FOLDER
     # Once the folder is there it is kept current, also when every recording has gained a reference.
     if set(data.recordings) - set(data.references) or folder.is_dir():
