@@ -141,3 +141,7 @@ def test_the_summary_counts_each_recording_once_and_as_it_was_corrected(talk, tm
     ]
     assert run("summary", *(tmp_path / "mon").glob("call.*")) == 0
     assert len(capsys.readouterr().out.splitlines()) == 3
+
+
+def test_a_mistyped_folder_is_said_to_be_missing(tmp_path, capsys):
+    assert run("summary", tmp_path / "resluts") == 1 and "no such file or folder" in capsys.readouterr().err

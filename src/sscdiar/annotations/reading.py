@@ -173,6 +173,8 @@ def _read_rttm(path: Path) -> list[Stored]:
 def read_stored(path: Path) -> list[Stored]:
     """The results in a file, with their audio. Only an RTTM can hold more than one."""
     suffix = path.suffix.lower()
+    if not path.exists():
+        raise SscdiarError(f"{path}: no such file or folder; check the path")
     if suffix not in READABLE:
         raise SscdiarError(
             f"{path}: cannot be read as a result; give a file that ends in {', '.join(READABLE)}"

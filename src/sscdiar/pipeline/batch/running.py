@@ -217,7 +217,7 @@ class Batch:
                 except Exception as error:
                     self._report(job.input, error)
         people = {speaker for result in linked for speaker in result.speakers}
-        logger.info("%d people in %s", len(people), _plural(len(linked), "file"))
+        logger.info("%s in %s", _plural(len(people), "different speaker"), _plural(len(linked), "file"))
 
     def run(self) -> bool:
         """Bring the folder up to date, and tell whether every file now has its results."""
