@@ -127,11 +127,10 @@ def test_tracks_are_one_recording_and_name_their_speakers(diarizer, tmp_path, fi
 
 def test_a_real_call_with_crosstalk_has_one_speaker_on_each_channel(shared):
     call = shared / "conversations/phone_harper_0002f70f"
-    (reference,), mixed = (
-        read_rttm(call.with_suffix(".rttm")).values(),
-        read_audio(call.with_suffix(".flac"), 8000),
-    )
-    times, own = np.arange(len(mixed)) / 8000, np.zeros((len(mixed), 2), np.float32)
+    (reference,) = read_rttm(call.with_suffix(".rttm")).values()
+    mixed = read_audio(call.with_suffix(".flac"), 8000)
+    times = np.arange(len(mixed)) / 8000
+    own = np.zeros((len(mixed), 2), np.float32)
     for start, end, speaker in reference:
         inside = (start <= times) & (times < end)
         own[inside, int(speaker == reference[0].speaker)] = mixed[inside]

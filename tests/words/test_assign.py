@@ -93,7 +93,8 @@ def test_every_word_comes_back_in_order_inside_its_passage(said, spoken):
 @pytest.mark.parametrize("seed", range(10))
 def test_the_path_is_the_cheapest_of_all(seed):
     random = np.random.default_rng(seed)
-    costs, changes = random.random((5, 3)), random.normal(0.2, 0.5, 5)
+    costs = random.random((5, 3))
+    changes = random.normal(0.2, 0.5, 5)
 
     def total(path):
         return costs[range(5), path].sum() + changes[1:] @ [a != b for a, b in pairwise(path)]

@@ -97,7 +97,10 @@ def chosen(*rows):
 
 
 def test_a_language_is_the_speakers_unless_a_turn_plainly_differs():
-    english, german, unsure, french = (0.98, 0.01, 0.01), (0.01, 0.98, 0.01), (0.4, 0.3, 0.3), (0.01, 0, 0.99)
+    english = (0.98, 0.01, 0.01)
+    german = (0.01, 0.98, 0.01)
+    unsure = (0.4, 0.3, 0.3)
+    french = (0.01, 0, 0.99)
     assert chosen(("a", 9, english), ("a", 1.5, french), ("b", 1, french)) == ["en"] * 3
     assert chosen(("a", 9, english), ("a", 6, (0.02, 0.38, 0.6))) == ["en"] * 2
     assert chosen(("a", 9, english), ("b", 5, german), ("b", 2, unsure)) == ["en", "de", "de"]

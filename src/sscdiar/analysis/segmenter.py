@@ -1,4 +1,8 @@
-"""From a name or a path to a segmentation network that runs, or to none."""
+"""From a name or a path to a segmentation network that runs, or to none.
+
+The segmentation network finds speech, changes of speaker and overlap. Without one, Silero VAD finds the speech, and
+the windows are uniform.
+"""
 
 import logging
 import os

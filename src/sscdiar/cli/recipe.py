@@ -50,6 +50,7 @@ def _set_aside(folder: Path, names: Iterable[str]) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Write the recipe's files. A file that differs from ours is moved aside with --refresh, and otherwise refused."""
     if sys.platform == "win32":
         raise SscdiarError("the recipe needs bash and POSIX locks; on Windows, install sscdiar inside WSL")
     folder = arguments.folder

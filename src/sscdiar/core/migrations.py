@@ -1,4 +1,8 @@
-"""What earlier releases stored, in today's terms. Every migration of stored data lives here."""
+"""What earlier releases stored, in today's terms. Every migration of stored data lives here.
+
+A release is named by its commit. What a user stored with one must open in every later one, so nothing here is ever
+removed. The readers call these functions first, and the rest of the code then knows only today's forms.
+"""
 
 import json
 import logging

@@ -1,4 +1,8 @@
-"""Faster graphs that are derived from a network's file on first use, and kept in the cache."""
+"""Faster graphs that are derived from a network's file on first use, and kept in the cache.
+
+A rewrite builds a graph that computes the same as the file's, for example in 8-bit integers. That takes longer than
+diarizing a short clip, so it is done once. A network that no rewrite recognises simply runs as it is.
+"""
 
 import hashlib
 import logging

@@ -1,4 +1,8 @@
-"""ONNX Runtime sessions that use one thread for each call, so that results do not depend on the cores."""
+"""ONNX Runtime sessions that use one thread for each call, so that results do not depend on the cores.
+
+All pretrained networks of the base install run in ONNX Runtime. Its own threads would split sums in ways that
+change the last digits. We get speed by making several calls at once, from the threads of `core.threads`.
+"""
 
 import logging
 import os

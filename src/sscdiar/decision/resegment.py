@@ -1,4 +1,8 @@
-"""Resegmentation: the frame-level VB-HMM goes back to the audio, and moves the changes of speaker in a result."""
+"""Resegmentation: the frame-level VB-HMM goes back to the audio, and moves the changes of speaker in a result.
+
+Clustering gives a whole window to one speaker, so it places a change only roughly. The VB-HMM (variational Bayes
+hidden Markov model) starts from those turns and decides again in short steps. The model itself is in `hmm.frames`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -136,12 +136,14 @@ class OnnxExtractor:
             self._embed_batch([np.random.default_rng(0).normal(0, 0.1, 149 * shift + length)])
 
     def _features(self, samples: np.ndarray) -> np.ndarray:
+        """The network's input for one window, as frames x bins with each bin's mean removed."""
         level = max(float(samples.std()), 1e-7) if len(samples) else 1.0
         features = compute_fbank(samples * np.float32(_LEVEL / level), self.input)
         fitted = np.resize(features, (self.input.frames or max(len(features), MIN_FRAMES), self.input.bins))
         return fitted - fitted.mean(axis=0)
 
     def _embed_window(self, features: np.ndarray) -> np.ndarray:
+        """The embedding that the file's own graph gives for one window's features."""
         batch = np.ascontiguousarray(features.T if self.input.bins_first else features)[None]
         try:
             output = np.asarray(self._session.run([self._output_name], {self._input_name: batch})[0])

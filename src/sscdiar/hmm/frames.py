@@ -1,6 +1,9 @@
 """Frame-level resegmentation by a Bayesian HMM with eigenvoice priors (Diez, Burget and Matejka, 2018).
 
 Frames are chosen and grouped exactly as in Kaldi's `VB_resegmentation.py`, so that the two can be compared.
+
+Each state of the HMM is a speaker, whose frames come from the UBM with its means moved by that speaker's i-vector.
+Inference alternates between estimating the i-vectors from the alignment, and aligning again by forward-backward.
 """
 
 import itertools

@@ -22,10 +22,12 @@ class SpeakerModel:
 
     @property
     def dimension(self) -> int:
+        """D, the number of features in a frame."""
         return self.eigenvoices.shape[1]
 
     @property
     def rank(self) -> int:
+        """The number of values in an i-vector."""
         return self.eigenvoices.shape[2]
 
     @cached_property

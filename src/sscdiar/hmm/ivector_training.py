@@ -1,4 +1,9 @@
-"""Training the speaker model of resegmentation, a diagonal UBM and then its eigenvoices, without labels."""
+"""Training the speaker model of resegmentation, a diagonal UBM and then its eigenvoices, without labels.
+
+The UBM (universal background model) describes everyone's speech. The eigenvoices are the directions in which one
+speaker's speech differs from it, and an i-vector says how far along each. Training takes each short chunk of speech
+for one speaker, which is why it needs no labels.
+"""
 
 import logging
 import math

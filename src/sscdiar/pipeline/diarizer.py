@@ -147,9 +147,8 @@ class Diarizer:
             self._whisper = Whisper(transcribe, language, device) if transcribe else None
             if networks:
                 self._analyser = load_analyser(model, segmentation, settings.front, device)
-                self._known_voices(
-                    self._analyser.extractor.name
-                )  # Voices of another model are refused at once.
+                # Voices of another model are refused at once.
+                self._known_voices(self._analyser.extractor.name)
 
     @property
     def analyser(self) -> Analyser:

@@ -63,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def result_file(recording: str) -> str:
+    """Where in this step's folder a recording's result is."""
     return f"results/{file_stem(recording)}.json"
 
 
@@ -94,6 +95,7 @@ def _units(experiment: Experiment, system: System) -> Iterator[tuple[str, Unit]]
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Make a unit of each recording, which depends on its analysis, its fold's settings, the voices and the words."""
     experiment = Experiment(arguments)
     if (arguments.transcribe or arguments.ubm_dir) and not experiment.data.audio:
         raise SscdiarError(f"{arguments.data_dir}: has no audio to transcribe; give --audio-dir")
@@ -145,6 +147,7 @@ def _diarizer(experiment: Experiment, fold: str, count: str) -> "Diarizer":
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Decide on some recordings, and write each result as JSON."""
     experiment = Experiment(arguments)
     data = experiment.data
     transcripts = arguments.words and TranscriptFiles(arguments.words, several=len(data.recordings) > 1)
@@ -172,4 +175,5 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Bring the jobs' results together in one folder."""
     gather(parts, result)

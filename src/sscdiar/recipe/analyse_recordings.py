@@ -63,6 +63,7 @@ def _choose_speech(arguments: argparse.Namespace) -> None:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Settle the networks, and make a unit of each recording, which depends on its audio and its given speech."""
     data = prepared_corpus(arguments.data_dir).data
     if not data.audio:
         raise SscdiarError(f"{arguments.data_dir}: has no wav.scp; give its x-vectors with --xvector-dir")
@@ -85,6 +86,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Analyse some recordings with one Diarizer, and save each analysis."""
     from sscdiar.pipeline.diarizer import Diarizer
 
     data = read_data_dir(arguments.data_dir)
@@ -114,6 +116,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Write the Kaldi files anew from all analyses, both the jobs' new ones and those that were kept."""
     gather(parts, result)
     pending = set(arguments.pending)
     windows = []

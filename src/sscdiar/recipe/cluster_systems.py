@@ -48,6 +48,7 @@ def _tuned_files(experiment: Experiment, run: SystemRun) -> dict[str, Path]:
 
 
 def _require_tuned(tuning: Path, runs: Sequence[SystemRun]) -> None:
+    """Refuse to run a system whose tuned settings are missing, or were found before its code or options changed."""
     tuned = current_units(tuning, require(tuning, Stage.TUNING))
     for run in runs:
         if run.name not in tuned or not was_made_with(tuned[run.name], run.system, run.options):
@@ -57,6 +58,9 @@ def _require_tuned(tuning: Path, runs: Sequence[SystemRun]) -> None:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Make a unit of each run, which is one system with the count known or unknown. The jobs share out the
+    recordings.
+    """
     experiment = Experiment(arguments)
     plan.items = experiment.plan(plan)
     plan.settings["engine"] = arguments.engine
@@ -78,6 +82,7 @@ def _joined(labels: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Run every pending system on some recordings, and write each run's labels and turns."""
     experiment = Experiment(arguments)
     runs = experiment.pending_runs
     systems = {run.name: ENGINES[arguments.engine].adapt(run.system, part) for run in runs}
@@ -109,6 +114,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Join the jobs' tables into one RTTM and one table of labels for each run."""
     # With no speech at all there were no jobs, and the files are empty.
     for name in arguments.pending:
         write_clustering(result / name, {})

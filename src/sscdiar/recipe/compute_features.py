@@ -63,6 +63,7 @@ def _segments(arguments: argparse.Namespace, data: DataDir) -> list[Segment]:
 
 
 def _mfcc_conf(arguments: argparse.Namespace, model: Model) -> Path:
+    """The settings of the features: the model's own, or else those of --mfcc-config."""
     path = (model.kaldi and model.kaldi.mfcc_conf) or arguments.mfcc_config
     if path is None:
         raise SscdiarError(f"{model.name}: has no conf/mfcc.conf; give the file with --mfcc-config")
@@ -70,6 +71,7 @@ def _mfcc_conf(arguments: argparse.Namespace, model: Model) -> Path:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Depend on the audio and its speech. Only a Kaldi network needs MFCCs, so any other model gets no jobs."""
     if arguments.speech:
         plan.need(arguments.speech, Stage.FEATURES)
     else:
@@ -92,6 +94,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Write an archive with a frames x cepstra matrix for each segment of some recordings."""
     data = read_data_dir(arguments.data_dir).subset(items)
     segments = [row for row in _segments(arguments, data) if row.recording in data.audio]
     options = read_mfcc_conf(_mfcc_conf(arguments, choose_model(None, arguments.out_dir)))
@@ -108,6 +111,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Write the segments, and keep each job's archive as it is under one index."""
     write_segments(result / "segments", _segments(arguments, read_data_dir(arguments.data_dir)))
     model = choose_model(None, arguments.out_dir)
     if model.kaldi:

@@ -1,4 +1,8 @@
-"""The table of engines: whose code computes features, x-vectors, back ends and the baseline."""
+"""The table of engines: whose code computes features, x-vectors, back ends and the baseline.
+
+The `native` engine is our own code, so it replaces nothing. The `kaldi` engine hands the same work to Kaldi's
+binaries, so that a user can compare the two.
+"""
 
 import argparse
 from collections.abc import Callable, Mapping, Sequence

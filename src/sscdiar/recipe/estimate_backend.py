@@ -60,6 +60,7 @@ def _ready_made(arguments: argparse.Namespace, fold: Fold) -> Path | None:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Depend on each fold's ready-made back end, or else make a job of each fold to train one."""
     folds = prepared_corpus(arguments.data_dir).folds
     plan.need(arguments.xvector_dir, Stage.XVECTORS)
     if arguments.train_xvectors and not arguments.backend_dir:
@@ -78,6 +79,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Estimate the whitening and train the PLDA of some folds. No fold's own x-vectors are used for it."""
     folds = {fold.name: fold for fold in prepared_corpus(arguments.data_dir).folds}
     xvectors = XvectorDir(arguments.xvector_dir)
     speakers = read_pairs(arguments.train_xvectors / "utt2spk")
@@ -104,6 +106,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Keep the trained back ends, and copy each ready-made one after checking it against the x-vectors."""
     gather(parts, result)
     xvectors = XvectorDir(arguments.xvector_dir)
     for fold in prepared_corpus(arguments.data_dir).folds:

@@ -1,4 +1,8 @@
-"""What tuning, clustering and the analyses share: a corpus with its x-vectors, back ends and systems."""
+"""What tuning, clustering and the analyses share: a corpus with its x-vectors, back ends and systems.
+
+A fold is a group of recordings that has one back end and one choice of settings, both taken from other folds. A run
+is one system with the speaker count known or unknown.
+"""
 
 import argparse
 import logging

@@ -54,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _window_options(arguments: argparse.Namespace) -> WindowOptions:
+    """The windows' length and period: those that the speech was found with, unless a flag overrides them."""
     found = FoundSpeech.before(arguments.feature_dir)
     if found.is_segmented:
         raise SscdiarError(
@@ -63,6 +64,7 @@ def _window_options(arguments: argparse.Namespace) -> WindowOptions:
 
 
 def _segments(arguments: argparse.Namespace) -> list[Segment]:
+    """The speech to embed. For training a PLDA, it is cut down to about `TRAINING_WINDOWS` windows."""
     segments = read_segments(arguments.feature_dir / "segments")
     if not arguments.for_training:
         return segments
@@ -84,6 +86,7 @@ def _check_features(model: Model, folder: Path) -> None:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Depend on the features, the network and the windows, and on the audio if the network reads that itself."""
     plan.need(arguments.feature_dir, Stage.FEATURES)
     data = read_data_dir(arguments.data_dir)
     model = choose_model(arguments.model, arguments.feature_dir)
@@ -122,6 +125,7 @@ def _embed(arguments: argparse.Namespace, model: Model, segments: list[Segment])
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Write an archive with an x-vector for each window of some recordings."""
     wanted = set(items)
     options = _window_options(arguments)
     segments = [row for row in _segments(arguments) if row.recording in wanted]
@@ -138,6 +142,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Join the jobs' archives, and write the windows' times and the record of the model beside them."""
     vectors = {key: vector for part in parts for key, vector in read_ark(part / "xvector.ark")}
     options = _window_options(arguments)
     labels = read_data_dir(arguments.data_dir).speakers if arguments.for_training else {}

@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Make jobs only of the recordings whose speech is to be detected or read from files."""
     data = prepared_corpus(arguments.data_dir).data
     # Another run may prepare another corpus there, such as AMI's other microphone, with the same segments.
     plan.read(arguments.data_dir, "segments", "corpus.json")
@@ -48,6 +49,7 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Write the speech segments of some recordings."""
     from sscdiar.analysis.speech import find_speech
     from sscdiar.audio.recording import Recording
     from sscdiar.speech.silero import SAMPLE_RATE
@@ -65,6 +67,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Write one table of the segments that the jobs found and those that the data folder had."""
     data = read_data_dir(arguments.data_dir)
     searched = arguments.settings.get("recordings", {})
     found = DataDir({}).with_segments(row for part in parts for row in read_segments(part / "segments"))

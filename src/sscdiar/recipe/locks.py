@@ -1,4 +1,8 @@
-"""Locks on folders. run.sh keeps each lock file open, so a lock lasts as long as the run and its local jobs."""
+"""Locks on folders. run.sh keeps each lock file open, so a lock lasts as long as the run and its local jobs.
+
+Only one run at a time may use an experiment's folder. A data folder can serve several experiments, so runs share
+its lock while they only read it.
+"""
 
 import fcntl
 import logging

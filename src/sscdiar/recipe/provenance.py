@@ -1,4 +1,7 @@
-"""`run.json`: the command, the settings and the library versions that made an experiment's results."""
+"""`run.json`: the command, the settings and the library versions that made an experiment's results.
+
+The record is for people who want to repeat an experiment. Whether a step is up to date is decided by its stamp.
+"""
 
 import platform
 from collections.abc import Iterable
@@ -15,6 +18,7 @@ LIBRARIES = ("numpy", "scipy", "numba", "torch", "onnxruntime", "kaldi-native-fb
 
 
 def _versions() -> dict[str, str]:
+    """The versions of sscdiar, of Python and of the libraries whose arithmetic shapes a result."""
     versions = {"sscdiar": __version__, "python": platform.python_version()}
     for library in LIBRARIES:
         try:

@@ -41,6 +41,7 @@ def refuse_edited(folder: Path, before: Stamp, names: Iterable[str]) -> None:
 
 
 def _remove(folder: Path, names: Iterable[str]) -> None:
+    """Remove these files of a step, and the folders that this empties. Nothing outside the step is touched."""
     for path in (folder / name for name in names):
         if path.resolve().is_relative_to(folder):
             path.unlink(missing_ok=True)

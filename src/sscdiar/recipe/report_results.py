@@ -148,6 +148,7 @@ def _tuning_curves(choices: list[dict[str, Any]]) -> list[Curve]:
 
 
 def _tuned_table(choices: list[dict[str, Any]]) -> Table:
+    """The settings that each fold was given, and the folds that they were chosen on."""
     rows = [
         [row[key] for key in ("system", "count", "fold", "tuned_on")]
         + [" ".join(f"--{name}={show(value)}" for name, value in row["values"].items())]
@@ -186,6 +187,7 @@ def _remove_report(folder: Path) -> None:
 def _write_report(
     arguments: argparse.Namespace, corpus: Corpus, ours: Outputs, about: dict[str, str], notes: list[str]
 ) -> None:
+    """Score the runs under each protocol, add the tuning curves and the analyses, and write the report's files."""
     compared = _read_compared(arguments.compare, corpus, ours)
     rescored = {
         name: _score(
@@ -265,6 +267,11 @@ def _write_recording_files(
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Check that the results are current, and then write the record of the run, each recording's files and the
+    report.
+
+    A file that the user has changed does not stop the others from being written. Its error comes last.
+    """
     refuse_other_version()
     corpus = prepared_corpus(arguments.data_dir)
     config = Config.read(arguments.config)

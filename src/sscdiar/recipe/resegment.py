@@ -72,6 +72,7 @@ def _check_start(path: Path, data: DataDir, data_dir: Path) -> None:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Make a unit of each run to refine, or none if there was too little speech to train the VB-HMM's model."""
     corpus = prepared_corpus(arguments.data_dir)
     starts = _starts(arguments.cluster_dir)
     plan.needs.append(arguments.cluster_dir)
@@ -109,6 +110,9 @@ def _refine_sides(
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Refine all pending runs on some recordings. The runs of a recording go together, since they share its
+    features.
+    """
     corpus = prepared_corpus(arguments.data_dir)
     data = corpus.data
     options = vb_options(arguments).hmm
@@ -139,4 +143,5 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Join the jobs' RTTMs into one for each run."""
     join_tables(parts, result)

@@ -61,6 +61,7 @@ def _options(experiment: Experiment, system: str) -> Any:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Depend on the systems that are analysed, and share out the development recordings that have references."""
     experiment = Experiment(arguments)
     seconds = experiment.plan(plan)
     experiment.plan_scoring(plan)
@@ -113,6 +114,11 @@ def _embedding_analysis(experiment: Experiment, analysis: Analysis, with_plots: 
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Measure some recordings: the seconds of error at each point of each sweep, and the F-ratios.
+
+    The F-ratio is the variance between speakers over that within them, so a higher one means that they are better
+    separated.
+    """
     experiment = Experiment(arguments)
     example = _example(experiment)
     measured = {}
@@ -136,6 +142,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Add the recordings' measurements up into the curves and tables that the report shows."""
     experiment = Experiment(arguments)
     measured = dict(sorted(row for part in parts for row in read_json(part / ANALYSES).items()))
     set_name = _development_set(experiment)[0]

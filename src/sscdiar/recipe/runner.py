@@ -63,6 +63,7 @@ def may_overwrite() -> bool:
 
 
 def _load(name: str, argv: Sequence[str]) -> tuple[Step, argparse.Namespace]:
+    """The step's module, and its arguments as `argv` gives them."""
     step = cast(Step, import_module(f"sscdiar.recipe.{name}"))
     parser = Parser(prog=f"steps_ssc/{name}.py", description=step.__doc__)
     step.add_arguments(parser)
@@ -203,6 +204,7 @@ def _sync(folder: Path) -> None:
 
 
 def _job(name: str, folder: Path, job: int) -> None:
+    """Do the share of the work that has the number `job`, from 1. A requeued job may run twice, and one try wins."""
     step, arguments, stored, parts = _resume(name, folder)
     if (parts / str(job)).is_dir():
         log.info("job %d was done by an earlier try", job)
@@ -219,6 +221,7 @@ def _job(name: str, folder: Path, job: int) -> None:
 
 
 def _finish(name: str, folder: Path) -> None:
+    """Join the parts into the result, put that in the step's folder with its stamp, and remove the work files."""
     step, arguments, stored, parts = _resume(name, folder)
     folder = parts.parents[1]
     result = parts / "result"
@@ -231,6 +234,7 @@ def _finish(name: str, folder: Path) -> None:
 
 
 def _run(name: str, argv: Sequence[str]) -> None:
+    """Do the phase that the first argument names, or all three."""
     refuse_other_version()
     match argv:
         case ["--plan", jobs, cores, *rest]:

@@ -1,4 +1,8 @@
-"""Where a run's speech comes from. The step that finds it records the choice for the later stages."""
+"""Where a run's speech comes from. The step that finds it records the choice for the later stages.
+
+The speech is `given` by the corpus, which is the paper's setting, or `detected` by us, or read from the user's
+files. Errors in finding speech count in the DER, so the report has to know which it was.
+"""
 
 import argparse
 from collections.abc import Callable
@@ -76,10 +80,12 @@ class FoundSpeech:
 
     @property
     def front(self) -> FrontOptions:
+        """The options of the windows and of speech detection that the step ran with."""
         return override(FrontOptions(), self.settings.get("front", {}))
 
     @property
     def is_segmented(self) -> bool:
+        """Whether a segmentation network cut the windows."""
         return bool(self.settings.get("segmentation"))
 
     @property

@@ -1,4 +1,9 @@
-"""`step.json`: what a step's folder was made from, which decides whether it is up to date."""
+"""`step.json`: what a step's folder was made from, which decides whether it is up to date.
+
+We call this file the step's stamp. Its fingerprint is a checksum of the step's method version, its settings and the
+contents of its inputs. A run works out the fingerprint that it wants, and skips the step if the stamp has it. Each
+stamp also names the folders that it was made from, so a late stage can see that an early one is out of date.
+"""
 
 import hashlib
 import json
@@ -138,6 +143,7 @@ class Stamp:
 
     @property
     def required_units(self) -> list[UnitStamp]:
+        """The units without which the step is not whole."""
         return [unit for unit in self.units.values() if not unit.optional]
 
     def is_whole(self, folder: Path) -> bool:
@@ -176,6 +182,7 @@ class InputReader:
         self._known = {tuple(row[:3]): row[3] for record in records for row in record.inputs}
 
     def describe(self, paths: Iterable[Path]) -> list[Input]:
+        """The path, size, time and checksum of each file, as a stamp records them."""
         return [self._row(path) for path in paths]
 
     def _row(self, path: Path) -> Input:

@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _print_variables(variables: Mapping[str, str | Sequence[str]]) -> None:
+    """Print assignments that a shell can `eval`. A list becomes an array."""
     lines = [
         f"{name}={shlex.quote(value)}\n" if isinstance(value, str) else f"{name}=({shlex.join(value)})\n"
         for name, value in variables.items()
@@ -89,6 +90,7 @@ def _variables(run: Run) -> dict[str, str | Sequence[str]]:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Name the folders, or with the locks in hand check the run, store its options and print all its variables."""
     given = parse(arguments.words, Path.cwd())
     if arguments.exp_lock is None:
         this_run = Run.settle(arguments.root, given)

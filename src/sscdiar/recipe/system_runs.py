@@ -82,6 +82,7 @@ def tuning_folder(cluster_dir: Path) -> Path | None:
 
 
 def _has_present_settings(run: str, unit: UnitStamp, config: Config) -> bool:
+    """Whether a run's results were made with its system's code and options as they are now."""
     try:
         system = find_system(split_name(run)[0])
     except SscdiarError:  # Somebody's system that is no longer on the path.
@@ -133,6 +134,7 @@ def refined_runs(resegmented_dir: Path, clustered: Iterable[str]) -> dict[str, P
 
 
 def refined_name(run: str) -> str:
+    """The name of a run after the VB-HMM, such as `plda-ahc+vb.known`."""
     system, count = split_name(run)
     return f"{system}{REFINED}.{count}"
 

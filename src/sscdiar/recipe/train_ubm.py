@@ -92,6 +92,7 @@ def _mfcc(arguments: argparse.Namespace) -> MfccOptions:
 
 
 def _ready_made(arguments: argparse.Namespace) -> Path | None:
+    """The folder of a trained pair, the user's or the Kaldi model's own, or None if one has to be trained."""
     if arguments.vb_dir or arguments.train_dir:
         return arguments.vb_dir
     return own_speaker_model(_kaldi_model(arguments))
@@ -116,6 +117,7 @@ def _training_sets(arguments: argparse.Namespace) -> dict[str, DataDir]:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Depend on a ready-made model if there is one, and otherwise make a job of each model to train."""
     plan.need(arguments.xvector_dir, Stage.XVECTORS, "segments")
     corpus = prepared_corpus(arguments.data_dir)
     if not corpus.data.audio:
@@ -167,6 +169,7 @@ class _SpeechFeatures(Sequence[np.ndarray]):
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """Train a model on each of some training sets. A set with too little speech gets none."""
     from sscdiar.hmm.ivector_training import TooLittleSpeechError, train_speaker_model
 
     sets = _training_sets(arguments)
@@ -182,6 +185,7 @@ def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Keep the trained models or copy the ready-made one, and write the settings of their features."""
     gather(parts, result)
     write_text(result / "mfcc.conf", mfcc_flags(_mfcc(arguments)))
     if source := _ready_made(arguments):

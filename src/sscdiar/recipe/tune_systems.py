@@ -63,6 +63,7 @@ def _grids(experiment: Experiment) -> dict[str, Grid]:
 
 
 def plan(arguments: argparse.Namespace, plan: Plan) -> None:
+    """Make a unit of each run, and share out the recordings whose references some fold is tuned on."""
     experiment = Experiment(arguments)
     seconds = experiment.plan(plan)
     experiment.plan_scoring(plan)
@@ -83,6 +84,10 @@ def plan(arguments: argparse.Namespace, plan: Plan) -> None:
 
 
 def work(arguments: argparse.Namespace, items: list[str], part: Path) -> None:
+    """For some recordings, write the seconds of error at every point of every pending run's grid.
+
+    Nothing is chosen here. Errors add up over recordings, so `finish` can choose for any fold from these.
+    """
     experiment = Experiment(arguments)
     grids = _grids(experiment)
     runs = [run for run in experiment.pending_runs if grids[run.name]]
@@ -125,6 +130,7 @@ def _choose(
 
 
 def finish(arguments: argparse.Namespace, parts: list[Path], result: Path) -> None:
+    """Choose each fold's settings from the jobs' errors. The choices of runs that were tuned earlier are kept."""
     experiment = Experiment(arguments)
     errors = dict(sorted(row for part in parts for row in read_json(part / "errors.json").items()))
     grids = _grids(experiment)

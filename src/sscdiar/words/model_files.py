@@ -1,4 +1,8 @@
-"""From what a user calls a Whisper model to a folder that CTranslate2 can load."""
+"""From what a user calls a Whisper model to a folder that CTranslate2 can load.
+
+The user gives a size, a name on the Hugging Face hub, or a folder. Most models are published in the format of
+Transformers, so they are converted on first use, and the conversion is kept in our cache.
+"""
 
 import hashlib
 import logging

@@ -1,4 +1,8 @@
-"""Whisper's network on CTranslate2, with faster-whisper's features and tokens: encode, detect, decode, align."""
+"""Whisper's network on CTranslate2, with faster-whisper's features and tokens: encode, detect, decode, align.
+
+Whisper hears a window of 30 s. Its encoder turns that into frames, and its decoder writes the text token by token
+while it attends to them. We call the two apart, so that one encoding serves the language, the text and the times.
+"""
 
 import ctypes
 import json

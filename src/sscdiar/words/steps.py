@@ -1,4 +1,8 @@
-"""A result without words in, and the same result with its words out."""
+"""A result without words in, and the same result with its words out.
+
+The words come from the user's transcript (`with_words`) or from Whisper (`transcribed`). Either way they arrive as
+passages with times, and `assign` gives each word a speaker from the result's turns.
+"""
 
 import os
 from collections.abc import Mapping, Sequence

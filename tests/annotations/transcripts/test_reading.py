@@ -100,7 +100,8 @@ pieces = st.lists(st.fixed_dictionaries({"start": maybe_time, "end": maybe_time}
 
 @given(st.lists(st.tuples(maybe_time, maybe_time, pieces), max_size=4))
 def test_no_word_is_lost_whichever_times_are_missing(rows):
-    segments, names = [{"start": 0, "end": 1, "text": "first"}], ["first"]
+    segments = [{"start": 0, "end": 1, "text": "first"}]
+    names = ["first"]
     for start, end, words in rows:
         new = [f"w{len(names) + index}" for index in range(len(words))]
         listed = [word | {"word": name} for word, name in zip(words, new, strict=True)]

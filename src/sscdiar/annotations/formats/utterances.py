@@ -72,6 +72,7 @@ def _is_long(words: Sequence[Word], word: Word) -> bool:
 
 
 def _paragraphs(words: Iterable[Word]) -> list[Utterance]:
+    """The words in groups, which end at a change of speaker, at a long pause, or once they are long."""
     groups: list[list[Word]] = []
     for word in words:
         last = groups[-1][-1] if groups else None

@@ -1,4 +1,7 @@
-"""NIST's CTM: a line for each word, of one recording or of many."""
+"""NIST's CTM: a line for each word, of one recording or of many.
+
+Kaldi and most speech recognition toolkits write this format. A line gives a word's start and its duration.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable

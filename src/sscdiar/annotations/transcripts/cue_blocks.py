@@ -1,4 +1,8 @@
-"""The cues of an SRT or WebVTT file. Subtitle libraries pass over one that they cannot read; this names its line."""
+"""The cues of an SRT or WebVTT file. Subtitle libraries pass over one that they cannot read; this names its line.
+
+A cue is one subtitle: perhaps a number or an id, then a line with its start and end, and then its text. Real files
+often lose or double their blank lines, so a cue is found by its line of times and not by the gaps around it.
+"""
 
 import re
 from collections.abc import Sequence

@@ -91,6 +91,7 @@ def _labels_that_are_names(labels: Sequence[str | None]) -> set[str]:
 
 
 def _by_labels(cues: list[Named]) -> list[Named]:
+    """The cues, with the `Name:` at their starts taken for speakers if the file as a whole says that they are."""
     labels = [_label(cue) for cue in cues]
     names = _labels_that_are_names([label for label, cue in zip(labels, cues, strict=True) if cue.lines])
     return [

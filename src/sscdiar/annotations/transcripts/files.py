@@ -1,4 +1,8 @@
-"""Finding and reading each recording's transcript."""
+"""Finding and reading each recording's transcript.
+
+A transcript may be JSON, CTM, SRT or WebVTT. Each format's reader returns the same passages, so nothing after this
+module knows which it was.
+"""
 
 import re
 from collections import defaultdict

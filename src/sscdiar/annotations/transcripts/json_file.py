@@ -1,4 +1,8 @@
-"""A transcript in JSON: telling whose dialect it is, and handing it to that dialect's reader."""
+"""A transcript in JSON: telling whose dialect it is, and handing it to that dialect's reader.
+
+There is no standard JSON for transcripts, and a file does not name the recogniser that wrote it. So the dialect is
+told by its keys. `whisper_json` reads Whisper's family, and `service_json` the others.
+"""
 
 import json
 import math

@@ -1,4 +1,8 @@
-"""Checked values from a transcript's JSON. Each function takes the value's `place`, for its errors."""
+"""Checked values from a transcript's JSON. Each function takes the value's `place`, for its errors.
+
+A place is the file's name and the way to the value, such as `call.json: segments[3].words[0]`. JSON is often one
+long line, so a line number would not help.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""A new graph with the weights of a CAM++ file, for the inputs of `pack`."""
+"""A new graph with the weights of a CAM++ file, for the inputs of `pack`.
+
+CAM++ has a head of 2-D convolutions over time and frequency, then a trunk of densely connected layers over time,
+and last a pooling into one embedding. The new graph computes the same in 8-bit integers, for several windows that
+are packed end to end, and masks keep them apart. It is used only if it gives the file's own output on a probe.
+"""
 
 import numpy as np
 
@@ -69,6 +74,7 @@ def _head(graph: Graph, model: CamPlusPlus, features: str, probe: np.ndarray) ->
 
 
 def _dense_layer(graph: Graph, stack: Tensor, layer: DenseLayer, step: np.ndarray) -> Tensor:
+    """The stack of channels with one more layer's added. Each new channel is gated by its context."""
     inner = conv(graph, norm_relu(graph, stack, layer.norm), layer.bottleneck, relu=True)
     inner = masked(graph, inner, "step_mask")
     rows = graph.add("Squeeze", inner.name, np.array([0]))
@@ -108,6 +114,7 @@ def _steps(block: Block) -> np.ndarray:
 
 
 def _trunk(graph: Graph, model: CamPlusPlus, head: Tensor) -> Tensor:
+    """The blocks of dense layers, from the head's output to the frames that are pooled."""
     outputs, inputs, taps = model.tdnn.weight.shape
     channels = len(model.last_of_head.weight)
     weight = model.tdnn.weight.reshape(outputs, channels, -1, taps).swapaxes(1, 2).reshape(-1, inputs, taps)

@@ -82,6 +82,7 @@ class Ge2eExtractor:
         self._batch_frames = _BATCH_FRAMES if gpu_number(device) is None else _GPU_BATCH_FRAMES
 
     def _embed_batch(self, windows: list[np.ndarray]) -> np.ndarray:
+        """An embedding of length 1 for each window's frames x bands. The batch is padded to the longest."""
         lengths = np.array([len(window) for window in windows], np.int32)
         padded = np.zeros((lengths.max(), len(windows), BANDS), np.float32)
         for column, window in enumerate(windows):

@@ -1,4 +1,8 @@
-"""The mistakes that can be found at a run's start, so that no long stage is spent before them, or remembers them."""
+"""The mistakes that can be found at a run's start, so that no long stage is spent before them, or remembers them.
+
+A run may take hours, and the experiment stores the options that it is given. So each check here does quickly what a
+later stage would do anyway: it opens the config, finds the model, or asks the scheduler.
+"""
 
 import subprocess
 from pathlib import Path
@@ -22,6 +26,7 @@ _MUST_EXIST = (
 
 
 def _check_paths(run: Run) -> None:
+    """Refuse a file or folder that is named on the command line and does not exist."""
     for name in _MUST_EXIST:
         value = run.given.get(name, "")
         # One of pyannote's protocols follows its file's name after a colon. AMI's audio may be still to download.
@@ -34,6 +39,7 @@ def _check_paths(run: Run) -> None:
 
 
 def _check_systems(run: Run) -> None:
+    """Refuse an unknown system, a bad config or grid, and limits on the count that contradict each other."""
     values = run.values
     config = Config.read(values["config"])
     systems = parse_systems(values["systems"], config) or list(SYSTEMS.values())
@@ -44,6 +50,7 @@ def _check_systems(run: Run) -> None:
 
 
 def _check_model(run: Run) -> None:
+    """Refuse a missing speaker model, or a GPU that cannot run it, if this run has a stage that needs one."""
     values = run.values
     if not {1, 2, 3} & set(run.stages_to_run) or run.xvectors_from == "import":
         return
@@ -60,6 +67,7 @@ def _check_model(run: Run) -> None:
 
 
 def _check_tools(run: Run) -> None:
+    """Refuse to go on without the outside programs that the options ask for: Kaldi, dscore or a scheduler."""
     if run.values["engine"] != "native":
         from sscdiar.recipe.engines import ENGINES
 

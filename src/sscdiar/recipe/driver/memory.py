@@ -52,6 +52,7 @@ def recall(exp: Path) -> Values:
 
 
 def _is_new(name: str, given: Values, remembered: Values) -> bool:
+    """Whether the option is given with another value than the remembered one. A link to the same corpus is not."""
     if not given.get(name):
         return False
     if name in _CORPUS and name in remembered:

@@ -1,4 +1,8 @@
-"""The table of run.sh's options. Their help is in run.sh and utils/options.txt, which need no Python to show."""
+"""The table of run.sh's options. Their help is in run.sh and utils/options.txt, which need no Python to show.
+
+The shell passes its arguments on unread, and gets back checked values as variables. To add an option, give it a row
+here and a line of help there, and pass it to its step in run.sh.
+"""
 
 import argparse
 import re
@@ -107,6 +111,7 @@ OPTIONS = {
 
 
 def flag(name: str) -> str:
+    """The flag of an option, such as `--audio-dir` for `audio_dir`."""
     return "--" + name.replace("_", "-")
 
 

@@ -1,4 +1,9 @@
-"""One run of the recipe: every option's value, and from those the stages that its experiment has."""
+"""One run of the recipe: every option's value, and from those the stages that its experiment has.
+
+A value comes from the command line, or else from what the experiment remembers, or else from the corpus's defaults,
+or else from the table of options. Some stages exist only under some options: 1 trains an extractor, 2 computes
+features for fixed windows, 5 tunes, 7 resegments and 8 runs the paper's analyses.
+"""
 
 import os
 import shlex
@@ -32,6 +37,7 @@ def _corpus(given: Values, exp_dir: Path) -> str:
 
 
 def _corpus_defaults(corpus: str, data_dir: Path) -> Values:
+    """The defaults that depend on the corpus. CALLHOME and AMI get the paper's presets."""
     rate = "8k" if corpus in ("demo", "callhome") else "16k"
     defaults = {
         "vb": "false",
@@ -158,6 +164,7 @@ class Run:
 
     @property
     def first_stage(self) -> int:
+        """The stage at which this run starts."""
         stage = int(self.values["stage"])
         # The stages before tuning only take in ready x-vectors, so they run wherever the user enters with those.
         return 0 if self.given.get("xvector_dir") and stage <= _CLUSTERING_STAGE else stage
