@@ -62,7 +62,7 @@ RETIRED_RECIPE_FILES = (
 )
 
 # The step that wrote a stamp of format 1, by its stage and then by a setting that only it has.
-_EARLIER_STEPS = {
+_EARLIER_STEPS: dict[int, dict[str | None, str]] = {
     1: {None: "train_extractor"},
     2: {"front": "find_speech", None: "compute_features"},
     3: {"imported": "import_xvectors", None: "extract_xvectors"},

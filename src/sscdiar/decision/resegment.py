@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from sscdiar.annotations.diarization import talk_seconds
 from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError
@@ -77,9 +78,7 @@ class FrameModel:
 
 def _has_token_speaker(turns: Sequence[Turn], step_seconds: float) -> bool:
     """Whether one of several speakers has only the single step that keeping the count leaves them."""
-    seconds: dict[str, float] = {}
-    for turn in turns:
-        seconds[turn.speaker] = seconds.get(turn.speaker, 0.0) + turn.end - turn.start
+    seconds = talk_seconds(turns)
     return len(seconds) > 1 and min(seconds.values()) < 1.5 * step_seconds
 
 

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sscdiar.annotations.transcripts.ctm import parse_ctm
-from sscdiar.annotations.transcripts.cue_blocks import TIMING
-from sscdiar.annotations.transcripts.cues import parse_cues
+from sscdiar.annotations.transcripts.cues.blocks import TIMING
+from sscdiar.annotations.transcripts.cues.reading import parse_cues
 from sscdiar.annotations.transcripts.json_file import parse_json
 from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.core.errors import SscdiarError, some

@@ -6,9 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from sscdiar.annotations.transcripts.cue_blocks import TIME, cue_blocks, cue_seconds, is_unpadded
-from sscdiar.annotations.transcripts.cue_markup import plain
-from sscdiar.annotations.transcripts.cue_names import Named, named_cues
+from sscdiar.annotations.transcripts.cues.blocks import TIME, cue_blocks, cue_seconds, is_unpadded
+from sscdiar.annotations.transcripts.cues.markup import plain
+from sscdiar.annotations.transcripts.cues.names import Named, named_cues
 from sscdiar.annotations.transcripts.passage import Passage, timed_by_starts
 from sscdiar.annotations.wording import join_words, kept_apart, split_words
 

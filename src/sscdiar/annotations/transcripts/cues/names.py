@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sscdiar.annotations.transcripts.cue_blocks import Block
-from sscdiar.annotations.transcripts.cue_markup import plain, unescaped
+from sscdiar.annotations.transcripts.cues.blocks import Block
+from sscdiar.annotations.transcripts.cues.markup import plain, unescaped
 from sscdiar.annotations.wording import one_line
 from sscdiar.core.text import canonical_id
 

@@ -1,0 +1,1 @@
+"""Reading the cues of SRT and WebVTT files. Start with `reading`."""
