@@ -2,7 +2,7 @@
 
 The stereo is simulated from the real recordings: each reference speaker's turns become a source of their own.
 
-    benchmarks/channels.py --data ../shared/data
+example: python benchmarks/channels.py --data DATA
 """
 
 import logging

@@ -1,6 +1,6 @@
 """How much of the other confusion goes when the three longest wrong turns of a recording are corrected.
 
-    benchmarks/corrections.py --data ../shared/data [AUDIO...]
+example: python benchmarks/corrections.py --data DATA [AUDIO...]
 
 The recordings are the real ones and libricall's simulated calls, or the given ones with RTTMs beside them. Only
 those with two seconds of confusion outside the corrected turns count. The corrections come from the reference,

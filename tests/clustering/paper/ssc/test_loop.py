@@ -155,7 +155,13 @@ def test_an_epoch_on_ami_takes_fifty_steps_while_the_loss_stands_still(root, mon
 def test_a_quick_fall_cuts_the_step_size_and_the_next_epoch_starts_lower(monkeypatch):
     rates, losses = [], iter(np.arange(100, 0, -0.02))
     monkeypatch.setattr(network._Adam, "step", lambda self, loss: rates.append(self.rate))
-    held_out, batch = (lambda *_: torch.tensor(next(losses))), (lambda *_: None)
+
+    def held_out(*_):
+        return torch.tensor(next(losses))
+
+    def batch(*_):
+        return None
+
     monkeypatch.setattr(network, "triplet_loss", lambda labels, *_: held_out if len(labels) == 30 else batch)
     space = Space.cosine(workspace_of(NOISY), PcaOptions())
     trained(space, learning_rate=2e-3, epochs=2, steps=50, validation=0.2, annealing=0.1, quick_fall=0.1)
