@@ -36,6 +36,7 @@ def test_without_its_source_the_command_names_the_packages_and_never_ours(tmp_pa
 
 def test_only_an_extras_module_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
+    monkeypatch.delitem(sys.modules, "uvicorn.config", raising=False)  # The service's tests import it.
     message = r"serving needs uvicorn, which comes with the serve extra; run: .* install "
     with pytest.raises(MissingExtraError, match=message):
         require("serving", "uvicorn")
