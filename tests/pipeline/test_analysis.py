@@ -13,7 +13,7 @@ from support.tiny_onnx import RATE, conversation, write_model
 
 import sscdiar
 from sscdiar import Analysis, SscdiarError
-from sscdiar.clustering.constraints import FREE, enforce_pins, keeps_pins
+from sscdiar.clustering.constraints import FREE, changed_by_pins_alone, enforce_pins, keeps_pins
 from sscdiar.clustering.count import SpeakerCount
 
 ORDER = [0, 1, 0, 2, 1, 2]
@@ -152,3 +152,20 @@ def test_pins_hold_whatever_the_labels_were(seed):
     pins[0] = 0
     enforced = enforce_pins(random.normal(size=(30, 5)), labels, pins, SpeakerCount(1, 4))
     assert keeps_pins(enforced, pins) and len(set(enforced)) <= 4
+    assert keeps_pins(changed_by_pins_alone(labels, enforced, pins, random.uniform(0.1, 2, 30)), pins)
+
+
+@pytest.mark.parametrize(
+    ("before", "pins", "after", "expected"),
+    [
+        ("00001122", "..a.....", "00112222", "00112233"),  # The split stays, and the others are not merged.
+        ("00011222", "a..a....", "00000111", "00000111"),  # Two clusters of one person are joined.
+        ("00112222", "..a.....", "00111111", "00111111"),  # The person is mainly a cluster without pins.
+        ("00001122", "a.......", "00000011", "00001122"),  # A further such cluster is not swallowed.
+        ("0000011", "a......", "0000111", "0000111"),  # One window that is left over is no speaker.
+    ],
+)
+def test_corrections_change_only_what_concerns_their_people(before, pins, after, expected):
+    pins = np.array([FREE if pin == "." else 0 for pin in pins])
+    labels = [np.array(list(map(int, text))) for text in (before, after)]
+    assert "".join(map(str, changed_by_pins_alone(*labels, pins, np.ones(len(pins))))) == expected

@@ -16,7 +16,7 @@ import numpy as np
 from sscdiar.analysis.analysis import Analysis
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.backend.model import Backend
-from sscdiar.clustering.constraints import FREE, enforce_pins
+from sscdiar.clustering.constraints import FREE, changed_by_pins_alone, enforce_pins
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.default.confidence import with_confidence
 from sscdiar.clustering.system import System
@@ -60,12 +60,12 @@ class Decider:
                 "leave the number out"
             )
         with collected_warnings() as warnings:
-            result = self.named_result(analysis, self.label(analysis, count), count)
+            labels = self.label(analysis, count)
+            result = self.named_result(analysis, labels, count)
             if corrections:
                 laid = Corrections.of(analysis, corrections, result)
-                result = laid.applied(
-                    self.named_result(analysis, self.label(analysis, count, laid.pins), count)
-                )
+                labels = self._corrected_labels(analysis, labels, count, laid.pins)
+                result = laid.applied(self.named_result(analysis, labels, count))
             if not result.turns:
                 warn(analysis.recording, "has no speech, so its result is empty")
             elif len(result.speakers) < count.low:
@@ -112,6 +112,18 @@ class Decider:
             return enforce_pins(workspace.prepared, labels, own_pins, own_count) if people else labels
 
         return share_count(analysis, label_side, count)
+
+    def _corrected_labels(
+        self, analysis: Analysis, labels: list[np.ndarray], count: SpeakerCount, pins: Sequence[np.ndarray]
+    ) -> list[np.ndarray]:
+        """Each side's `labels`, changed as the `pins` require. Other people change only if the count demands it."""
+        again = self.label(analysis, count, pins)
+        local = [
+            changed_by_pins_alone(before, after, own_pins, np.diff(side.times)[:, 0])
+            for side, before, after, own_pins in zip(analysis.sides, labels, again, pins, strict=True)
+        ]
+        speakers = sum(len(np.unique(own)) for own in local)
+        return local if count.clamp(speakers) == speakers else again
 
     def result(self, analysis: Analysis, labels: Sequence[np.ndarray], count: SpeakerCount) -> Diarization:
         """The turns and voices that follow from each side's labels."""
