@@ -1,6 +1,6 @@
 """How much of the other confusion goes when the three longest wrong turns of a recording are corrected.
 
-example: python benchmarks/corrections.py --data DATA [AUDIO...]
+example: python benchmarks/corrections.py --data DATA [--model ge2e] [--hmm-separation 0.6] [AUDIO...]
 
 The recordings are the real ones and libricall's simulated calls, or the given ones with RTTMs beside them. Only
 those with two seconds of confusion outside the corrected turns count. The corrections come from the reference,
@@ -65,14 +65,20 @@ def confusion_elsewhere(reference: list[Turn], result: sscdiar.Diarization, corr
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("audio", type=Path, nargs="*")
+    parser.add_argument("--model", help="another speaker model than the data's CAM++, such as ge2e")
+    parser.add_argument(
+        "--hmm-separation", type=float, help="a wrong value, which makes the system join or split people"
+    )
     parser.add_argument("--analyses", type=Path, help="a folder in which to keep the analyses between runs")
     arguments = start(parser)
     logging.getLogger("sscdiar").setLevel(logging.ERROR)
     models = arguments.data / "models"
-    diarizer = sscdiar.Diarizer(models / "campplus.onnx", segmentation=models / "segmentation.onnx")
+    model = arguments.model or models / "campplus.onnx"
+    options = {"hmm_separation": arguments.hmm_separation} if arguments.hmm_separation else {}
+    diarizer = sscdiar.Diarizer(model, segmentation=models / "segmentation.onnx", **options)
     rows: dict[str, list[list[float]]] = {}
     for kind, path, reference in recordings(arguments.data, arguments.audio):
-        saved = arguments.analyses and arguments.analyses / f"{kind}-{path.stem}.npz"
+        saved = arguments.analyses and arguments.analyses / f"{Path(model).stem}-{kind}-{path.stem}.npz"
         analysis = sscdiar.Analysis.load(saved) if saved and saved.exists() else diarizer.analyse(path)
         if saved:
             analysis.save(saved)
