@@ -53,9 +53,9 @@ def test_the_papers_systems_get_overlap_too(models, system):
     assert SCORER.score(diarize(models, system=system, num_speakers=2).all_turns).der < 1
 
 
-@pytest.mark.parametrize(("speech", "count"), [([(0, 6.5), (8, 8.001), (10.5, 20)], 2), ([(1, 4.9)], 1)])
-def test_given_speech_is_covered_exactly(models, speech, count):
-    result = diarize(models, speech=speech, num_speakers=2)
+@pytest.mark.parametrize(("speech", "count"), [([(0, 6.5), (8, 8.001), (10.5, 20)], 2), ([(1, 5.9)], 3)])
+def test_given_speech_is_covered_exactly_by_the_given_number(models, speech, count):
+    result = diarize(models, speech=speech, num_speakers=count)
     assert len(result.speakers) == count
     assert merge_spans(turn[:2] for turn in result.all_turns) == speech
     assert merge_spans(turn[:2] for turn in result.turns) == speech

@@ -18,13 +18,13 @@ from sscdiar.core.timeline import Turn, owned_spans
 
 # The regression's weight for each feature of a piece.
 WEIGHTS = {
-    "constant": -0.78,
-    "lead": 2.35,
-    "fit": 2.5,
-    "turn_seconds": 0.4,
-    "separation": 2.27,
-    "overlapped": -0.56,
-    "noise": -0.61,
+    "constant": -0.89,
+    "lead": 2.75,
+    "fit": 2.24,
+    "turn_seconds": 0.52,
+    "separation": 2.35,
+    "overlapped": -0.37,
+    "noise": -0.5,
 }
 # Log-odds beyond this say no more, since what then goes wrong is something that the embeddings do not show.
 _SUREST = 6.0

@@ -11,6 +11,6 @@ DEFAULT = System(
     places_changes=True,
     grids={
         "known": {"hmm-evidence": (17.5, 35.0, 70.0), "hmm-turn-seconds": (0.7, 2.0, 6.0)},
-        "unknown": {"hmm-separation": (0.2, 0.27, 0.33, 0.4, 0.54), "hmm-evidence": (17.5, 35.0, 70.0)},
+        "unknown": {"hmm-separation": (0.26, 0.33, 0.36, 0.39, 0.48), "hmm-evidence": (17.5, 35.0, 70.0)},
     },
 )

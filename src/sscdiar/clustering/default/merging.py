@@ -8,12 +8,13 @@ from sscdiar.clustering.default.hmm import train
 from sscdiar.clustering.default.options import CentroidHmmOptions
 from sscdiar.clustering.default.speakers import Speakers
 from sscdiar.clustering.default.windows import Windows
+from sscdiar.clustering.scores import unit_vectors
 
 # Between two trainings, one cluster in this many may be merged. In linking blocks, that many may be for each block.
 _ONE_IN = 4
 # Clusters that are this share of the separation apart show no sign of being two people.
 NO_EVIDENCE = 0.7
-# With no more windows than this for each speaker asked for, the noise is unknown, and the count is simply met.
+# The fewest windows for each speaker from which their noise can be learnt.
 HANDFUL = 4
 # About this share of anyone's speech is laughs, coughs and the like, which resemble no voice.
 _ODD_SHARE = 0.02
@@ -68,6 +69,11 @@ def separations(
     return np.log(distances / limits)
 
 
+def is_handful(windows: Windows, count: SpeakerCount) -> bool:
+    """Whether a given count has too few windows to learn their noise from, so that plain cosines must meet it."""
+    return count.exact is not None and len(windows) <= HANDFUL * count.exact
+
+
 def _targets(
     windows: Windows, speakers: Speakers, options: CentroidHmmOptions, count: SpeakerCount
 ) -> np.ndarray:
@@ -75,6 +81,9 @@ def _targets(
     clusters = len(speakers)
     pinned = np.bincount(speakers.labels, windows.pins != FREE) > 0
     apart = separations(windows, speakers, options, (pinned | (clusters <= count.low))[:, None])
+    if is_handful(windows, count):
+        directions = unit_vectors(speakers.sums)
+        apart = np.maximum(1 - directions @ directions.T, 0)
     ranks = np.argsort(np.argsort(speakers.seconds, kind="stable"))
     apart[(ranks[:, None] >= ranks) | np.outer(pinned, pinned)] = np.inf
     nearest = apart.argmin(axis=1)
@@ -87,8 +96,7 @@ def _targets(
         gaps[np.where(too_brief, gaps, np.inf).argmin()] = -1
 
     wanted = max(np.count_nonzero(gaps < 0), clusters - count.clamp(clusters))
-    least = 0 if clusters <= count.low and len(windows) <= HANDFUL * count.low else 1
-    allowed = max(min(clusters * len(windows.blocks) // _ONE_IN, clusters - count.low), least)
+    allowed = max(min(clusters * len(windows.blocks) // _ONE_IN, clusters - count.low), 1)
     targets = np.arange(clusters)
     grown = np.zeros(clusters, dtype=bool)
     for source in np.argsort(gaps, kind="stable")[: min(wanted, allowed)]:
@@ -106,6 +114,7 @@ def merge_down(
     windows: Windows, labels: np.ndarray, options: CentroidHmmOptions, count: SpeakerCount, iterations: int
 ) -> np.ndarray:
     """Train for some `iterations` and merge, in turn. There are fewer than `count.low` if no more can be told apart."""
+    iterations = 0 if is_handful(windows, count) else iterations
     while True:
         speakers = train(windows, labels, options, iterations, count.low)
         targets = _targets(windows, speakers, options, count)

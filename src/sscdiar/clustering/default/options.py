@@ -19,12 +19,12 @@ class CentroidHmmOptions:
         high=2,
     )
     enough_seconds: float = option(
-        1000.0, "the speech beyond which a cluster gains little more evidence", low=1, high=1e5
+        450.0, "the speech beyond which a cluster gains little more evidence", low=1, high=1e5
     )
     vote_weight: float = option(
         0.9, "how far the segmentation's votes for two voices lower the separation", low=0, high=10
     )
-    band_weight: float = option(0.25, "how far a telephone's band lowers it", low=0, high=10)
+    band_weight: float = option(0.33, "how far a telephone's band lowers it", low=0, high=10)
     drift: float = option(
         0.62, "how far one voice may move when it rises, or its microphone or line changes", low=0, high=2
     )
@@ -39,7 +39,7 @@ class CentroidHmmOptions:
         1.1, "the length of a window whose embedding is half voice and half noise", low=0.01, high=100
     )
     whitening: float = option(
-        0.125, "how fast the recording's own variation is learnt and removed; 0 is never", low=0, high=100
+        0.166, "how fast the recording's own variation is learnt and removed; 0 is never", low=0, high=100
     )
     offset: float = option(
         0.5, "the least cosine of unrelated voices, if the embeddings are not centred", low=0, high=0.99

@@ -15,8 +15,9 @@ def fit_speakers(workspace: Workspace, labels: np.ndarray) -> tuple[Windows, Spe
     """The default system's model of the clusters in `labels`, which run from 0 without gaps."""
 
     def fit() -> tuple[Windows, Speakers]:
+        # The vectors are not whitened by these labels, since that would hide the very windows that are wrong.
         options = CentroidHmmOptions()
-        windows = Windows.of(workspace, options).whitened(labels, options)
+        windows = Windows.of(workspace, options)
         return windows, Speakers.fit(windows, labels, options)
 
     return workspace.memo(("speakers", labels.tobytes()), fit)

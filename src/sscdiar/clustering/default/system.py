@@ -8,7 +8,7 @@ import numpy as np
 from sscdiar.clustering.constraints import FREE
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.default.hmm import likeliest, train
-from sscdiar.clustering.default.merging import HANDFUL, NO_EVIDENCE, merge_down
+from sscdiar.clustering.default.merging import HANDFUL, NO_EVIDENCE, is_handful, merge_down
 from sscdiar.clustering.default.options import CentroidHmmOptions, DefaultOptions
 from sscdiar.clustering.default.speakers import USUAL_SECONDS, Speakers
 from sscdiar.clustering.default.windows import Windows
@@ -70,7 +70,7 @@ def _find_speakers(windows: Windows, options: CentroidHmmOptions, count: Speaker
 
     def propose(block: Windows, _: slice) -> np.ndarray:
         seeds = _with_pins(_propose(block, fewest), block.pins)
-        return train(block, seeds, options, _ITERATIONS, fewest).labels
+        return train(block, seeds, options, 0 if is_handful(block, count) else _ITERATIONS, fewest).labels
 
     proposals = _in_each_block(windows, propose)
     windows = windows.whitened(proposals, options)
