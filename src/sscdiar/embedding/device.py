@@ -1,6 +1,6 @@
 """Where torch runs a network.
 
-Only Kaldi's networks and training use torch. `core.onnx_session` chooses the device for the ONNX networks.
+This is for Kaldi's networks and their training. `core.onnx_session` chooses the device for the ONNX networks.
 """
 
 import logging

@@ -1,6 +1,6 @@
 """What tuning, clustering and the analyses share: a corpus with its x-vectors, back ends and systems.
 
-A fold is a group of recordings that has one back end and one choice of settings, both taken from other folds. A run
+A fold is a group of recordings that has one back end and one choice of settings, neither fitted on it. A run
 is one system with the speaker count known or unknown.
 """
 
