@@ -95,6 +95,15 @@ def test_tracks_are_one_recording_with_the_files_names(diarizer, leaky, tmp_path
     assert (result.recording, result.speakers) == ("tracks", NAMES)
 
 
+def test_both_channels_are_transcribed_when_their_speakers_are_joined(diarizer, stereo, tiny, monkeypatch):
+    monkeypatch.setattr(diarizer, "_whisper", tiny)
+    analysis = diarizer.analyse(stereo[: 16 * RATE], sample_rate=RATE, channel="each")
+    apart = diarizer.decide(analysis, language="en")
+    joined = diarizer.decide(analysis, language="en", num_speakers=1)
+    assert {word.speaker for word in apart.words} == {"1", "2"}
+    assert [word[2:] for word in joined.words] == [(word.word, "1") for word in apart.words]
+
+
 def test_transcribed_channels_take_turns_as_the_parties_did(diarizer, said, stereo, tiny, monkeypatch):
     monkeypatch.setattr(diarizer, "_whisper", tiny)
     result = diarizer(stereo[: 32 * RATE], sample_rate=RATE, channel="each")

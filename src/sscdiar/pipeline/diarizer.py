@@ -348,7 +348,8 @@ class Diarizer:
             if passages is not None:
                 result = with_words(result, passages, count, corrections)
             elif self._whisper:
-                result = transcribed(result, self._whisper, analysis.sound, language)
+                speech = {side.channel: side.times.tolist() for side in analysis.sides}
+                result = transcribed(result, self._whisper, analysis.sound, language, speech)
         result = replace(result, warnings=(*analysis.warnings, *warnings))
         return replace(result, all_turns=result.turns) if self._exclusive else result
 

@@ -19,11 +19,11 @@ from sscdiar.annotations.transcripts.passage import Passage
 from sscdiar.audio.recording import Recording
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.ids import ids_for_files
-from sscdiar.core.timeline import Turn, Word
+from sscdiar.core.timeline import Span, Turn, Word
 from sscdiar.core.warnings import warn
 from sscdiar.words.assign import NOBODY, assign_speakers
 from sscdiar.words.caption_names import named_by_captions
-from sscdiar.words.channels import only_of, speakers_by_channel, within_turns
+from sscdiar.words.channels import on_each_channel, only_of, speakers_by_channel, within_turns
 from sscdiar.words.whisper import Whisper
 
 WordsLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any]
@@ -122,16 +122,21 @@ def with_words(
 
 
 def transcribed(
-    result: Diarization, whisper: Whisper, sound: Sequence[Recording], language: str | None = None
+    result: Diarization,
+    whisper: Whisper,
+    sound: Sequence[Recording],
+    language: str | None = None,
+    speech: Mapping[int | None, Sequence[Span]] | None = None,
 ) -> Diarization:
-    """`result` with the words that Whisper hears. `sound` is the recording, or each party's channel."""
+    """`result` with the words that Whisper hears.
+
+    `sound` is the recording, or each party's channel, and then `speech` says where each channel has speech.
+    """
+    by_channel = on_each_channel(result, speech) if speech and len(sound) > 1 else {}
     runs = []
     languages: dict[str, tuple[str, ...]] = {}
     for recording in sound:
-        own = result
-        if len(sound) > 1:
-            here = {speaker for speaker, channel in result.channels.items() if channel == recording.channel}
-            own = only_of(result, here)
+        own = by_channel.get(recording.channel, result)
         transcript = whisper.transcribe(recording, own, language)
         runs.append(within_turns(_assigned(own, transcript.passages), own.all_turns))
         languages = transcript.languages | languages
