@@ -96,6 +96,9 @@ def main() -> None:
         "--model ge2e": [case.turns() for case in analysed.audio_set(arguments, model="ge2e")],
         "--system ssc-pic-temporal": [case.turns("ssc-pic-temporal") for case in real],
         "--segmentation none": [case.turns() for case in analysed.audio_set(arguments, network=False)],
+        "--model ge2e --segmentation none": [
+            case.turns() for case in analysed.audio_set(arguments, model="ge2e", network=False)
+        ],
     }
     print_real(real, rows | dict(peer_outputs(arguments.peers, real)))
     if sets:

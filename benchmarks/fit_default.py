@@ -99,6 +99,7 @@ def main() -> None:
     sets = analysed.audio_sets(arguments)
     sets["real, GE2E"] = analysed.audio_set(arguments, model="ge2e")
     sets["real, no network"] = analysed.audio_set(arguments, network=False)
+    sets["real, GE2E, no network"] = analysed.audio_set(arguments, model="ge2e", network=False)
     sets |= {name: analysed.xvector_set(arguments.data, name) for name in ("dihard", "libricall")}
     # A set that cannot be halved cannot be cross-validated.
     measured = Measured({name: cases for name, cases in sets.items() if len(cases) > 1})

@@ -78,3 +78,9 @@ def test_a_pause_in_given_speech_is_no_speaker(count):
     workspace.embeddings[truth == 2] += 3
     labels = labels_of(workspace, **count)
     assert labels.max() == 1 and np.array_equal(labels[truth != 2], truth[truth != 2])
+
+
+@pytest.mark.parametrize(("order", "speakers"), [([0] * 12 + [1] * 12, 1), ([0, 1] * 12, 2)])
+def test_a_voice_that_changes_once_is_one_person_but_two_that_take_turns_are_two(order, speakers):
+    workspace, _ = workspace_of(talk(order), talk([0] * len(order)), apart=0.9, offset=1.0)
+    assert labels_of(workspace).max() + 1 == speakers

@@ -18,6 +18,9 @@ NO_EVIDENCE = 0.7
 HANDFUL = 4
 # About this share of anyone's speech is laughs, coughs and the like, which resemble no voice.
 _ODD_SHARE = 0.02
+# A change that falls in a pause, or while another person talks, leaves no sign. Given enough speech for
+# that to happen, it may take this share of the drift.
+_UNSEEN_DRIFT = 1 / 3
 
 
 def _one_after_the_other(windows: Windows, speakers: Speakers) -> np.ndarray:
@@ -58,12 +61,14 @@ def separations(
     by_chance *= np.exp(options.vote_weight * (for_one / 2 - for_two))
 
     # A telephone's narrow band makes all voices more alike.
-    narrow = speakers.means(windows, windows.narrowband)
-    by_chance *= np.exp(-options.band_weight * np.minimum.outer(narrow, narrow))
+    on_line = speakers.means(windows, windows.shares_line)
+    by_chance *= np.exp(-options.band_weight * np.minimum.outer(on_line, on_line))
 
     # A voice that rises, or goes to another microphone or line, gives a cluster that starts where the first ends.
     # The signs of that are a network that hears one voice go on, and a change of band.
-    signs = np.minimum(for_one + np.abs(narrow[:, None] - narrow), 1)
+    narrow = speakers.means(windows, windows.narrowband)
+    unseen = _UNSEEN_DRIFT * np.minimum(np.add.outer(seconds, seconds) / options.context_seconds, 1)
+    signs = np.clip(for_one + np.abs(narrow[:, None] - narrow), unseen, 1)
     by_drift = options.drift * signs * _one_after_the_other(windows, speakers)
     limits = np.where(expected, NO_EVIDENCE * by_chance, np.maximum(by_chance, by_drift))
     return np.log(distances / limits)

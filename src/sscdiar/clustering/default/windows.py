@@ -55,6 +55,7 @@ class Windows:
     position: the seconds of speech before its middle.
     stay: the chance that no speaker is drawn between the window before and this one.
     narrowband: whether it has the bandwidth of a telephone.
+    shares_line: whether its vector still has the part that a telephone adds to every voice.
     pins: the number of its person, if that is given.
     votes: the segmentation's votes on pairs of windows. Without a segmentation there are no pairs.
     """
@@ -67,6 +68,7 @@ class Windows:
     position: np.ndarray
     stay: np.ndarray
     narrowband: np.ndarray
+    shares_line: np.ndarray
     pins: np.ndarray
     votes: Links
 
@@ -84,8 +86,9 @@ class Windows:
         lengths = np.maximum(times[:, 1] - times[:, 0], _SLACK)
         owned = np.diff(workspace.memo("owned spans", lambda: owned_spans(times)))[:, 0]
         seconds = clean_seconds(workspace).astype(np.float32)
+        centred = without_offset(units, times, options.offset)
         return cls(
-            units=without_offset(units, times, options.offset),
+            units=centred,
             times=times,
             reliability=(lengths / (lengths + options.noise_seconds)).astype(np.float32),
             seconds=seconds,
@@ -93,6 +96,8 @@ class Windows:
             position=np.cumsum(owned) - owned / 2,
             stay=_stay(times, options.turn_seconds),
             narrowband=workspace.narrowband,
+            # The offset is taken from the recording's mean, and what its line adds to all voices goes with it.
+            shares_line=workspace.narrowband & (centred is units),
             pins=workspace.pins,
             votes=votes,
         )
