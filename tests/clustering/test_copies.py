@@ -12,7 +12,8 @@ RATE = 20
 
 def call(seed):
     """40 s of frames, in which two speakers take turns of 5 s."""
-    rng, speakers = np.random.default_rng(seed), np.arange(40 * RATE) // (5 * RATE) % 2
+    rng = np.random.default_rng(seed)
+    speakers = np.arange(40 * RATE) // (5 * RATE) % 2
     return rng.normal(size=(2, 128))[speakers] + 6 * rng.normal(size=(len(speakers), 128))
 
 
@@ -31,7 +32,8 @@ def test_audio_that_is_heard_once_has_no_copies(seed):
 def test_a_replay_is_found_wherever_its_windows_fall_and_adds_no_speaker(frames_off_grid):
     once = call(frames_off_grid)[: 780 + frames_off_grid]
     vectors, times = windows(np.tile(once, (3, 1)))
-    copies, first = find_copies(vectors, times), times[:, 1] <= len(once) / RATE
+    copies = find_copies(vectors, times)
+    first = times[:, 1] <= len(once) / RATE
     assert not copies[first].any()
     assert copies[~first].mean() > 0.9
     labels = sscdiar.cluster(vectors, times)

@@ -30,8 +30,10 @@ def heard(shared):
 @pytest.mark.parametrize("seed", range(len(CONTAINERS)))
 def test_gain_offset_rate_layout_and_container_leave_the_speakers_alone(heard, tmp_path, seed):
     diarizer, samples, clean = heard
-    random, (kind, subtype) = np.random.default_rng(seed), CONTAINERS[seed]
-    rate, layout = random.choice(RATES).item(), LAYOUTS[(seed + 2) % len(LAYOUTS)]
+    random = np.random.default_rng(seed)
+    (kind, subtype) = CONTAINERS[seed]
+    rate = random.choice(RATES).item()
+    layout = LAYOUTS[(seed + 2) % len(LAYOUTS)]
     gain = GAINS[seed] * random.uniform(0.7, 1)
     values = gain * (
         np.outer(soxr.resample(samples, 16000, rate), layout) + random.uniform(-0.3, 0.3, len(layout))
@@ -65,7 +67,8 @@ def test_each_call_gives_each_warning_once(heard, tmp_path, caplog):
 def test_given_speech_is_followed_as_far_as_a_cut_file_goes(heard):
     diarizer, samples, _ = heard
     soundfile.write(file := io.BytesIO(), samples, 16000, format="WAV")
-    cut, speech = io.BytesIO(file.getvalue()[: 44 + 3 * 32000]), [(1, 5), (9, 14)]
+    cut = io.BytesIO(file.getvalue()[: 44 + 3 * 32000])
+    speech = [(1, 5), (9, 14)]
     turns = diarizer(cut, speech=speech).turns
     assert (turns[0].start, turns[-1].end) == (1, 3)
     with pytest.raises(SscdiarError, match="truncated"):

@@ -31,7 +31,8 @@ class _Residual(nn.Module):
 class _Dense(nn.Module):
     def __init__(self, inputs, dilation, segment):
         super().__init__()
-        self.segment, self.inner = segment, nn.Sequential(_normed(inputs, 16), nn.BatchNorm1d(16), nn.ReLU())
+        self.segment = segment
+        self.inner = nn.Sequential(_normed(inputs, 16), nn.BatchNorm1d(16), nn.ReLU())
         self.inner[0][0].weight.data[::5] *= -1
         self.local = nn.Conv1d(16, 8, 3, padding=dilation, dilation=dilation, bias=False)
         self.gate = nn.Sequential(nn.Conv1d(16, 8, 1), nn.ReLU(), nn.Conv1d(8, 8, 1), nn.Sigmoid())
@@ -54,7 +55,9 @@ class _Network(nn.Module):
         for dilation in (1, 2):
             layers += [_Dense(16, dilation, segment), _Dense(24, dilation, segment), _normed(32, 16)]
         self.trunk = nn.Sequential(*layers, nn.BatchNorm1d(16), nn.ReLU())
-        self.output, self.norm, self.last = nn.Conv1d(32, 12, 1), nn.BatchNorm1d(12, affine=False), last
+        self.output = nn.Conv1d(32, 12, 1)
+        self.norm = nn.BatchNorm1d(12, affine=False)
+        self.last = last
 
     def forward(self, x):
         frames = self.trunk(self.head(x.transpose(1, 2)[:, None]).flatten(1, 2))

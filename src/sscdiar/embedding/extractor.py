@@ -31,7 +31,8 @@ def embed_in_batches(
     counts: deque[int] = deque()
 
     def batches() -> Iterator[list[np.ndarray]]:
-        batch, rows = [], 0
+        batch = []
+        rows = 0
         for windows in map(list, pieces):
             counts.append(len(windows))
             for window in windows:
@@ -39,7 +40,8 @@ def embed_in_batches(
                 rows += len(window)
                 if rows >= size:
                     yield batch
-                    batch, rows = [], 0
+                    batch = []
+                    rows = 0
         if batch:
             yield batch
 

@@ -5,10 +5,12 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-FRAME_SHIFT, FRAME_LENGTH = 0.01, 0.025
+FRAME_SHIFT = 0.01
+FRAME_LENGTH = 0.025
 TAPERS = ("povey", "hamming", "hanning", "rectangular")
 
-_PREEMPHASIS, _LOWEST_HERTZ = np.float32(0.97), 20
+_PREEMPHASIS = np.float32(0.97)
+_LOWEST_HERTZ = 20
 _BLOCK_FRAMES = 256
 
 

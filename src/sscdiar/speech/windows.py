@@ -25,7 +25,8 @@ def cut_windows(duration: float, options: WindowOptions) -> np.ndarray:
         raise SscdiarError(
             f"a period of {options.period:g} s leaves gaps between windows of {options.window:g} s; shorten it"
         )
-    starts, rest = [0.0], duration
+    starts = [0.0]
+    rest = duration
     while rest > options.window:
         starts.append(len(starts) * options.period)
         rest -= options.period

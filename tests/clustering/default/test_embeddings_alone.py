@@ -18,7 +18,8 @@ from sscdiar.clustering.labels import by_first_appearance
 from sscdiar.core.threads import limited_threads
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-der, sweep = labelled.der, labelled.sweep
+der = labelled.der
+sweep = labelled.sweep
 
 
 def turns(speakers, rounds=3, windows=12):
@@ -219,7 +220,8 @@ def test_dense_windows_are_no_worse(shared, dihard, unknown):
 def test_joined_recordings_have_more_than_ten_speakers(dihard):
     # Many of the recordings share their speakers. These three do not.
     parts = [one for one in dihard if one.name[-4:] in ("0001", "0009", "0253")]
-    (whole,), (alone,) = sweep([labelled.joined(parts)]), sweep(parts)
+    (whole,) = sweep([labelled.joined(parts)])
+    (alone,) = sweep(parts)
     assert whole[0, labelled.FOUND] > 10
     assert der(whole) < der(alone) + 1
 

@@ -24,7 +24,7 @@ class CentroidHmmOptions:
     vote_weight: float = option(
         0.9, "how far the segmentation's votes for two voices lower the separation", low=0, high=10
     )
-    band_weight: float = option(0.45, "how far a telephone's band lowers it", low=0, high=10)
+    band_weight: float = option(0.4, "how far a telephone's band lowers it", low=0, high=10)
     drift: float = option(
         0.62, "how far one voice may move when it rises, or its microphone or line changes", low=0, high=2
     )

@@ -8,7 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sscdiar.core.onnx_graph import RUNTIME_DOMAIN, Graph
 from sscdiar.embedding.campplus.weights import Conv, Norm
 
-ONE, ZERO, MIDDLE = np.float32(1), np.uint8(0), np.uint8(128)
+ONE = np.float32(1)
+ZERO = np.uint8(0)
+MIDDLE = np.uint8(128)
 # A tensor's range, as a multiple of the probe's largest value. Most values then lie far below 128, as they must:
 # without VNNI, x86 adds pairs of 8-bit products in 16 bits.
 _HEADROOM = 1.75
@@ -52,7 +54,8 @@ def convolve(values: np.ndarray, conv: Conv) -> np.ndarray:
 def round_weights(source: Tensor, layer: Conv) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Integers for the source's integers, each output's step, and a bias that takes back the mean error."""
     outputs, inputs = layer.weight.shape[:2]
-    weight, input_steps = layer.weight.reshape(outputs, inputs, -1), source.step.reshape(-1, 1)
+    weight = layer.weight.reshape(outputs, inputs, -1)
+    input_steps = source.step.reshape(-1, 1)
     scaled = weight * input_steps
     steps = np.maximum(np.abs(scaled).max(axis=(1, 2)) / 127, np.abs(layer.bias) / 2**30).clip(1e-20)
     integers = np.rint(scaled / steps[:, None, None])
@@ -64,7 +67,9 @@ def round_weights(source: Tensor, layer: Conv) -> tuple[np.ndarray, np.ndarray, 
 
 def conv(graph: Graph, source: Tensor, layer: Conv, relu: bool, step: np.ndarray | None = None) -> Tensor:
     """Saturation at zero is the ReLU."""
-    probe, zero, kernel = convolve(source.probe, layer), ZERO if relu else MIDDLE, layer.weight.shape[2:]
+    probe = convolve(source.probe, layer)
+    zero = ZERO if relu else MIDDLE
+    kernel = layer.weight.shape[2:]
     probe = probe.clip(0) if relu else probe
     step = step_for(probe, zero) if step is None else step
     integers, weight_steps, bias = round_weights(source, layer)
@@ -96,7 +101,8 @@ def add_relu(graph: Graph, left: Tensor, right: Tensor) -> Tensor:
 
 def norm_relu(graph: Graph, source: Tensor, norm: Norm) -> Tensor:
     """Only a threshold is subtracted from each channel. The gain goes into its step."""
-    name, falling = source.name, norm.gain < 0
+    name = source.name
+    falling = norm.gain < 0
     step = np.maximum(np.abs(norm.gain) * source.step, np.abs(norm.shift) / 127).clip(1e-20)
     threshold = np.where(falling, 127, 128) - norm.shift / step
     if falling.any():

@@ -67,7 +67,8 @@ def _read_layers(network: Network) -> tuple[list[Conv], deque[Norm]]:
     """The convolutions, each with any batch norm that follows it directly, and the other batch norms."""
     convs: dict[str, Conv] = {}
     for node in network.named("Conv"):
-        weight, settings = network.constant(node.input[1]), attributes(node)
+        weight = network.constant(node.input[1])
+        settings = attributes(node)
         bias = network.constant(node.input[2]) if len(node.input) > 2 else np.zeros(len(weight), np.float32)
         strides = settings.get("strides", [1] * (weight.ndim - 2))[::-1]
         weight = weight.swapaxes(2, 3) if weight.ndim == 4 else weight
@@ -75,12 +76,14 @@ def _read_layers(network: Network) -> tuple[list[Conv], deque[Norm]]:
     stacked = {name for node in network.named("Concat") for name in node.input}
     norms: deque[Norm] = deque()
     for node in network.named("BatchNormalization"):
-        norm, source = _read_norm(network, node), node.input[0]
+        norm = _read_norm(network, node)
+        source = node.input[0]
         if network.producers[source].op_type in ("Squeeze", "If", "Reshape"):
             source = [*convs][-1]  # Only the output loses an axis, which exports do in these three ways.
         if source in convs and source not in stacked:
             conv = convs[source]
-            weight, bias = (conv.weight.T * norm.gain).T, conv.bias * norm.gain + norm.shift
+            weight = (conv.weight.T * norm.gain).T
+            bias = conv.bias * norm.gain + norm.shift
             convs[source] = conv._replace(weight=weight, bias=bias)
         else:
             norms.append(norm)
@@ -99,10 +102,14 @@ def read_campplus(network: Network) -> CamPlusPlus:
         Residual(first, second, by_kernel[1, 1].popleft() if max(first.strides) > 1 else None)
         for first, second in zip(pairs[::2], pairs[1::2], strict=True)
     ]
-    (tdnn,), pointwise, local = by_kernel[5,], by_kernel[1,], by_kernel[3,]
-    blocks, layers = [], []
+    (tdnn,) = by_kernel[5,]
+    pointwise = by_kernel[1,]
+    local = by_kernel[3,]
+    blocks = []
+    layers = []
     while norms:
-        norm, conv = norms.popleft(), pointwise.popleft()
+        norm = norms.popleft()
+        conv = pointwise.popleft()
         if norms and len(norms[0].gain) > len(norm.gain):
             layers.append(DenseLayer(norm, conv, local.popleft(), pointwise.popleft(), pointwise.popleft()))
         else:
