@@ -18,11 +18,11 @@ from sscdiar.core.timeline import Turn, owned_spans
 
 # The regression's weight for each feature of a piece.
 WEIGHTS = {
-    "constant": -0.89,
+    "constant": -0.9,
     "lead": 2.75,
-    "fit": 2.24,
-    "turn_seconds": 0.52,
-    "separation": 2.35,
+    "fit": 2.22,
+    "turn_seconds": 0.51,
+    "separation": 2.43,
     "overlapped": -0.37,
     "noise": -0.5,
 }
