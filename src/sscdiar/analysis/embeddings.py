@@ -1,4 +1,9 @@
-"""The windows of the speech, and an embedding of each."""
+"""The windows of the speech, and an embedding of each.
+
+A window is a short stretch of speech that is taken to have one speaker, and its embedding is a vector that
+describes that voice. There are two ways to lay the windows: Kaldi's, of one length and overlapping, and ours, which
+follows the segmentation network. The audio streams through, so only a few stretches are in memory at once.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -33,6 +38,7 @@ def lay_windows(segments: Sequence[Span], options: WindowOptions) -> list[np.nda
 
 
 def _stretches(recording: Recording, windows: Sequence[np.ndarray], rate: int) -> Iterator[_Stretch]:
+    """The speech under each group of windows, read in one pass over the recording."""
     groups = [group for own in windows for group in np.array_split(own, -(-len(own) // _WINDOWS_IN_A_PIECE))]
     spans = [(group[0, 0], group[-1, 1]) for group in groups]
     for group, samples in zip(groups, recording.spans(spans, rate), strict=True):

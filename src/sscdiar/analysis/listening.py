@@ -45,6 +45,7 @@ def _embedded(
     extractor: Extractor,
     options: FrontOptions,
 ) -> Side:
+    """The side of these speech segments. Without a segmentation they get Kaldi's uniform windows."""
     if not segments:
         return Side.empty()
     if segmentation is None:

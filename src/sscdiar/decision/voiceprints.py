@@ -1,4 +1,8 @@
-"""From a recording's windows to each speaker's embedding and speaking time."""
+"""From a recording's windows to each speaker's embedding and speaking time.
+
+That embedding is the speaker's voiceprint: the weighted mean of their windows' embeddings, scaled to length 1.
+Names and links across recordings compare these.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -14,6 +18,7 @@ from sscdiar.core.timeline import Span, Turn, covered_seconds, merge_spans, owne
 
 def solo_spans(turns: Sequence[Turn]) -> dict[str, list[Span]]:
     """Where each speaker is heard alone."""
+    # A sweep over all starts (+1) and ends (-1) keeps count of who is speaking.
     edges = sorted(
         (time, step, turn.speaker) for turn in turns for time, step in zip(turn[:2], (1, -1), strict=True)
     )

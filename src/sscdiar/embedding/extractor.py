@@ -11,6 +11,8 @@ Piece = tuple[np.ndarray, np.ndarray]
 
 
 class Extractor(Protocol):
+    """A loaded speaker model. It takes audio at `sample_rate`, and results record its `name`."""
+
     name: str
     sample_rate: int
 

@@ -1,4 +1,8 @@
-"""Kaldi's log mel filter banks with its default framing and no dither, on whole arrays."""
+"""Kaldi's log mel filter banks with its default framing and no dither, on whole arrays.
+
+These are the input of CAM++ and of most other speaker models. Each frame of 25 ms, every 10 ms, gives the log of
+its energy in some bands that are evenly spaced on the mel scale.
+"""
 
 from functools import cache
 
@@ -6,7 +10,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 FRAME_SHIFT = 0.01
-FRAME_LENGTH = 0.025
 TAPERS = ("povey", "hamming", "hanning", "rectangular")
 
 _PREEMPHASIS = np.float32(0.97)
@@ -27,19 +30,21 @@ def frame_count(samples: int, rate: int) -> int:
 
 @cache
 def _taper(name: str, length: int) -> np.ndarray:
+    """The weights that fade a frame in and out before its FFT. Kaldi calls this the window type."""
     shapes = (np.hanning(length) ** 0.85, np.hamming(length), np.hanning(length), np.ones(length))
     return shapes[TAPERS.index(name)].astype(np.float32)
 
 
 @cache
 def _mel_filters(bins: int, size: int, rate: int) -> np.ndarray:
+    """FFT bins x `bins`: the triangular filters that sum a power spectrum into bands."""
     mels = np.log1p(np.fft.rfftfreq(size, 1 / rate) / 700)
     edges = np.linspace(np.log1p(_LOWEST_HERTZ / 700), mels[-1], bins + 2)
     return np.stack([np.interp(mels, edges[n : n + 3], [0, 1, 0]) for n in range(bins)], 1).astype(np.float32)
 
 
 def log_filter_banks(samples: np.ndarray, rate: int, bins: int, taper: str) -> np.ndarray:
-    """frames x bins, in float32."""
+    """The features of mono samples, as frames x bins in float32."""
     shift, length = frame_sizes(rate)
     size = 1 << (length - 1).bit_length()
     if len(samples) < length:

@@ -1,4 +1,7 @@
-"""Uniform windows within a speech segment, as Kaldi's diarization recipe cuts and names them."""
+"""Uniform windows within a speech segment, as Kaldi's diarization recipe cuts and names them.
+
+These are the paper's windows, of 1.5 s every 0.75 s by default. They are used where no segmentation network runs.
+"""
 
 from dataclasses import dataclass
 
@@ -11,6 +14,8 @@ from sscdiar.core.timeline import Segment
 
 @dataclass(frozen=True)
 class WindowOptions:
+    """The length and spacing of uniform windows, under the names that Kaldi's recipe gives them."""
+
     window: float = option(1.5, "seconds of speech in one embedding", low=0.1, high=100.0)
     period: float = option(0.75, "seconds from the start of one window to the next", low=0.01, high=100.0)
     min_segment: float = option(0.5, "a last window shorter than this starts earlier instead", low=0.0)

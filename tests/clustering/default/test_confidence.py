@@ -5,7 +5,7 @@ from support.windows import conversation, workspace_of
 
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.default.definition import DEFAULT
-from sscdiar.clustering.default.scoring import speaker_scores
+from sscdiar.clustering.default.scoring import fit_speakers
 from sscdiar.clustering.systems import SYSTEMS, run_system
 from sscdiar.core.timeline import covered_seconds, merge_spans
 from sscdiar.decision.turns import make_turns
@@ -16,7 +16,9 @@ TRUTH = np.repeat([0, 1, 0, 2, 1, 2, 0], 10)
 def test_each_window_scores_best_under_its_speaker_even_if_it_is_labelled_wrongly():
     labels = TRUTH.copy()
     labels[3] = 2
-    assert speaker_scores(workspace_of(conversation(TRUTH)), labels).argmax(axis=1).tolist() == TRUTH.tolist()
+    windows, speakers = fit_speakers(workspace_of(conversation(TRUTH)), labels)
+    scores = speakers.scores(windows, windows.blocks[0], np.arange(len(speakers)))
+    assert scores.argmax(axis=0).tolist() == TRUTH.tolist()
 
 
 @pytest.mark.parametrize("system", [DEFAULT, SYSTEMS["cosine-ahc"]])

@@ -21,15 +21,3 @@ def fit_speakers(workspace: Workspace, labels: np.ndarray) -> tuple[Windows, Spe
         return windows, Speakers.fit(windows, labels, options)
 
     return workspace.memo(("speakers", labels.tobytes()), fit)
-
-
-def speaker_scores(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
-    """N x S: the log-likelihood of each window under each speaker, up to a constant for each window.
-
-    A window is left out of its own speaker's centroid, so that it cannot vote for its label.
-    """
-    windows, speakers = fit_speakers(workspace, labels)
-    everyone = np.arange(len(speakers))
-    return FAIR_EVIDENCE * np.concatenate(
-        [speakers.scores(windows, rows, everyone).T for rows in windows.blocks]
-    )

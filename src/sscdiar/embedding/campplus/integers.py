@@ -1,4 +1,9 @@
-"""Layers on 8-bit tensors with channels last. Each is also computed in floats on a probe, which sets its range."""
+"""Layers on 8-bit tensors with channels last. Each is also computed in floats on a probe, which sets its range.
+
+A product of 8-bit integers is about twice as fast as one of floats, but 256 levels must then span each tensor's
+values. The probe is a made-up input with the scales of speech. Running it through each layer shows how large that
+layer's values get, so no recordings are needed to choose the ranges.
+"""
 
 from typing import NamedTuple
 
@@ -36,6 +41,7 @@ def coarse(step: np.ndarray | float) -> np.ndarray:
 
 
 def step_for(probe: np.ndarray, zero: np.uint8) -> np.ndarray:
+    """The value of one integer step, such that the probe's values fit with room to spare."""
     return coarse(_HEADROOM * np.abs(probe).max() / (255 - int(zero)))
 
 
@@ -92,6 +98,7 @@ def masked(graph: Graph, source: Tensor, mask: str) -> Tensor:
 
 
 def add_relu(graph: Graph, left: Tensor, right: Tensor) -> Tensor:
+    """The sum of two tensors and then a ReLU, as at the end of a residual block."""
     probe = (left.probe + right.probe).clip(0)
     step = step_for(probe, ZERO)
     return Tensor(

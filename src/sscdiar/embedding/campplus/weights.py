@@ -1,4 +1,8 @@
-"""The layers of CAM++, read from any ONNX export of it by their shapes and order."""
+"""The layers of CAM++, read from any ONNX export of it by their shapes and order.
+
+Exports differ in their names, and in which batch norms they have folded into the convolutions. So no name is relied
+on, and a batch norm that directly follows a convolution is always folded here.
+"""
 
 from collections import defaultdict, deque
 from typing import NamedTuple
@@ -27,6 +31,8 @@ class Norm(NamedTuple):
 
 
 class Residual(NamedTuple):
+    """A residual block of the head. Only one that halves the frequency axis has a convolution as its `shortcut`."""
+
     first: Conv
     second: Conv
     shortcut: Conv | None
@@ -43,12 +49,16 @@ class DenseLayer(NamedTuple):
 
 
 class Block(NamedTuple):
+    """Dense layers that each add channels to a stack, and the `transit` layer that then reduces them."""
+
     layers: list[DenseLayer]
     norm: Norm
     transit: Conv
 
 
 class CamPlusPlus(NamedTuple):
+    """All weights, in the order in which the features meet them."""
+
     stem: Conv
     residuals: list[Residual]
     last_of_head: Conv

@@ -84,7 +84,8 @@ def test_each_minibatch_and_the_validation_set_have_every_cluster():
 
 def test_ssc_plda_ahc_learns_every_plda_parameter(trainings):
     run_system("ssc-plda-ahc", workspace_of(NOISY), PaperOptions(), THREE)
-    before, after = trainings[0][0].plda, trainings[-1][-1].plda
+    before = trainings[0][0].plda
+    after = trainings[-1][-1].plda
     for name in ("mean", "transform", "psi"):
         assert abs(getattr(after, name) - getattr(before, name)).max() > 1e-3, name
 
@@ -115,7 +116,8 @@ def test_a_bad_list_of_phis_is_refused(text):
 @pytest.mark.parametrize("system", ["ssc-ahc", "ssc-pic", "ssc-pic-temporal"])
 def test_a_speaker_that_the_first_labels_miss_is_still_counted(trainings, system):
     settings = {"ssc-start-threshold": -1, "ahc-cosine-threshold": 0.5}
-    options, workspace = override(PaperOptions(), settings), workspace_of(conversation(TRUTH))
+    options = override(PaperOptions(), settings)
+    workspace = workspace_of(conversation(TRUTH))
     labels = run_system(system, workspace, options, SpeakerCount())
     assert len(set(trainings[0][1])) == 1
     assert len(set(labels)) == len(set(zip(labels, TRUTH, strict=True))) >= 3
@@ -153,7 +155,8 @@ def test_an_epoch_on_ami_takes_fifty_steps_while_the_loss_stands_still(root, mon
 
 
 def test_a_quick_fall_cuts_the_step_size_and_the_next_epoch_starts_lower(monkeypatch):
-    rates, losses = [], iter(np.arange(100, 0, -0.02))
+    rates = []
+    losses = iter(np.arange(100, 0, -0.02))
     monkeypatch.setattr(network._Adam, "step", lambda self, loss: rates.append(self.rate))
 
     def held_out(*_):
