@@ -14,13 +14,19 @@ from sscdiar.audio.reading import Audio, Samples
 from sscdiar.audio.recording import Recording
 from sscdiar.speech import silero
 from sscdiar.speech.segmentation.activity import Chunk, Segmentation
-from sscdiar.speech.segmentation.detection import speech_in
+from sscdiar.speech.segmentation.detection import SPEECH_RULE, speech_in
 from sscdiar.speech.segmentation.layout import Layout
 
 # A window is embedded anew at each step until this many seconds have been heard after it.
 _SETTLING_SECONDS = 2.0
 # Speech that goes on for less than this after a settled window gets no window of its own.
 _SLIVER_SECONDS = 0.15
+# The network wavers from one chunk to the next, so the last two are averaged, as a file's overlapping chunks are.
+_AVERAGED_CHUNKS = 2
+# Near a chunk's end the network takes noise for speech more often, so the threshold is higher than a file's.
+_SPEECH_RULE = replace(SPEECH_RULE, onset=0.7, offset=0.7)
+# One voice, or silence, goes on steadily if its mean probability is above this.
+_STEADY_PROBABILITY = 0.8
 _LEAST_PROBABILITY = 1e-6
 
 
@@ -54,18 +60,19 @@ def _resampled(samples: np.ndarray, rate: int, wanted: int) -> np.ndarray:
 class Step(NamedTuple):
     """What one step found. Times count from the start of the stream.
 
-    chunk: the activity of the speakers in the latest chunk.
+    chunks: the activity of the speakers in the last two chunks, the latest last. In the stream's first seconds
+        they start before it does, at a negative frame.
     settled: the windows that will not change any more, and were not in an earlier step's `settled`.
     open: the windows after them.
     """
 
-    chunk: Chunk
+    chunks: list[Chunk]
     settled: Side
     open: Side
 
 
 class Listener:
-    """Holds one chunk of audio, and remembers how far its windows are settled."""
+    """Holds one chunk of audio and the last two chunks' activity, and remembers how far its windows are settled."""
 
     def __init__(self, analyser: Analyser, sample_rate: int) -> None:
         self._analyser = analyser
@@ -76,59 +83,80 @@ class Listener:
         self._samples = np.zeros(0, np.float32)
         # The held samples start at a whole second, where the samples of every rate line up.
         self._first_second = 0
+        self._chunks: list[Chunk] = []
+        self._latest = self._samples
         self._settled_until = 0.0
 
-    def hear(self, samples: np.ndarray, due: float) -> Step:
-        """Take the next mono samples. No window settles that ends after `due`, and infinity settles them all."""
+    def hear(self, samples: np.ndarray) -> None:
+        """Take the next mono samples, and run the segmentation network on the chunk that ends with them."""
+        first_frame, self._latest = self._latest_audio(samples)
+        earlier = [chunk for chunk in self._chunks if chunk.first_frame < first_frame]
+        activity = self._network.run(self._latest[: self._network.chunk_samples])
+        self._chunks = [*earlier, Chunk(first_frame, activity)][-_AVERAGED_CHUNKS:]
+
+    def _classes_since(self, time: float) -> np.ndarray:
+        """Frames x classes: the latest chunk's probabilities from that time on."""
+        first_frame, log_probabilities = self._chunks[-1]
+        starts = self.layout.frame_edges(first_frame + np.arange(len(log_probabilities)))
+        return np.exp(log_probabilities[starts >= time])
+
+    def is_steady(self, since: float, due: float) -> bool:
+        """Whether at most one voice is heard after the time `since`, and it neither starts nor stops after `due`."""
+        voices = self.layout.class_voices[self._classes_since(since).argmax(axis=1)].any(axis=0)
+        return bool(voices.sum() <= 1 and self._classes_since(due).mean(axis=0).max() > _STEADY_PROBABILITY)
+
+    def step(self, due: float) -> Step:
+        """Embed what was heard. No window settles that ends after `due`, and infinity settles them all."""
+        windows = self._unsettled_windows()
         layout = self.layout
-        self._samples = np.concatenate([self._samples, samples])
-        held = _resampled(self._samples, self._rate, layout.sample_rate)
-        first_sample = self._first_second * layout.sample_rate
-        # The first frame from which one chunk reaches the end of the audio.
-        first_frame = max(
-            -((self._network.chunk_samples - first_sample - len(held)) // layout.hop_samples), 0
-        )
-        latest = held[first_frame * layout.hop_samples - first_sample :]
-        origin = first_frame * layout.frame_seconds
-        seconds = len(latest) / layout.sample_rate
-
-        spare = max(int(origin) - 1 - self._first_second, 0)
-        self._samples = self._samples[spare * self._rate :]
-        self._first_second += spare
-
-        log_probabilities = self._activity(latest)
-        windows = self._windows(latest, log_probabilities, self._settled_until - origin)
-        windows = replace(windows, times=(windows.times + origin).round(3), segmentation=None)
-        limit = due if np.isinf(due) else min(due, origin + seconds - _SETTLING_SECONDS)
+        heard = self._chunks[-1].first_frame * layout.frame_seconds + len(self._latest) / layout.sample_rate
+        limit = due if np.isinf(due) else min(due, heard - _SETTLING_SECONDS)
         is_settled = windows.times[:, 1] <= limit
         settled = windows.take(np.flatnonzero(is_settled))
         still_open = windows.take(np.flatnonzero(~is_settled))
         # A pause settles too, or speech that the network only later hears in it would come out of order.
         pause_end = min([limit, *still_open.times[:1, 0]])
         self._settled_until = max(self._settled_until, pause_end, *settled.times[:, 1])
-        return Step(Chunk(first_frame, log_probabilities), settled, still_open)
+        return Step(self._chunks, settled, still_open)
 
-    def _activity(self, latest: np.ndarray) -> np.ndarray:
-        """Chunk frames x classes log-probabilities. At the stream's start, the frames to come are silent."""
-        found = np.full((self.chunk_frames, self.layout.classes), np.log(_LEAST_PROBABILITY), np.float32)
-        found[:, 0] = 0.0
-        if frames := self.layout.frames_in(len(latest)):
-            # The network takes noise for speech in a short chunk, so the start is filled up with its mirror image.
-            lacking = (self._network.chunk_samples - len(latest)) // self.layout.hop_samples
-            filled = np.pad(latest, (lacking * self.layout.hop_samples, 0), "reflect")
-            found[:frames] = self._network.run(filled)[lacking:]
-            # The last samples fill no frame, and whoever speaks there most likely goes on.
-            unfilled = self.layout.field_samples // self.layout.hop_samples + 1
-            found[frames : frames + unfilled] = found[frames - 1]
-        return found
+    def _latest_audio(self, samples: np.ndarray) -> tuple[int, np.ndarray]:
+        """Add the samples. Return the first frame of the chunk that ends with them, and that chunk's audio."""
+        layout = self.layout
+        self._samples = np.concatenate([self._samples, samples])
+        held = _resampled(self._samples, self._rate, layout.sample_rate)
+        first_sample = self._first_second * layout.sample_rate
+        last_frame = (first_sample + len(held) - layout.field_samples) // layout.hop_samples
+        first_frame = last_frame + 1 - self.chunk_frames
+        start = first_frame * layout.hop_samples - first_sample
 
-    def _windows(self, latest: np.ndarray, log_probabilities: np.ndarray, since: float) -> Side:
-        """The windows of the latest chunk's speech from `since` on, with times from the chunk's start."""
+        spare = max(int(first_frame * layout.frame_seconds) - 1 - self._first_second, 0)
+        self._samples = self._samples[spare * self._rate :]
+        self._first_second += spare
+        if start >= 0:
+            return first_frame, held[start:]
+        # The network takes noise for speech in a short chunk, so a stream is preceded by its mirror image.
+        return first_frame, np.pad(held, (-start, 0), "reflect" if len(held) else "constant")
+
+    def _unsettled_windows(self) -> Side:
+        """The windows of the speech that is not settled yet, which lies in the latest chunk's audio."""
+        layout = self.layout
         analyser = self._analyser
-        segmentation = Segmentation.of([Chunk(0, log_probabilities)], self.layout)
-        spans = speech_in(segmentation, len(latest) / self.layout.sample_rate)
-        speech = [(max(start, round(since, 3)), end) for start, end in spans if end > since + _SLIVER_SECONDS]
-        sound = _Held(latest, self.layout.sample_rate)
-        return side_of(
-            sound, speech, segmentation if analyser.segmenter else None, analyser.extractor, analyser.options
+        # In here, times count from the start of the oldest chunk, whose first samples are not needed any more.
+        first_frame = self._chunks[0].first_frame
+        origin = first_frame * layout.frame_seconds
+        chunks = [chunk._replace(first_frame=chunk.first_frame - first_frame) for chunk in self._chunks]
+        samples = np.pad(self._latest, (chunks[-1].first_frame * layout.hop_samples, 0))
+        segmentation = Segmentation.of(chunks, layout)
+
+        since = round(self._settled_until - origin, 3)
+        spans = speech_in(segmentation, len(samples) / layout.sample_rate, _SPEECH_RULE)
+        speech = [(max(start, since), end) for start, end in spans if end > since + _SLIVER_SECONDS]
+        windows = side_of(
+            _Held(samples, layout.sample_rate),
+            speech,
+            segmentation if analyser.segmenter else None,
+            analyser.extractor,
+            analyser.options,
         )
+        times = (windows.times + origin).round(3).clip(self._settled_until)
+        return replace(windows, times=times, segmentation=None)

@@ -58,9 +58,10 @@ class Memory:
         self._recent = Side.empty()
         self._recent_given: list[Turn] = []
 
-    def _chunks_with(self, latest: Chunk) -> list[Chunk]:
-        """The recent chunks and the latest. In the stream's first seconds, that replaces the one before."""
-        return [*(chunk for chunk in self._recent_chunks if chunk.first_frame < latest.first_frame), latest]
+    def _chunks_with(self, latest: list[Chunk]) -> list[Chunk]:
+        """The `latest` chunks, after the recent ones that start before them."""
+        start = latest[0].first_frame
+        return [*(chunk for chunk in self._recent_chunks if chunk.first_frame < start), *latest]
 
     def context(self, step: Step) -> Context:
         """The chosen excerpts, the recent audio and the new `step`."""
@@ -80,7 +81,7 @@ class Memory:
         for excerpt in self._chosen:
             lay([excerpt.chunk], excerpt.windows, excerpt.given)
         recent = Side.join([self._recent, step.settled, step.open])
-        seconds = lay(self._chunks_with(step.chunk), recent, self._recent_given)
+        seconds = lay(self._chunks_with(step.chunks), recent, self._recent_given)
         side = replace(Side.join(parts), segmentation=Segmentation.of(chunks, self._layout))
         return Context(side, -seconds, given)
 
@@ -90,10 +91,12 @@ class Memory:
     def add(self, step: Step) -> None:
         """Keep what the step settled."""
         self._recent = Side.join([self._recent, step.settled])
-        first_frame, log_probabilities = step.chunk
-        chunks = self._chunks_with(Chunk(first_frame, log_probabilities.astype(np.float16)))
-        if len(chunks) == 1 or first_frame - chunks[-2].first_frame >= _CHUNK_SPACING * self._chunk_frames:
-            self._recent_chunks = chunks
+        first_frame, log_probabilities = step.chunks[-1]
+        chunk = Chunk(first_frame, log_probabilities.astype(np.float16))
+        if first_frame <= 0:  # This chunk holds the whole stream so far.
+            self._recent_chunks = [chunk]
+        elif first_frame - self._recent_chunks[-1].first_frame >= _CHUNK_SPACING * self._chunk_frames:
+            self._recent_chunks.append(chunk)
         if len(self._recent_chunks) > _RECENT_CHUNKS:
             self._retire(self._recent_chunks.pop(0))
 
@@ -124,9 +127,13 @@ class Memory:
         left = np.sqrt((seconds.sum(axis=0) - seconds).clip(0)).sum(axis=1)
         del self._chosen[int(left.argmax())]
 
-    def whole(self, latest: Chunk) -> tuple[Side, list[Turn]]:
+    def whole(self, last: Step) -> tuple[Side, list[Turn]]:
         """The whole stream on its own timeline, and the stretches that were given."""
+        latest = last.chunks[-1:]
         chunks = [*(excerpt.chunk for excerpt in self._past), *self._chunks_with(latest)]
+        # A recording's first chunk starts with it. The frames that this leaves open repeat the last one.
+        early = -chunks[0].first_frame
+        chunks[0] = Chunk(0, np.pad(chunks[0].log_probabilities, ((0, early), (0, 0)), "edge")[early:])
         windows = Side.join([*(excerpt.windows for excerpt in self._past), self._recent])
         given = [turn for excerpt in self._past for turn in excerpt.given]
         return replace(

@@ -20,12 +20,19 @@ from sscdiar.decision.decider import Decider
 from sscdiar.live.labels import Labels
 from sscdiar.live.listener import Listener, Step
 from sscdiar.live.memory import Memory, moved
+from sscdiar.live.newcomer import newcomer_pins
 from sscdiar.speech.segmentation.activity import Segmentation
 
 LEAST_LATENCY = 0.5
 # Labels gain nothing from waiting longer, and what is due must lie well inside the latest chunk.
 _LONGEST_WAIT = 5.0
-_LONGEST_STEP = 1.0
+# A step gives the labels of this share of the latency, or of the default latency if that is less. The rest of the
+# latency is what is heard beyond them, which matters most where the voices change.
+_BUSY_SHARE = 0.5
+_STEADY_SHARE = 0.75
+_DEFAULT_LATENCY = 2.0
+# Speech is steady only if its voice was also the only one this long before the labels that are due.
+_STEADY_SECONDS = 0.5
 _RATES = range(4000, 384_001)
 _WELL_HEARD_SECONDS = 1.5
 # In a result, this stands for a voice that has only been heard under another. No name is empty.
@@ -43,8 +50,9 @@ def _unknown_second_voice(turns: Sequence[Turn], segmentation: Segmentation) -> 
 class Stream:
     """Live diarization of one recording. One thread at a time may use it.
 
-    The audio is heard in steps of half the latency, or of a second at most. Each step gives the speech whose
-    labels could not wait for the next one, so the pieces that are pushed may have any size.
+    A step is taken when the oldest audio without labels has waited for the whole latency. It labels a short
+    stretch where the voices change, and a longer one where one voice or silence goes on. So the steps follow
+    from the audio alone, and the pieces that are pushed may have any size.
     """
 
     def __init__(
@@ -70,11 +78,10 @@ class Stream:
         self._count = count
         self._recording = recording
         self._exclusive = exclusive
-        self._step_samples = int(min(self.latency / 2, _LONGEST_STEP) * self.sample_rate)
-        self._look_ahead = min(self.latency, _LONGEST_WAIT) - self._step_samples / self.sample_rate
+        self._wait = min(self.latency, _LONGEST_WAIT)
         self._listener = Listener(analyser, self.sample_rate)
         self._memory = Memory(self._listener.layout, self._listener.chunk_frames)
-        self._waiting: list[np.ndarray] = []
+        self._waiting = [np.zeros(0, np.float32)]
         self._waiting_samples = 0
         self._heard_samples = 0
         self._labels = Labels()
@@ -105,22 +112,17 @@ class Stream:
         self._waiting.append(mono)
         self._waiting_samples += len(mono)
         turns: list[Turn] = []
-        while self._waiting_samples >= self._step_samples:
-            waiting = self._waiting[0] if len(self._waiting) == 1 else np.concatenate(self._waiting)
-            self._waiting = [waiting[self._step_samples :]]
-            self._waiting_samples -= self._step_samples
-            self._heard_samples += self._step_samples
-            due = round(self._heard_samples / self.sample_rate - self._look_ahead, 3)
-            turns += self._step(waiting[: self._step_samples], due)[1]
+        while (size := self._samples_for_a_step()) <= self._waiting_samples:
+            self._hear(size)
+            turns += self._step(self._next_due())[1]
         return turns
 
     def flush(self) -> list[Turn]:
         """End the stream, and return the stretches that were still waiting for later audio."""
         if self._last_step is not None:
             return []
-        self._last_step, turns = self._step(
-            np.concatenate([np.zeros(0, np.float32), *self._waiting]), math.inf
-        )
+        self._hear(self._waiting_samples)
+        self._last_step, turns = self._step(math.inf)
         self.final_until = self.duration
         return turns
 
@@ -128,7 +130,7 @@ class Stream:
         """End the stream, and decide once more over all of it. Speakers keep the labels that they had live."""
         self.flush()
         assert self._last_step is not None
-        side, given = self._memory.whole(self._last_step.chunk)
+        side, given = self._memory.whole(self._last_step)
         with limited_threads(1):
             result = self._decider().decide(self._analysis(side), self._count)
         names = self._labels.match(result, given)
@@ -140,7 +142,7 @@ class Stream:
             side = replace(side, segmentation=None)
         return self._analyser.analysis_of(self._recording, self.duration, (side,))
 
-    def _decide_so_far(self, side: Side) -> Diarization:
+    def _decide_so_far(self, side: Side, due: float) -> Diarization:
         """Not everyone may have spoken yet, so of the caller's count only the upper limit holds.
 
         Those who were well heard in the last step are expected again, which keeps two voices from being joined
@@ -150,15 +152,37 @@ class Stream:
         decider = self._decider()
         count = SpeakerCount(self._well_heard, self._count.high)
         with limited_threads(1):
-            result = decider.named_result(analysis, decider.label(analysis, count), count)
+            pins = newcomer_pins(analysis.sides[0].workspace(decider.backend), due)
+            result = decider.named_result(analysis, decider.label(analysis, count, [pins]), count)
         heard = sum(voice.clean_seconds >= _WELL_HEARD_SECONDS for voice in result.voices.values())
         self._well_heard = SpeakerCount(1, self._count.high).clamp(heard)
         return result
 
-    def _step(self, samples: np.ndarray, due: float) -> tuple[Step, list[Turn]]:
-        """Hear the samples, and give the stretches up to the time `due`."""
+    def _samples_for_a_step(self) -> int:
+        """The samples that may still be heard before the next labels are due."""
+        return int((self.final_until + self._wait) * self.sample_rate) - self._heard_samples
+
+    def _hear(self, size: int) -> None:
+        """Pass that many of the waiting samples to the listener."""
+        waiting = self._waiting[0] if len(self._waiting) == 1 else np.concatenate(self._waiting)
+        self._waiting = [waiting[size:]]
+        self._waiting_samples -= size
+        self._heard_samples += size
         with limited_threads(1):
-            step = self._listener.hear(samples, due)
+            self._listener.hear(waiting[:size])
+
+    def _next_due(self) -> float:
+        """The time up to which this step gives labels."""
+        start = self.final_until
+        scale = min(self.latency, _DEFAULT_LATENCY)
+        soonest = start + _BUSY_SHARE * scale
+        is_steady = self._listener.is_steady(start - _STEADY_SECONDS, soonest)
+        return round(start + _STEADY_SHARE * scale if is_steady else soonest, 3)
+
+    def _step(self, due: float) -> tuple[Step, list[Turn]]:
+        """Embed what was heard, decide, and give the stretches up to the time `due`."""
+        with limited_threads(1):
+            step = self._listener.step(due)
         times = np.concatenate([step.settled.times, step.open.times])
         has_speech = ((times[:, 0] < due) & (times[:, 1] > self.final_until)).any()
         turns = self._due_turns(step, due) if has_speech else []
@@ -168,7 +192,7 @@ class Stream:
 
     def _due_turns(self, step: Step, due: float) -> list[Turn]:
         context = self._memory.context(step)
-        result = self._decide_so_far(context.side)
+        result = self._decide_so_far(context.side, due - context.shift)
 
         def due_part(turns: Sequence[Turn]) -> list[Turn]:
             recent = moved(

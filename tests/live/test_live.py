@@ -178,7 +178,7 @@ def test_lines_come_at_once_and_ctrl_c_writes_the_files(models, whole, tmp_path)
     with subprocess.Popen(live(models, "-o", tmp_path, "-"), bufsize=0, **pipes) as process:
         process.stdin.write(PCM[: 12 * RATE].tobytes())
         turns = []
-        while not turns or turns[-1].end < 11:
+        while not turns or turns[-1].end < 10:
             assert select.select([process.stdout], [], [], 60)[0]
             turns += turns_in(process.stdout.readline())
         process.send_signal(signal.SIGINT)
