@@ -1,9 +1,9 @@
 """Live diarization: its error at each latency, its speed, and whether its cost stays flat.
 
-    benchmarks/live.py --data ../shared/data --latencies 0.5 1 2 5 --hours 10
+    benchmarks/live.py --data ../shared/data --latencies 0.5 1 2 5 --hours 10 --speech-minutes 5
 
-DER is on the real recordings, with overlap scored and no collar. The long stream repeats them, each time at
-another speed, so that no audio comes twice.
+DER is on the real recordings, with overlap scored and no collar. Each hour of the long stream starts with the same
+recordings, each time at another speed, so that no audio comes twice. Silence, which is not timed, fills the rest.
 """
 
 import itertools
@@ -36,7 +36,8 @@ def accuracy(diarizer: sscdiar.Diarizer, recordings: list[Path], latency: float)
     live = []
     closed = []
     right = 0
-    seconds = spent = 0.0
+    seconds = 0.0
+    spent = 0.0
     for path in recordings:
         (reference,) = read_rttm(path.with_suffix(".rttm")).values()
         scorer = Scorer(reference, None, PROTOCOLS["full"])
@@ -56,24 +57,31 @@ def accuracy(diarizer: sscdiar.Diarizer, recordings: list[Path], latency: float)
     )
 
 
-def long_stream(diarizer: sscdiar.Diarizer, recordings: list[Path], hours: float) -> None:
-    """The cost of each tenth of a long stream."""
+def long_stream(
+    diarizer: sscdiar.Diarizer, recordings: list[Path], hours: int, speech_minutes: float
+) -> None:
+    """The cost of each hour's recordings in a long stream."""
     stream = diarizer.stream(RATE)
     random = np.random.default_rng(0)
-    sounds = itertools.cycle([read_audio(path, RATE) for path in recordings])
-    for tenth in range(1, 11):
+    sounds = [read_audio(path, RATE) for path in recordings]
+    labels = set()
+    for hour in range(1, hours + 1):
         before = stream.duration
         spent = 0.0
-        while stream.duration < 360 * hours * tenth:
-            samples = soxr.resample(next(sounds), RATE, RATE * random.uniform(0.98, 1.02))
+        for sound in itertools.cycle(sounds):
+            if stream.duration >= before + 60 * speech_minutes:
+                break
+            samples = soxr.resample(sound, RATE, RATE * random.uniform(0.99, 1.01))
             started = time.process_time()
-            stream.push(samples)
+            labels |= {turn.speaker for turn in stream.push(samples)}
             spent += time.process_time() - started
         speed = (stream.duration - before) / spent
         print(
-            f"to {stream.duration / 3600:.1f} h: {speed:.1f} times real time, {peak_gigabytes():.3f} GB",
+            f"hour {hour}: {speed:.1f} times real time, {len(labels)} labels, {peak_gigabytes():.3f} GB",
             flush=True,
         )
+        while stream.duration < 3600 * hour:
+            stream.push(np.zeros(10 * RATE, np.float32))
     started = time.process_time()
     result = stream.close()
     print(f"closing: {time.process_time() - started:.1f} s, {len(result.speakers)} speakers")
@@ -82,7 +90,8 @@ def long_stream(diarizer: sscdiar.Diarizer, recordings: list[Path], hours: float
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("--latencies", type=float, nargs="*", default=[0.5, 1, 2, 5])
-    parser.add_argument("--hours", type=float, default=0, help="also run one stream of this length")
+    parser.add_argument("--hours", type=int, default=0, help="also run one stream of this length")
+    parser.add_argument("--speech-minutes", type=float, default=60, help="the recordings' part of each hour")
     parser.add_argument(
         "--recordings", type=Path, nargs="*", help="audio with RTTMs, in place of the real ones"
     )
@@ -96,7 +105,7 @@ def main() -> None:
     for latency in arguments.latencies:
         accuracy(diarizer, recordings, latency)
     if arguments.hours:
-        long_stream(diarizer, recordings, arguments.hours)
+        long_stream(diarizer, recordings, arguments.hours, arguments.speech_minutes)
 
 
 if __name__ == "__main__":

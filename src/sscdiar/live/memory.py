@@ -21,7 +21,7 @@ _CHUNK_SPACING = 0.6
 _RECENT_CHUNKS = 2
 # A live decision sees this many excerpts, or two for each speaker up to the most.
 _LEAST_EXCERPTS = 24
-_MOST_EXCERPTS = 96
+_MOST_EXCERPTS = 48
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,7 @@ _DEFAULT_LATENCY = 2.0
 _STEADY_SECONDS = 0.5
 _RATES = range(4000, 384_001)
 _WELL_HEARD_SECONDS = 1.5
+_EARLY_SECONDS = 120.0
 # In a result, this stands for a voice that has only been heard under another. No name is empty.
 _UNKNOWN = ""
 
@@ -143,14 +144,15 @@ class Stream:
         return self._analyser.analysis_of(self._recording, self.duration, (side,))
 
     def _decide_so_far(self, side: Side, due: float) -> Diarization:
-        """Not everyone may have spoken yet, so of the caller's count only the upper limit holds.
+        """The result for the context in `side`, on whose timeline the labels up to `due` are wanted.
 
-        Those who were well heard in the last step are expected again, which keeps two voices from being joined
-        and parted by turns.
+        Not everyone may have spoken yet, so of the caller's count only the upper limit holds.
+        Early in the stream, those who were well heard in the last step are expected again, which keeps two voices
+        from being joined and parted by turns. Later, that would only keep one voice in two parts.
         """
         analysis = self._analysis(side)
         decider = self._decider()
-        count = SpeakerCount(self._well_heard, self._count.high)
+        count = SpeakerCount(self._well_heard if self.final_until < _EARLY_SECONDS else 1, self._count.high)
         with limited_threads(1):
             pins = newcomer_pins(analysis.sides[0].workspace(decider.backend), due)
             result = decider.named_result(analysis, decider.label(analysis, count, [pins]), count)
