@@ -1,4 +1,4 @@
-"""Noticing a new person sooner, in the first minute or so, when most people speak for the first time.
+"""Noticing a new person sooner, early in a stream, when most people speak for the first time.
 
 Two seconds of a voice are seldom enough for the system to call it a new person, and live labels cannot wait for
 more. If the segmentation network too hears a change to another voice, that voice's windows are pinned together, as
