@@ -58,12 +58,19 @@ def measure(scale: int, audio: Path, models: list[str], folder: Path) -> dict[st
     namesakes = [Path(f"calls/{index}/audio.wav") for index in range(500 * scale)]
     diarize = ["diarize", *models, "--link", "-o", folder / "out", folder / "short"]
     enrol = ["enrol", *models, "--voices", folder / "voices", "--name", "Ann", folder / "alone"]
+    plain = ["diarize", *models, "-o", folder / "plain", folder / "alone"]
+    results = calls(200 * scale)
+    prints = np.random.default_rng(0).normal(size=(2 * len(results), DIMENSIONS))
     return {
         "ids for 500 files of one name": seconds(ids_for_files, namesakes),
-        "linking 200 calls": seconds(sscdiar.link, calls(200 * scale)),
+        "floor: sorting those paths": seconds(sorted, namesakes),
+        "linking 200 calls": seconds(sscdiar.link, results),
+        "floor: the cosines of all their voiceprints": seconds(np.inner, prints, prints),
         "`diarize --link` over 50 files of 1 s": seconds(run, *diarize),
         "the same again, with nothing to do": seconds(run, *diarize),
+        "floor: reading those files": seconds(lambda: [*map(Path.read_bytes, (folder / "short").iterdir())]),
         "`enrol --name` from 4 files of 8 s": seconds(run, *enrol),
+        "floor: `diarize` of those files": seconds(run, *plain),
     }
 
 
@@ -89,7 +96,7 @@ def main() -> None:
     _, small, large = times
     print("| Task | Seconds | For ten times as many | Ratio |\n|---|---|---|---|")
     for task, cost in small.items():
-        print(f"| {task} | {cost:.3f} | {large[task]:.2f} | {large[task] / cost:.1f} |")
+        print(f"| {task} | {cost:.3f} | {large[task]:.3f} | {large[task] / cost:.1f} |")
 
 
 if __name__ == "__main__":

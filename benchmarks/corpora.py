@@ -11,15 +11,16 @@ import gzip
 import json
 import logging
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pympi
 import soundfile
-from harness import make_parser, start
+from harness import cpu_seconds, make_parser, start
+from praatio import textgrid
 
 from sscdiar.annotations.rttm import write_rttm
 from sscdiar.core.atomic import write_bytes, write_text
@@ -42,11 +43,12 @@ def json_lines(rows: list[dict]) -> bytes:
     return "".join(json.dumps(row) + "\n" for row in rows).encode()
 
 
+def split_lines(path: Path) -> list[list[str]]:
+    return [line.split() for line in path.read_text().splitlines()]
+
+
 def write_tiers(top: Path) -> None:
     """One recording's turns as a TextGrid and as an ELAN file, by the libraries for those formats."""
-    import pympi
-    from praatio import textgrid
-
     grid = textgrid.Textgrid()
     elan = pympi.Eaf()
     for speaker in "ABCD":
@@ -100,7 +102,16 @@ def corpus_readers(top: Path, count: int) -> Readers:
         title: partial(read_source, top / source, "test", top) for title, source in sources.items()
     }
     data = replace(read_source(top / "kaldi", "train", top), durations=dict.fromkeys(names, TURNS[-1].end))
-    return readers | {"single-speaker stretches": partial(training_data, data, False, top)}
+    return readers | {
+        "single-speaker stretches": partial(training_data, data, False, top),
+        "floor: splitting the RTTM's lines": partial(split_lines, top / "kaldi/rttm"),
+        "floor: json.loads of lhotse's lines": lambda: list(
+            map(json.loads, gzip.decompress((top / "lhotse/supervisions.jsonl.gz").read_bytes()).splitlines())
+        ),
+        "peer: pympi on the ELAN files": lambda: [
+            len(pympi.Eaf(path).tiers) for path in top.glob("eaf/*.eaf")
+        ],
+    }
 
 
 def embedding_readers(top: Path, count: int) -> Readers:
@@ -124,7 +135,15 @@ def embedding_readers(top: Path, count: int) -> Readers:
         return sum(len(windows.ids) for windows in XvectorDir(top / folder).values())
 
     layouts = {"Kaldi": "xvectors", "VBx": "vbx", "WeSpeaker": "wespeaker"}
-    return {f"{title}'s embeddings": partial(read_all, folder) for title, folder in layouts.items()}
+    readers: Readers = {
+        f"{title}'s embeddings": partial(read_all, folder) for title, folder in layouts.items()
+    }
+    return readers | {
+        "floor: the archives' bytes, and splitting the segments' lines": lambda: (
+            [path.read_bytes() for path in top.glob("vbx/*.ark")],
+            split_lines(top / "xvectors/segments"),
+        )
+    }
 
 
 def channel_joiner(top: Path, minutes: int) -> Readers:
@@ -135,18 +154,9 @@ def channel_joiner(top: Path, minutes: int) -> Readers:
     return {
         "joining two channels of 1 or 10 minutes": lambda: make_audio(
             top, "both", sources, None, None
-        ).unlink()
+        ).unlink(),
+        "floor: decoding both": lambda: [soundfile.read(path) for path in sources],
     }
-
-
-def cpu_seconds(work: Callable[[], object]) -> float:
-    """The least processor time of two calls, of which the first also pays for imports."""
-    times = []
-    for _ in range(2):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
 
 
 def main() -> None:
@@ -162,7 +172,8 @@ def main() -> None:
                 | channel_joiner(top, scale)
             )
             for title, read in readers.items():
-                times.setdefault(title, []).append(cpu_seconds(read))
+                # The first call also pays for imports.
+                times.setdefault(title, []).append(cpu_seconds(read, 3))
     for title, (usual, tenfold) in times.items():
         print(
             f"{title}: {usual:.3f} s, and {tenfold:.3f} s for ten times as much ({tenfold / usual:.1f} times)"

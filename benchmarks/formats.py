@@ -10,6 +10,7 @@ import argparse
 import contextlib
 import gc
 import io
+import json
 import random
 import tempfile
 import time
@@ -22,6 +23,7 @@ import soundfile
 
 import sscdiar
 from sscdiar.annotations.diarization import Diarization
+from sscdiar.annotations.formats.page import _mp3
 from sscdiar.annotations.formats.table import FORMATS
 from sscdiar.annotations.result_files import READABLE
 from sscdiar.cli.main import main as command
@@ -77,8 +79,12 @@ def jobs(minutes: int, folder: Path, with_sound: bool) -> Iterator[tuple[str, Ca
     if with_sound:
         write_noise(folder / "talk.wav", minutes)
         yield "write `html` with sound", partial(sscdiar.save, result, files["html"], folder / "talk.wav")
+        yield "floor: encoding its MP3", partial(_mp3, folder / "talk.wav", None)
     for suffix in READABLE:
         yield f"read `{suffix[1:]}`", partial(sscdiar.load, files[suffix[1:]])
+    text = files["json"].read_text()
+    yield "floor: `json.dumps` of the same result", partial(json.dumps, json.loads(text), indent=1)
+    yield "floor: `json.loads` of the same result", partial(json.loads, text)
     convert = ["convert", "--format", "srt,json", "-o", folder / "out", files["eaf"]]
     yield "`convert` from `eaf` to `srt,json`", partial(run, *convert)
     yield "`summary` of one recording", partial(run, "summary", files["json"])

@@ -73,6 +73,16 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
+def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The least processor time of `repeats` calls."""
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
 def peak_gigabytes() -> float:
     """This process's largest resident size so far."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (

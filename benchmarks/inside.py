@@ -10,6 +10,8 @@ from collections.abc import Callable
 
 import harness
 import numpy as np
+from scipy.cluster.hierarchy import linkage
+from scipy.spatial.distance import squareform
 
 import sscdiar
 from sscdiar.pipeline.inside import look_inside
@@ -28,6 +30,10 @@ def jobs(windows: int) -> dict[str, Callable[[], object]]:
         "`look_inside`": lambda: look_inside(embeddings),
         "`cosine-pic` on an affinity": lambda: sscdiar.cluster(affinity=affinity),
         "`cosine-ahc` on an affinity": lambda: sscdiar.cluster(affinity=affinity, system="cosine-ahc"),
+        "peer: SciPy's AHC on an affinity": lambda: linkage(
+            squareform(1 - affinity, checks=False), "average"
+        ),
+        "floor: the cosines of all windows": lambda: units @ units.T,
     }
 
 

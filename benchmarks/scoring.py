@@ -18,9 +18,23 @@ from sscdiar.core.timeline import Turn
 
 # The recordings and their minutes: a usual corpus, ten times as many recordings, and ten times as long ones.
 SIZES = [(50, 5), (500, 5), (50, 50)]
+# Python's arguments. The floor starts Python with NumPy, and splits the lines of the two files that `score` reads.
 COMMANDS = {
-    "score": "score -r ref -s one",
-    "report": "report -r ref -o out --overwrite one=one two=two three=three",
+    "score": ["-m", "sscdiar", "score", "-r", "ref", "-s", "one"],
+    "report": [
+        "-m",
+        "sscdiar",
+        "report",
+        "-r",
+        "ref",
+        "-o",
+        "out",
+        "--overwrite",
+        "one=one",
+        "two=two",
+        "three=three",
+    ],
+    "floor": ["-c", "import numpy; [line.split() for name in ('ref', 'one') for line in open(name)]"],
 }
 
 
@@ -30,12 +44,10 @@ def conversation(rng: np.random.Generator, minutes: int) -> list[Turn]:
     return [Turn(start, start + rng.uniform(0.3, 5), str(rng.integers(4))) for start in starts]
 
 
-def cpu_seconds(command: str, folder: str) -> float:
+def cpu_seconds(command: list[str], folder: str) -> float:
     """The processor time of the whole command, with its start-up."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(
-        [sys.executable, "-m", "sscdiar", *command.split()], cwd=folder, capture_output=True, check=True
-    )
+    subprocess.run([sys.executable, *command], cwd=folder, capture_output=True, check=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 

@@ -9,8 +9,11 @@ import argparse
 import json
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+
+import harness
 
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.words.steps import given_words, with_words
@@ -100,8 +103,12 @@ FORMATS = {
 }
 
 
+def conversation(minutes):
+    return [Said(4.0 * n, 4.0 * n + 3.5, n % 2) for n in range(15 * minutes)]
+
+
 def seconds_for(write, minutes, path):
-    turns = [Said(4.0 * n, 4.0 * n + 3.5, n % 2) for n in range(15 * minutes)]
+    turns = conversation(minutes)
     content = write(turns)
     path.write_text(content if isinstance(content, str) else json.dumps(content))
     # Every tenth turn has the wrong speaker, so that captions have something to correct.
@@ -121,6 +128,9 @@ def main():
         for name, write in FORMATS.items():
             times = (seconds_for(write, minutes, Path(scratch, "call.txt")) for minutes in (1, 18, 180))
             print(name, *(f"{seconds:.3f}" for seconds in times), sep="\t", flush=True)
+    texts = (json.dumps(whisper(conversation(minutes))) for minutes in (1, 18, 180))
+    floors = (harness.cpu_seconds(partial(json.loads, text), 3) for text in texts)
+    print("floor: json.loads of Whisper's", *(f"{seconds:.3f}" for seconds in floors), sep="\t")
 
 
 if __name__ == "__main__":
