@@ -46,6 +46,9 @@ def _speaker(line: Line, fields: list[str], numbers: dict[str, str]) -> str:
     `numbers` has the whole number that has followed each name so far.
     """
     words = fields[7:]
+    # Nearly every line ends in this way, and the checks below would take much of the time to read it.
+    if words[1:] == ["<NA>", "<NA>"] and words[0] != "<NA>":
+        return words[0]
     if len(words) <= 3 and all(word in _BLANK_FIELDS or _NUMBER.fullmatch(word) for word in words[1:]):
         if words[1:] and words[1].isdigit() and numbers.setdefault(words[0], words[1]) != words[1]:
             raise line.error(

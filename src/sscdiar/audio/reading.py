@@ -134,20 +134,21 @@ def _stream(audio: Audio, rate: int, channel: int | None, mono: bool) -> Iterato
             raise SscdiarError(f"{audio}: has no channel {channel}; choose from 1 to {track.channels}")
         mixing = mono and channel is None and track.channels > 1
         column = (channel or 1) - 1 if mono and not mixing else None
+        columns = slice(None) if column is None else slice(column, column + 1)
         widths = track.widths or [track.channels]
         held: deque[np.ndarray] = deque()
 
         def shaped(blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-            """The chosen channel, the mix or all channels, at the rate that was asked for."""
-            if mono:
-                blocks = (_mixed(block, widths) if mixing else block[:, column, None] for block in blocks)
+            """The chosen channels, mixed if they are to be, at the rate that was asked for."""
+            if mixing:
+                blocks = (_mixed(block, widths) for block in blocks)
             return resampled(blocks, track.sample_rate, rate, 1 if mono else track.channels)
 
         def hold(blocks: Iterator[np.ndarray]) -> None:
             """Keep the blocks of the first pass, unless there are too many."""
             room = _HELD_LOSSLESS_SAMPLES if track.exact else _HELD_SAMPLES
             # Through islice, so that leaving the loop does not close the survey's generator.
-            for block in shaped(islice(blocks, None)):
+            for block in shaped(whole[:, columns] for whole in islice(blocks, None)):
                 held.append(np.ascontiguousarray(block))
                 if (room := room - block.size) < 0:
                     held.clear()
@@ -166,7 +167,8 @@ def _stream(audio: Audio, rate: int, channel: int | None, mono: bool) -> Iterato
             return
         held.clear()
         blocks = decode(audio, data, stack).blocks if is_first_pass else track.blocks
-        for block in shaped(survey.corrected(blocks, gain, mixing)):
+        chosen = (block[:, columns] for block in blocks)
+        for block in shaped(survey.corrected(chosen, columns, gain, mixing)):
             yield block if mix_gain == 1 else np.clip(block * np.float32(mix_gain), -1, 1)
 
 

@@ -148,8 +148,13 @@ class Survey:
         """Whether `corrected` has anything to do."""
         return bool(gain != 1 or self._offsets.any() or (in_phase and self.has_opposite_phase))
 
-    def corrected(self, blocks: Iterable[np.ndarray], gain: float, in_phase: bool) -> Iterator[np.ndarray]:
-        """The same recording's blocks, without offset, times `gain`, and if asked, ready to be mixed."""
+    def corrected(
+        self, blocks: Iterable[np.ndarray], columns: slice, gain: float, in_phase: bool
+    ) -> Iterator[np.ndarray]:
+        """The same recording's blocks, without offset, times `gain`, and if asked, ready to be mixed.
+
+        The blocks have only these `columns` of its channels, so that no work goes into the others.
+        """
         if not self.changes(gain, in_phase):
             yield from blocks
             return
@@ -158,5 +163,5 @@ class Survey:
             cells = np.minimum(
                 (number * self._size + np.arange(len(block))) // self._cell, len(self._signs) - 1
             )
-            block = (block - self._offsets[cells]) * (self._signs[cells] if in_phase else 1)
+            block = (block - self._offsets[cells, columns]) * (self._signs[cells, columns] if in_phase else 1)
             yield block if gain == 1 else np.clip(block * np.float32(gain), -1, 1)

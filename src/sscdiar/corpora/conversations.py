@@ -12,6 +12,7 @@ from pathlib import Path
 from sscdiar.annotations.unscored import without
 from sscdiar.audio.reading import AudioSource
 from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.garbage import paused_collector
 from sscdiar.core.timeline import Segment, Span, Turn, merge_spans
 from sscdiar.corpora.audio_files import with_durations
 from sscdiar.kaldi.data_dir import DataDir
@@ -52,6 +53,7 @@ def _usable_spans(data: DataDir, recording: str) -> dict[str, list[Span]]:
     return {speaker: without(spans, unusable) for speaker, spans in alone.items()}
 
 
+@paused_collector()
 def training_data(data: DataDir, global_labels: bool, source: Path) -> DataDir:
     """A data folder with a segment and a speaker for each single-speaker stretch of `data`'s references.
 

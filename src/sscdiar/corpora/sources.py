@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sscdiar.audio.files import files_below, recordings_below
 from sscdiar.core.errors import SscdiarError
+from sscdiar.core.garbage import paused_collector
 from sscdiar.core.ids import ids_for_files
 from sscdiar.corpora.manifests.entries import Entry, tables_of
 from sscdiar.corpora.manifests.lhotse import find_recordings_file, is_recordings_file, read_lhotse
@@ -56,6 +57,7 @@ def _tables(entries: list[Entry], source: Path, part: str, audio_folder: Path) -
     return tables_of(entries, audio_folder, silence_the_rest=part != "train")
 
 
+@paused_collector()
 def read_source(source: Path, part: str, audio_folder: Path, with_own_key: bool = True) -> DataDir:
     """The recordings in a folder or a manifest, with all that it says of them.
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sscdiar.core.errors import SscdiarError, some
+from sscdiar.core.garbage import paused_collector
 from sscdiar.kaldi.tables import by_recording
 from sscdiar.kaldi.xvector_layouts import read_archives, read_windows
 
@@ -57,6 +58,7 @@ class XvectorDir(Mapping[str, Windows]):
     when a recording is asked for.
     """
 
+    @paused_collector()
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         windows, self._vectors, times_path = read_windows(folder)

@@ -159,8 +159,11 @@ def muted(blocks: Iterable[np.ndarray], rate: int, crosstalk: np.ndarray) -> Ite
     gains = np.append(~crosstalk, True).astype(np.float32)
     done = 0
     for block in blocks:
-        frames = (done + np.arange(len(block))) * (FRAMES_PER_SECOND / rate) - 0.5
         first = min(max(done * FRAMES_PER_SECOND // rate - 1, 0), len(crosstalk))
         near = gains[first : first + len(block) * FRAMES_PER_SECOND // rate + 4]
-        yield block * np.interp(frames - first, np.arange(len(near)), near).astype(np.float32)
+        if near.min() == near.max():  # Most blocks have no fade, and interpolating them is slow.
+            yield block * near[0]
+        else:
+            frames = (done + np.arange(len(block))) * (FRAMES_PER_SECOND / rate) - 0.5
+            yield block * np.interp(frames - first, np.arange(len(near)), near).astype(np.float32)
         done += len(block)
