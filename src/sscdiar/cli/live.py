@@ -56,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    """Open the source, show each stretch of speech as it becomes final, and write the whole result at the end."""
     from sscdiar.annotations.formats.source import Source
     from sscdiar.audio.reading import Audio
     from sscdiar.core.ids import id_for_file

@@ -1,4 +1,8 @@
-"""Where live audio comes from: a microphone, raw samples on standard input, or a file."""
+"""Where live audio comes from: a microphone, raw samples on standard input, or a file.
+
+Each source is a generator of short mono pieces. A microphone and a pipe are read on another thread, so that waiting
+for audio never keeps the command from noticing Ctrl-C.
+"""
 
 import os
 import queue
@@ -115,7 +119,8 @@ def from_microphone(rate: int | None = None) -> LiveSource:
                 try:
                     samples, overflowed = arrived.get(timeout=_PATIENCE)
                 except queue.Empty:
-                    samples, overflowed = _NOTHING, False
+                    samples = _NOTHING
+                    overflowed = False
                 if overflowed:
                     warn("the microphone", f"lost some audio at {seconds:.0f} s, so later times are early")
                 seconds += len(samples) / device.samplerate
