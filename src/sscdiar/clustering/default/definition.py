@@ -10,7 +10,8 @@ DEFAULT = System(
     DefaultOptions(),
     places_changes=True,
     grids={
-        "known": {"hmm-evidence": (17.5, 35.0, 70.0), "hmm-turn-seconds": (0.7, 2.0, 6.0)},
+        # To meet a count, the size power decides whether a small cluster goes or two large ones are joined.
+        "known": {"hmm-size-power": (0.1, 0.2, 0.3), "hmm-evidence": (17.5, 35.0, 70.0)},
         "unknown": {"hmm-separation": (0.26, 0.33, 0.36, 0.39, 0.48), "hmm-evidence": (17.5, 35.0, 70.0)},
     },
 )

@@ -1,4 +1,4 @@
-"""The constants of the default system. benchmarks/default_system.py fits them."""
+"""The constants of the default system. benchmarks/fit_default.py fits them."""
 
 from dataclasses import dataclass, field
 
