@@ -19,7 +19,7 @@ from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import read_audio
 from sscdiar.core.timeline import joined_by_speaker, outside
 from sscdiar.evaluation.der import PROTOCOLS, Protocol, Scorer
-from sscdiar.live import memory, running
+from sscdiar.live import archive, memory, running
 from sscdiar.live.sources import LiveSource
 
 ORDER = [0, 1, 0, 2, 1]
@@ -210,3 +210,14 @@ def test_a_microphone_is_read_through_portaudio_and_shown_on_a_terminal(models, 
             shown += os.read(screen, 9999) if select.select([screen], [], [], 0.1)[0] else b""
         process.kill()
     assert b"talking: 2" in shown and b"> 2  0:00:0" in shown
+
+
+@pytest.mark.parametrize("block_seconds", [120, 11])
+def test_the_result_at_the_close_is_the_files(diarizer, monkeypatch, block_seconds):
+    monkeypatch.setattr(archive, "_BLOCK_SECONDS", block_seconds)
+    samples = np.concatenate([PCM[: 10 * RATE], np.zeros(16 * RATE, PCM.dtype), PCM[10 * RATE :]])
+    stream = diarizer.stream()
+    stream.push(samples)
+    as_file = Scorer(diarizer(samples, sample_rate=RATE).all_turns, None, PROTOCOLS["full"])
+    assert as_file.score(stream.close().all_turns).der < (1e-9 if block_seconds == 120 else 3)
+    assert stream.close().all_turns == stream.close().all_turns

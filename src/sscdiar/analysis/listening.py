@@ -23,7 +23,7 @@ def listen(
 ) -> Side:
     """Run the networks over the recording. Its speech is detected unless it is `given`."""
     segments, segmentation = find_speech(recording, given, options.vad, extractor.sample_rate, segmenter)
-    return _embedded(recording, segments, segmentation, extractor, options)
+    return embed_segments(recording, segments, segmentation, extractor, options)
 
 
 def side_of(
@@ -35,10 +35,10 @@ def side_of(
 ) -> Side:
     """The windows and embeddings of `speech` that was found already, and is not cut yet."""
     segments = cut_at_changes(segmentation, speech) if segmentation and speech else speech
-    return _embedded(recording, segments, segmentation, extractor, options)
+    return embed_segments(recording, segments, segmentation, extractor, options)
 
 
-def _embedded(
+def embed_segments(
     recording: Recording,
     segments: list[Span],
     segmentation: Segmentation | None,

@@ -41,7 +41,7 @@ class _SileroChunks:
         return np.log(np.stack([1 - speech, speech], axis=1).clip(_LEAST_PROBABILITY))
 
 
-class _Held(Recording):
+class HeldSamples(Recording):
     """Mono samples in memory, which are taken as they are: a survey of them would differ from step to step."""
 
     def __init__(self, samples: np.ndarray, rate: int) -> None:
@@ -152,7 +152,7 @@ class Listener:
         spans = speech_in(segmentation, len(samples) / layout.sample_rate, _SPEECH_RULE)
         speech = [(max(start, since), end) for start, end in spans if end > since + _SLIVER_SECONDS]
         windows = side_of(
-            _Held(samples, layout.sample_rate),
+            HeldSamples(samples, layout.sample_rate),
             speech,
             segmentation if analyser.segmenter else None,
             analyser.extractor,

@@ -1,4 +1,4 @@
-"""What a stream keeps of its past: everything for the final result, and a bounded part for each live decision.
+"""The bounded part of a stream's past that each live decision sees.
 
 The past is cut into excerpts, each one chunk of the segmentation with the windows that start in it. A live
 decision sees some excerpts laid end to end and then the recent audio, as if that were a short recording.
@@ -52,7 +52,7 @@ class Memory:
     def __init__(self, layout: Layout, chunk_frames: int) -> None:
         self._layout = layout
         self._chunk_frames = chunk_frames
-        self._past: list[_Excerpt] = []
+        self._past_given: list[Turn] = []
         self._chosen: list[_Excerpt] = []
         self._recent_chunks: list[Chunk] = []
         self._recent = Side.empty()
@@ -109,7 +109,7 @@ class Memory:
         excerpt = _Excerpt(chunk, windows, outside(self._recent_given, [(end, math.inf)]))
         self._recent = self._recent.take(np.arange(count, len(self._recent)))
         self._recent_given = outside(self._recent_given, [(-math.inf, end)])
-        self._past.append(excerpt)
+        self._past_given += excerpt.given
         if count:
             self._chosen.append(excerpt)
             self._forget_one()
@@ -127,18 +127,9 @@ class Memory:
         left = np.sqrt((seconds.sum(axis=0) - seconds).clip(0)).sum(axis=1)
         del self._chosen[int(left.argmax())]
 
-    def whole(self, last: Step) -> tuple[Side, list[Turn]]:
-        """The whole stream on its own timeline, and the stretches that were given."""
-        latest = last.chunks[-1:]
-        chunks = [*(excerpt.chunk for excerpt in self._past), *self._chunks_with(latest)]
-        # A recording's first chunk starts with it. The frames that this leaves open repeat the last one.
-        early = -chunks[0].first_frame
-        chunks[0] = Chunk(0, np.pad(chunks[0].log_probabilities, ((0, early), (0, 0)), "edge")[early:])
-        windows = Side.join([*(excerpt.windows for excerpt in self._past), self._recent])
-        given = [turn for excerpt in self._past for turn in excerpt.given]
-        return replace(
-            windows, segmentation=Segmentation.of(chunks, self._layout)
-        ), given + self._recent_given
+    def given(self) -> list[Turn]:
+        """All the stretches that were given, one speaker at a time."""
+        return self._past_given + self._recent_given
 
 
 def moved(turns: list[Turn], seconds: float) -> list[Turn]:

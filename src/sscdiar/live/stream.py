@@ -17,6 +17,7 @@ from sscdiar.core.errors import SscdiarError
 from sscdiar.core.threads import limited_threads
 from sscdiar.core.timeline import Turn, outside
 from sscdiar.decision.decider import Decider
+from sscdiar.live.archive import Archive
 from sscdiar.live.labels import Labels
 from sscdiar.live.listener import Listener, Step
 from sscdiar.live.memory import Memory, moved
@@ -82,12 +83,13 @@ class Stream:
         self._wait = min(self.latency, _LONGEST_WAIT)
         self._listener = Listener(analyser, self.sample_rate)
         self._memory = Memory(self._listener.layout, self._listener.chunk_frames)
+        self._archive = Archive(analyser, self.sample_rate)
         self._waiting = [np.zeros(0, np.float32)]
         self._waiting_samples = 0
         self._heard_samples = 0
         self._labels = Labels()
         self._well_heard = 1
-        self._last_step: Step | None = None
+        self._has_ended = False
         # The labels of all speech before this time have been given.
         self.final_until = 0.0
 
@@ -102,7 +104,7 @@ class Stream:
         `samples` is mono, as floats, int16 or int32. A turn that goes on comes as several
         stretches that touch.
         """
-        if self._last_step is not None:
+        if self._has_ended:
             raise SscdiarError("the stream has ended; start another with Diarizer.stream")
         values = samples_of(samples, self.sample_rate).values
         if np.ndim(samples) > 1 and 1 not in np.shape(samples):
@@ -115,25 +117,25 @@ class Stream:
         turns: list[Turn] = []
         while (size := self._samples_for_a_step()) <= self._waiting_samples:
             self._hear(size)
-            turns += self._step(self._next_due())[1]
+            turns += self._step(self._next_due())
         return turns
 
     def flush(self) -> list[Turn]:
         """End the stream, and return the stretches that were still waiting for later audio."""
-        if self._last_step is not None:
+        if self._has_ended:
             return []
         self._hear(self._waiting_samples)
-        self._last_step, turns = self._step(math.inf)
+        self._has_ended = True
+        turns = self._step(math.inf)
         self.final_until = self.duration
         return turns
 
     def close(self) -> Diarization:
         """End the stream, and decide once more over all of it. Speakers keep the labels that they had live."""
         self.flush()
-        assert self._last_step is not None
-        side, given = self._memory.whole(self._last_step)
+        given = self._memory.given()
         with limited_threads(1):
-            result = self._decider().decide(self._analysis(side), self._count)
+            result = self._decider().decide(self._analysis(self._archive.whole()), self._count)
         names = self._labels.match(result, given)
         result = result.renamed(self._labels.completed(names, result.speakers, given))
         return replace(result, all_turns=result.turns) if self._exclusive else result
@@ -165,13 +167,14 @@ class Stream:
         return int((self.final_until + self._wait) * self.sample_rate) - self._heard_samples
 
     def _hear(self, size: int) -> None:
-        """Pass that many of the waiting samples to the listener."""
+        """Pass that many of the waiting samples to the listener and to the archive."""
         waiting = self._waiting[0] if len(self._waiting) == 1 else np.concatenate(self._waiting)
         self._waiting = [waiting[size:]]
         self._waiting_samples -= size
         self._heard_samples += size
         with limited_threads(1):
             self._listener.hear(waiting[:size])
+            self._archive.add(waiting[:size])
 
     def _next_due(self) -> float:
         """The time up to which this step gives labels."""
@@ -181,7 +184,7 @@ class Stream:
         is_steady = self._listener.is_steady(start - _STEADY_SECONDS, soonest)
         return round(start + _STEADY_SHARE * scale if is_steady else soonest, 3)
 
-    def _step(self, due: float) -> tuple[Step, list[Turn]]:
+    def _step(self, due: float) -> list[Turn]:
         """Embed what was heard, decide, and give the stretches up to the time `due`."""
         with limited_threads(1):
             step = self._listener.step(due)
@@ -190,7 +193,7 @@ class Stream:
         turns = self._due_turns(step, due) if has_speech else []
         self._memory.add(step)
         self.final_until = max(self.final_until, due)
-        return step, turns
+        return turns
 
     def _due_turns(self, step: Step, due: float) -> list[Turn]:
         context = self._memory.context(step)
