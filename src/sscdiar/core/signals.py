@@ -2,8 +2,8 @@
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
 
 _received: list[int] = []
@@ -20,8 +20,8 @@ def _stop(number: int, _frame: FrameType | None) -> None:
 
 
 @contextmanager
-def stopping_on(*names: str) -> Iterator[None]:
-    """Raise KeyboardInterrupt inside the block on any of the signals `names`, such as "SIGTERM".
+def handling(names: Iterable[str], handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
+    """Call `handler` inside the block on any of the signals `names`, such as "SIGTERM".
 
     A signal that this system lacks is left out, and so is one that is ignored, as SIGHUP is under `nohup`.
     """
@@ -30,12 +30,17 @@ def stopping_on(*names: str) -> Iterator[None]:
         for name in names:
             number = getattr(signal, name, None)
             if number is not None and signal.getsignal(number) not in (signal.SIG_IGN, None):
-                earlier[number] = signal.signal(number, _stop)
+                earlier[number] = signal.signal(number, handler)
     try:
         yield
     finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
+        for number, earlier_handler in earlier.items():
+            signal.signal(number, earlier_handler)
+
+
+def stopping_on(*names: str) -> AbstractContextManager[None]:
+    """Raise KeyboardInterrupt inside the block on any of the signals `names`."""
+    return handling(names, _stop)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 
+from sscdiar.core.signals import handling
 from sscdiar.core.timeline import Turn
 from sscdiar.core.warnings import warn
 from sscdiar.live.sources import LiveSource
@@ -27,13 +28,8 @@ def _noting_signals() -> Iterator[list[int]]:
             raise KeyboardInterrupt
         received.append(number)
 
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    earlier = {n: signal.signal(n, note) for n in numbers if signal.getsignal(n) != signal.SIG_IGN}
-    try:
+    with handling(("SIGINT", "SIGTERM", "SIGHUP"), note):
         yield received
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
 
 
 def run_stream(stream: Stream, source: LiveSource, show: Callable[[Sequence[Turn], float], None]) -> None:
