@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sscdiar.analysis.analysis import Analysis
-from sscdiar.analysis.channels import EACH, MIX, Party, sides_of
+from sscdiar.analysis.channels import EACH, MIX, Party
 from sscdiar.analysis.listening import listen
 from sscdiar.analysis.options import FrontOptions
 from sscdiar.analysis.segmenter import Segmenter
@@ -30,12 +30,6 @@ class Analyser:
     fallbacks: tuple[str, ...] = ()
 
     def analyse(
-        self, recording: Recording, speech: list[Span] | None = None, each: bool | None = False
-    ) -> Analysis:
-        """Listen to a recording's mix, or to `each` channel. None keeps only the channels of a call apart."""
-        return self.analyse_sides(recording.id, sides_of(recording, each), speech)
-
-    def analyse_sides(
         self, recording: str, sound: Sequence[Recording], speech: list[Span] | None = None
     ) -> Analysis:
         """Listen to each side in `sound`, as `sides_of` gives them. The `speech` is detected unless it is given."""

@@ -330,7 +330,7 @@ class Diarizer:
         """The first half, within the limit on threads. The warnings that it gives are kept in the analysis."""
         spans = None if speech is None else given_speech(speech, opened.path, recording)
         with limited_threads(self._threads), collected_warnings() as warnings:
-            analysis = self.analyser.analyse_sides(opened.id, opened.sides(spans is not None), spans)
+            analysis = self.analyser.analyse(opened.id, opened.sides(spans is not None), spans)
         return replace(analysis, warnings=tuple(warnings))
 
     def _decide(

@@ -66,9 +66,8 @@ def _dominates(main: float, everyone: Sequence[float]) -> bool:
 
 def _dominant_speaker(diarizer: Diarizer, recording: Recording, name: str) -> _Labels:
     """The turns of a recording of one person, under their `name`. If it is not clear who is meant, it is an error."""
-    result = diarizer.decider.decide(
-        diarizer.analyser.analyse(_without_leak(recording), each=False), SpeakerCount()
-    )
+    sound = _without_leak(recording)
+    result = diarizer.decider.decide(diarizer.analyser.analyse(sound.id, [sound]), SpeakerCount())
     seconds = {speaker: voice.seconds for speaker, voice in result.voices.items()}
     main = max(seconds, key=seconds.__getitem__, default=None)
     total = sum(seconds.values())
@@ -189,7 +188,7 @@ def sample_of_clip(diarizer: Diarizer, clip: OpenFile) -> Sample:
     """
     recording = Recording(Audio(clip), str(clip))
     with limited_threads(1):
-        analysis = diarizer.analyser.analyse(recording, each=False)
+        analysis = diarizer.analyser.analyse(recording.id, [recording])
         result = diarizer.decider.decide(analysis, SpeakerCount.of(1))
         samples = _samples(diarizer, recording, None, _Labels(list(result.all_turns), set(result.speakers)))
     if not samples:
