@@ -17,7 +17,7 @@ from scipy.optimize import linear_sum_assignment
 
 import sscdiar
 from sscdiar.annotations.rttm import read_rttm
-from sscdiar.core.timeline import Turn, covered_seconds, joined_by_speaker, merge_spans, outside
+from sscdiar.core.timeline import Turn, covered_seconds, joined_by_speaker, merge_spans, outside, spans_of
 from sscdiar.evaluation.der import PROTOCOLS, Scorer
 
 CORRECTED_TURNS = 3
@@ -32,10 +32,6 @@ def recordings(data: Path, given: list[Path]) -> Iterator[tuple[str, Path, list[
         references = read_rttm(data / "libricall/sre2000-key/fullref.rttm")
         for path in sorted(data.glob("libricall/audio/**/*.sph")):
             yield "libricall", path, references[path.stem]
-
-
-def spans_of(turns: list[Turn], speaker: str) -> list[tuple[float, float]]:
-    return merge_spans(turn[:2] for turn in turns if turn.speaker == speaker)
 
 
 def wrong_turns(reference: list[Turn], result: sscdiar.Diarization) -> tuple[list[Turn], dict[str, str]]:

@@ -4,7 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sscdiar.annotations.rttm import read_rttm
-from sscdiar.core.timeline import Turn, keeping_overlap, merge_spans, one_at_a_time, turns_from_labels
+from sscdiar.core.timeline import (
+    Turn,
+    inside,
+    keeping_overlap,
+    merge_spans,
+    one_at_a_time,
+    outside,
+    spans_of,
+    turns_from_labels,
+)
 from sscdiar.kaldi.tables import by_recording, read_pairs, read_segments
 
 
@@ -72,3 +81,12 @@ def test_overlap_is_kept_and_the_rest_is_changed(turns):
 )
 def test_the_outer_speaker_resumes_after_a_segment_inside_theirs(times, expected):
     assert turns_from_labels(np.array(times, dtype=float), np.array([0, 1])) == expected
+
+
+@given(TURNS, TURNS)
+def test_each_moment_of_a_turn_is_either_inside_the_spans_or_outside(turns, others):
+    spans = spans_of(others)
+    for time in np.arange(30) + 0.5:
+        parts = speaking(inside(turns, spans), time), speaking(outside(turns, spans), time)
+        everyone = speaking(turns, time)
+        assert parts == ((everyone, []) if speaking(others, time) else ([], everyone))

@@ -15,7 +15,7 @@ from sscdiar.annotations.unscored import Unscored, around_noises
 from sscdiar.core.atomic import write_text
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.text import Line, read_lines
-from sscdiar.core.timeline import Span, Turn, merge_spans
+from sscdiar.core.timeline import Span, Turn, merge_spans, spans_of
 
 _RTTM_LAYOUT = "SPEAKER recording channel start duration <NA> <NA> speaker <NA> <NA>"
 _OTHER_RECORDS = {
@@ -106,7 +106,7 @@ def rttm_files(path: Path) -> list[Path]:
 
 
 def _speech_seconds(turns: Iterable[Turn]) -> float:
-    return sum(end - start for start, end in merge_spans(turn[:2] for turn in turns))
+    return sum(end - start for start, end in spans_of(turns))
 
 
 def _label_the_same_speech(first: Sequence[Turn], second: Sequence[Turn]) -> bool:

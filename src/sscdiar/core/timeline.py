@@ -68,6 +68,11 @@ def merge_spans(spans: Iterable[Span]) -> list[Span]:
     return merged
 
 
+def spans_of(turns: Iterable[Turn], speaker: str | None = None) -> list[Span]:
+    """The time that the turns cover, or that one speaker's do, as spans that are in order and apart."""
+    return merge_spans(turn[:2] for turn in turns if speaker in (None, turn.speaker))
+
+
 def covered_seconds(spans: Sequence[Span], times: np.ndarray) -> np.ndarray:
     """The seconds of each row of the N x 2 `times` that lie in `spans`, which are in order and apart."""
     edges = np.array(spans or [(0.0, 0.0)])
@@ -80,12 +85,12 @@ def _layers(times: np.ndarray) -> Iterator[np.ndarray]:
     rows = np.arange(len(times))
     while len(rows):
         ends = times[rows, 1]
-        inside = ends < np.maximum.accumulate(ends) - TOUCHING
+        is_nested = ends < np.maximum.accumulate(ends) - TOUCHING
         # Of windows that start together the shorter one comes first, although it is the one inside.
         starts = times[rows, 0]
-        inside[:-1] |= (starts[:-1] == starts[1:]) & (ends[:-1] < ends[1:] - TOUCHING)
-        yield rows[~inside]
-        rows = rows[inside]
+        is_nested[:-1] |= (starts[:-1] == starts[1:]) & (ends[:-1] < ends[1:] - TOUCHING)
+        yield rows[~is_nested]
+        rows = rows[is_nested]
 
 
 def _meet_midway(times: np.ndarray) -> np.ndarray:
@@ -143,6 +148,12 @@ def outside(turns: Iterable[Turn], spans: Iterable[Span]) -> list[Turn]:
     return parts
 
 
+def inside(turns: Iterable[Turn], spans: Iterable[Span]) -> list[Turn]:
+    """The parts of `turns` that the `spans` cover."""
+    edges = [-math.inf, *(edge for span in merge_spans(spans) for edge in span), math.inf]
+    return outside(turns, zip(edges[::2], edges[1::2], strict=True))
+
+
 def joined_by_speaker(turns: Iterable[Turn]) -> list[Turn]:
     """The turns in time order, with each speaker's made one where they touch or overlap.
 
@@ -182,6 +193,4 @@ def keeping_overlap(changed: Sequence[Turn], before: Sequence[Turn]) -> list[Tur
         end = max(end, turn.end)
     if not crowded:
         return list(changed)
-    edges = [-math.inf, *(edge for span in merge_spans(crowded) for edge in span), math.inf]
-    elsewhere = zip(edges[::2], edges[1::2], strict=True)
-    return joined_by_speaker([*outside(changed, crowded), *outside(before, elsewhere)])
+    return joined_by_speaker([*outside(changed, crowded), *inside(before, crowded)])

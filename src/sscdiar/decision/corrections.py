@@ -6,7 +6,7 @@ windows it pinned.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -19,13 +19,13 @@ from sscdiar.audio.reading import check_overshoot
 from sscdiar.clustering.constraints import FREE
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.core.timeline import (
-    Span,
     Turn,
     covered_seconds,
     joined_by_speaker,
     merge_spans,
     one_at_a_time,
     outside,
+    spans_of,
 )
 
 # A speaker whom a correction names is held in place by this share of their windows, the most typical ones.
@@ -36,10 +36,6 @@ _TELLING_SECONDS = 1.5
 _FOLLOWING_SHARE = 0.5
 # Someone is taken to speak on a second channel only if corrections give them these seconds there.
 _SECONDS_ON_ANOTHER_SIDE = 4.0
-
-
-def _spans(turns: Iterable[Turn], speaker: str | None = None) -> list[Span]:
-    return merge_spans(turn[:2] for turn in turns if speaker in (None, turn.speaker))
 
 
 @dataclass(frozen=True)
@@ -91,11 +87,11 @@ class Corrections:
         channels = dict(result.channels)
         for side, corrected in zip(self.analysis.sides, self.turns, strict=True):
             own = (turn for turn in result.all_turns if result.channels.get(turn.speaker) == side.channel)
-            everyone += [*outside(own, _spans(corrected)), *corrected]
+            everyone += [*outside(own, spans_of(corrected)), *corrected]
             if side.channel:
                 channels = {turn.speaker: side.channel for turn in corrected} | channels
         corrected = [turn for own in self.turns for turn in own]
-        main = joined_by_speaker([*outside(result.turns, _spans(corrected)), *one_at_a_time(corrected)])
+        main = joined_by_speaker([*outside(result.turns, spans_of(corrected)), *one_at_a_time(corrected)])
         everyone = joined_by_speaker(everyone)
         seconds = talk_seconds(everyone)
         voices = {
@@ -113,10 +109,10 @@ class Corrections:
         for side, pins, corrected in zip(self.analysis.sides, self.pins, self.examples, strict=True):
             here = [speaker for speaker in result.speakers if result.channels.get(speaker) == side.channel]
             # With a party on each channel, `turns` leaves out whoever talks under another channel.
-            spoken = {s: _spans(result.all_turns if side.channel else result.turns, s) for s in here}
+            spoken = {s: spans_of(result.all_turns if side.channel else result.turns, s) for s in here}
             for person, name in enumerate(self.people):
                 pinned = pins == person
-                times = side.times[pinned] if pinned.any() else np.reshape(_spans(corrected, name), (-1, 2))
+                times = side.times[pinned] if pinned.any() else np.reshape(spans_of(corrected, name), (-1, 2))
                 shares = [(covered_seconds(spoken[speaker], times).sum(), speaker) for speaker in here]
                 seconds, speaker = max(shares, default=(0.0, ""))
                 if seconds > 0:
@@ -135,9 +131,9 @@ class Corrections:
         free = {speaker for speaker in self.before.speakers if speaker.isdecimal()} - set(self.people)
         shared = []
         for speaker in unnamed:
-            times = np.reshape(_spans(result.all_turns, speaker), (-1, 2))
+            times = np.reshape(spans_of(result.all_turns, speaker), (-1, 2))
             for number in free:
-                seconds = covered_seconds(_spans(self.before.all_turns, number), times).sum()
+                seconds = covered_seconds(spans_of(self.before.all_turns, number), times).sum()
                 shared.append((seconds, speaker, number))
         numbers: dict[str, str] = {}
         for seconds, speaker, number in sorted(shared, reverse=True):
@@ -188,7 +184,7 @@ def _pinned(times: np.ndarray, corrections: Sequence[Turn], people: Sequence[str
         return np.full(len(times), FREE)
     lengths = np.maximum(np.diff(times), 1e-3)
     shares = (
-        np.stack([covered_seconds(_spans(corrections, name), times) for name in people], axis=1) / lengths
+        np.stack([covered_seconds(spans_of(corrections, name), times) for name in people], axis=1) / lengths
     )
     most = shares.max(axis=1)
     others = shares.sum(axis=1) - most
@@ -205,13 +201,13 @@ def _hold_speakers(
     """
     lengths = np.diff(side.times)[:, 0]
     corrected = pins.copy()
-    untouched = covered_seconds(_spans(corrections), side.times) == 0
+    untouched = covered_seconds(spans_of(corrections), side.times) == 0
     speakers = [speaker for speaker in before.speakers if before.channels.get(speaker) == side.channel]
     if not set(people) & set(speakers):
         return
     turns = before.all_turns if side.channel else before.turns
     for speaker in speakers:
-        own = covered_seconds(_spans(turns, speaker), side.times) > lengths / 2
+        own = covered_seconds(spans_of(turns, speaker), side.times) > lengths / 2
         rest = np.flatnonzero(own & untouched)
         moved = own & (corrected != FREE)
         takers = np.unique(corrected[moved])

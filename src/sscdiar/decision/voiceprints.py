@@ -10,10 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sscdiar.annotations.diarization import Voice
+from sscdiar.annotations.edits import by_speaker
 from sscdiar.clustering.default.clean_speech import OVERLAPPED_WEIGHT
 from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.timeline import Span, Turn, covered_seconds, merge_spans, owned_spans
+from sscdiar.core.timeline import Span, Turn, covered_seconds, merge_spans, owned_spans, spans_of
 
 
 def solo_spans(turns: Sequence[Turn]) -> dict[str, list[Span]]:
@@ -37,12 +38,10 @@ def describe_voices(workspace: Workspace, turns: Sequence[Turn]) -> dict[str, Vo
     """Each speaker of `turns`, which may overlap. A window counts by the time in which it has them alone."""
     vectors = unit_vectors(workspace.prepared)
     times = owned_spans(workspace.times)
-    spoken: dict[str, list[Span]] = {}
-    for turn in turns:
-        spoken.setdefault(turn.speaker, []).append(turn[:2])
+    spoken = by_speaker(turns)
     voices = {}
     for speaker, solo in solo_spans(turns).items():
-        own = merge_spans(spoken[speaker])
+        own = spans_of(spoken[speaker])
         weights = (1 - OVERLAPPED_WEIGHT) * covered_seconds(solo, times)
         weights += OVERLAPPED_WEIGHT * covered_seconds(own, times)
         rows = np.flatnonzero(weights)

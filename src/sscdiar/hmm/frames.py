@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from sscdiar.core.errors import SscdiarError
-from sscdiar.core.timeline import TOUCHING, Turn, merge_spans
+from sscdiar.core.timeline import TOUCHING, Turn, spans_of
 from sscdiar.hmm.forward_backward import forward_backward
 from sscdiar.hmm.ivector import SpeakerModel
 from sscdiar.hmm.options import FrameHmmOptions
@@ -167,7 +167,7 @@ def _restore_speakers(winners: np.ndarray, posteriors: np.ndarray, shares: np.nd
 def _cut_speech(turns: Sequence[Turn], times: np.ndarray, speakers: Sequence[str]) -> list[Turn]:
     """The time that `turns` cover, given to `speakers` in order, who change at `times`."""
     result: list[Turn] = []
-    for start, end in merge_spans(turn[:2] for turn in turns):
+    for start, end in spans_of(turns):
         first, last = times.searchsorted([start + TOUCHING, end - TOUCHING])
         edges = [start, *times[first:last].tolist(), end]
         result += map(Turn, edges, edges[1:], speakers[first : max(first, last) + 1])

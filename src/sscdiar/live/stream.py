@@ -15,7 +15,7 @@ from sscdiar.audio.arrays import samples_of
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.threads import limited_threads
-from sscdiar.core.timeline import Turn, outside
+from sscdiar.core.timeline import Turn, inside, outside
 from sscdiar.decision.decider import Decider
 from sscdiar.live.archive import Archive
 from sscdiar.live.labels import Labels
@@ -44,9 +44,8 @@ _UNKNOWN = ""
 def _unknown_second_voice(turns: Sequence[Turn], segmentation: Segmentation) -> tuple[Turn, ...]:
     """Where the network is sure of two voices, although only one person has been heard alone so far."""
     changes = np.flatnonzero(np.diff(segmentation.overlap() > 0.5, prepend=False, append=False))
-    edges = [-math.inf, *segmentation.layout.frame_edges(changes).round(3).tolist(), math.inf]
-    alone = zip(edges[::2], edges[1::2], strict=True)
-    return tuple(Turn(turn.start, turn.end, _UNKNOWN) for turn in outside(turns, alone))
+    overlaps = segmentation.layout.frame_edges(changes).round(3).reshape(-1, 2).tolist()
+    return tuple(Turn(turn.start, turn.end, _UNKNOWN) for turn in inside(turns, map(tuple, overlaps)))
 
 
 class Stream:

@@ -16,7 +16,7 @@ from sscdiar.annotations.diarization import Voice
 from sscdiar.audio.recording import Recording
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.workspace import Workspace
-from sscdiar.core.timeline import Span, Turn, merge_spans
+from sscdiar.core.timeline import Span, Turn, spans_of
 from sscdiar.decision.voiceprints import describe_voices, solo_spans
 from sscdiar.embedding.extractor import Extractor
 
@@ -68,7 +68,7 @@ def labelled_voices(
         if speaker in speakers:
             own = _windows(solo, duration)
             if sum(end - start for start, end in own) < LEAST_SECONDS:
-                own = _windows(merge_spans(turn[:2] for turn in turns if turn.speaker == speaker), duration)
+                own = _windows(spans_of(turns, speaker), duration)
             windows += _longest(own, most_seconds)
     if not windows:
         return {}

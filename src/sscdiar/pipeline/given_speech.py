@@ -9,14 +9,9 @@ from sscdiar.annotations.rttm import read_lab, read_rttm
 from sscdiar.core.errors import SscdiarError, some
 from sscdiar.core.ids import id_for_file
 from sscdiar.core.text import MAX_SECONDS, canonical_id, read_lines
-from sscdiar.core.timeline import Span, Turn, merge_spans
+from sscdiar.core.timeline import Span, Turn, merge_spans, spans_of
 
 _SUFFIXES = (".rttm", ".lab")
-
-
-def _union(turns: Iterable[Turn]) -> list[Span]:
-    """The time that the turns cover. Speakers and their changes are dropped, so a reference gives nothing away."""
-    return merge_spans((turn.start, turn.end) for turn in turns)
 
 
 def names_of(audio: Path, recording: str) -> list[str]:
@@ -68,15 +63,18 @@ class SpeechFiles:
         raise SscdiarError(f"{self.path}: has no {recording}.rttm or {recording}.lab for {audio}; add one")
 
     def spans(self, names: list[str] | None) -> list[Span]:
-        """The speech of the recording with one of `names`. None stands for the file's only recording."""
+        """The speech of the recording with one of `names`. None stands for the file's only recording.
+
+        Speakers and their changes are dropped, so a reference gives nothing away.
+        """
         if self.is_lab:
             return read_lab(self.path)
         recordings = self._recordings
         for name in names or ():
             if name in recordings:
-                return _union(recordings[name])
+                return spans_of(recordings[name])
         if not recordings or (len(recordings) == 1 and names is None):
-            return _union(next(iter(recordings.values()), []))
+            return spans_of(next(iter(recordings.values()), []))
         if names is None:
             raise SscdiarError(f"{self.path}: has several recordings ({some(recordings)}); keep one")
         raise SscdiarError(

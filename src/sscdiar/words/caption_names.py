@@ -20,10 +20,11 @@ from sscdiar.core.timeline import (
     Span,
     Turn,
     covered_seconds,
+    inside,
     joined_by_speaker,
-    merge_spans,
     one_at_a_time,
     outside,
+    spans_of,
 )
 from sscdiar.decision.naming import with_names
 
@@ -35,17 +36,13 @@ _LEAST_SHARE = 0.3
 _SAME_PERSON_SHARE = 0.5
 
 
-def _spans(turns: Sequence[Turn]) -> list[Span]:
-    return merge_spans(turn[:2] for turn in turns)
-
-
 def _times(rows: Sequence[Turn] | Sequence[Passage]) -> np.ndarray:
     return np.reshape([row[:2] for row in rows], (-1, 2))
 
 
 def _likeliest_names(result: Diarization, captions: Sequence[Turn]) -> list[tuple[float, float, str, str]]:
     """(seconds, share, speaker, name) for each speaker and the name that covers most of them, the longest first."""
-    spans = {name: _spans(own) for name, own in by_speaker(captions).items()}
+    spans = {name: spans_of(own) for name, own in by_speaker(captions).items()}
     rows = []
     for speaker, turns in by_speaker(result.all_turns).items():
         times = _times(turns)
@@ -56,12 +53,12 @@ def _likeliest_names(result: Diarization, captions: Sequence[Turn]) -> list[tupl
 
 def _unexplained(result: Diarization, captions: Sequence[Turn]) -> list[Turn]:
     """The captions in which their own person has less than half of the speech."""
-    everyone = _spans(result.all_turns)
+    everyone = spans_of(result.all_turns)
     turns = by_speaker(result.all_turns)
     found = []
     for name, own in by_speaker(captions).items():
         times = _times(own)
-        theirs = covered_seconds(_spans(turns.get(name, [])), times + np.array([-_LOOSENESS, _LOOSENESS]))
+        theirs = covered_seconds(spans_of(turns.get(name, [])), times + np.array([-_LOOSENESS, _LOOSENESS]))
         is_missing = theirs < covered_seconds(everyone, times) / 2
         found += [caption for caption, missing in zip(own, is_missing, strict=True) if missing]
     return found
@@ -77,14 +74,12 @@ def _given_to_captions(result: Diarization, captions: Sequence[Turn], fixed: Seq
         return result
     # A caption also takes the speech just beside it, as far as that has no other caption.
     widened = (Turn(start - _LOOSENESS, end + _LOOSENESS, name) for start, end, name in unexplained)
-    beside = one_at_a_time(outside(widened, _spans(captions)))
-    edges = [-np.inf, *(edge for span in _spans(result.all_turns) for edge in span), np.inf]
-    silence = zip(edges[::2], edges[1::2], strict=True)
-    taken = outside([*unexplained, *beside], [*silence, *fixed])
+    beside = one_at_a_time(outside(widened, spans_of(captions)))
+    taken = outside(inside([*unexplained, *beside], spans_of(result.all_turns)), fixed)
     turns = list(taken)
     captioned = by_speaker(captions)
     for speaker, own in by_speaker(result.all_turns).items():
-        turns += outside(own, _spans(outside(taken, _spans(captioned.get(speaker, [])))))
+        turns += outside(own, spans_of(outside(taken, spans_of(captioned.get(speaker, [])))))
     result = replace(result, all_turns=tuple(joined_by_speaker(turns)))
     seconds = talk_seconds(result.all_turns)
     voices = {
@@ -99,7 +94,7 @@ def _captions(passages: Sequence[Passage]) -> list[Turn]:
 
 def _unnamed_where_corrected(passages: Sequence[Passage], corrections: Sequence[Turn]) -> list[Passage]:
     """A caption loses its name if more of it was corrected than its loose times can account for."""
-    corrected = covered_seconds(_spans(corrections), _times(passages))
+    corrected = covered_seconds(spans_of(corrections), _times(passages))
     limits = np.minimum(_LOOSENESS, np.diff(_times(passages))[:, 0] / 2)
     return [
         passage._replace(speaker=None) if is_corrected else passage
@@ -136,5 +131,5 @@ def named_by_captions(
         return result, [passage._replace(speaker=None) for passage in passages]
     passages = [each._replace(speaker=aliases.get(each.speaker or "", each.speaker)) for each in passages]
     if not result.channels:  # A channel says whose speech it is more surely than a caption does.
-        result = _given_to_captions(result, _captions(passages), _spans(corrections))
+        result = _given_to_captions(result, _captions(passages), spans_of(corrections))
     return result, passages

@@ -8,7 +8,16 @@ import numpy as np
 from sscdiar.annotations.diarization import Diarization
 from sscdiar.annotations.edits import TurnIndex, by_speaker, shared_seconds
 from sscdiar.annotations.transcripts.passage import Passage
-from sscdiar.core.timeline import Span, Turn, Word, covered_seconds, merge_spans, one_at_a_time, outside
+from sscdiar.core.timeline import (
+    Span,
+    Turn,
+    Word,
+    covered_seconds,
+    inside,
+    merge_spans,
+    one_at_a_time,
+    outside,
+)
 
 # A shorter piece of speech beside a turn is a moved boundary, and holds no word of its own.
 _SHORTEST_WORD = 0.2
@@ -47,7 +56,7 @@ def on_each_channel(
 
     results = {}
     for channel, spans in speech.items():
-        guests = outside(result.all_turns, _without([(0.0, np.inf)], unclaimed[channel]))
+        guests = inside(result.all_turns, unclaimed[channel])
         at_home = outside(own[channel], _without(anywhere, spans))
         results[channel] = _with_turns(result, sorted([*at_home, *guests]))
     return results
