@@ -111,6 +111,8 @@ def test_tracks_are_one_recording_and_name_their_speakers(diarizer, tmp_path, fi
         soundfile.write(path, samples, RATE)
     result = diarizer(folder, multitrack=True)
     assert (result.recording, result.duration, result.speakers) == ("episode_1.2", 17, names)
+    # The second track ends early, and what leaked into it is still muted.
+    np.testing.assert_allclose([turn[:2] for turn in result.all_turns], [(1, 6), (6, 11), (11, 16)], atol=0.3)
     assert diarizer(paths, multitrack=True).all_turns == result.all_turns
     diarizer.analyse(folder, multitrack=True).save(tmp_path / "a.npz")
     corrected = diarizer.decide(sscdiar.Analysis.load(tmp_path / "a.npz"), corrections=[(7, 9, "Expert")])

@@ -69,12 +69,16 @@ def _measured_leaks(levels: np.ndarray) -> np.ndarray:
     """[source, target]: by how much a party's peaks are stronger in another channel, so mostly negative."""
     peaks = _held(levels, _LATE_FRAMES, _LATE_FRAMES)
     loud = levels >= _tops(levels) - _LOUD
-    rows = []
-    for source in range(levels.shape[1]):
-        own_peaks = peaks[loud[:, source]]
+    # A track that has ended stays at one level, and says nothing of what leaked into it until then.
+    ends = len(levels) - (levels[::-1] != levels[-1]).argmax(axis=0)
+    leaks = np.zeros((levels.shape[1],) * 2)
+    for source, target in np.ndindex(leaks.shape):
+        frames = np.flatnonzero(loud[:, source])
+        if (shared := frames.searchsorted(ends[target])) >= _FEW_FRAMES:
+            frames = frames[:shared]
         # A low percentile, because the target's own party may speak at the same time.
-        rows.append(np.percentile(own_peaks - own_peaks[:, [source]], 20, axis=0))
-    return np.stack(rows)
+        leaks[source, target] = np.percentile(peaks[frames, target] - peaks[frames, source], 20)
+    return leaks
 
 
 def _leaks(levels: np.ndarray) -> np.ndarray:
