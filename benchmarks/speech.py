@@ -17,14 +17,17 @@ from sscdiar import Diarizer
 from sscdiar.annotations.rttm import read_rttm
 from sscdiar.audio.reading import read_audio
 from sscdiar.core.timeline import Turn
-from sscdiar.decision.overlap import OVERLAP_THRESHOLD
+from sscdiar.decision.overlap import OVERLAP_THRESHOLD, overlapping_frames
 from sscdiar.evaluation.der import PROTOCOLS, Scorer, total
 from sscdiar.speech.segmentation.detection import SPEECH_RULE, speech_in
+from sscdiar.speech.segmentation.loudness import frame_powers
 from sscdiar.speech.segmentation.network import SegmentationNetwork
 
 RATE = 16000
 # Thresholds of speech, longest bridged pauses, and thresholds of overlap.
-GRID = list(itertools.product((0.5, 0.55, 0.6, 0.65, 0.7), (0.3, 0.4, 0.5, 0.6), (0.2, 0.3, 0.4, 0.5)))
+GRID = list(
+    itertools.product((0.375, 0.425, 0.475, 0.525, 0.575), (0.35, 0.45, 0.55, 0.65), (0.2, 0.3, 0.4, 0.5))
+)
 
 
 def with_bangs(samples, _reference):
@@ -68,14 +71,17 @@ def print_row(name, errors):
     print("|", name, *(f"| {summed.percent(seconds):.1f}" for seconds in parts), "|", flush=True)
 
 
-def anonymous_turns(segmentation, duration, speech_threshold, pause, overlap_threshold):
+def anonymous_turns(segmentation, samples, speech_threshold, pause, overlap_threshold):
     """One turn for each voice that is heard. Missed speech and false alarm do not depend on who it is."""
     rule = replace(SPEECH_RULE, onset=speech_threshold, offset=speech_threshold, min_pause=pause)
-    speech = speech_in(segmentation, duration, rule)
+    powers = frame_powers(samples, segmentation.layout.hop_samples)
+    speech = speech_in(segmentation, powers, len(samples) / RATE, rule)
     inside = np.zeros(segmentation.frames, bool)
     for first, last in segmentation.frame_ranges(np.array(speech)):
         inside[first:last] = True
-    overlapping = inside & (segmentation.overlap() > overlap_threshold)
+    overlapping = overlapping_frames(
+        segmentation.overlap(), inside, segmentation.layout.frame_seconds, overlap_threshold
+    )
     edges = np.flatnonzero(np.diff(overlapping, prepend=False, append=False))
     overlap = segmentation.layout.frame_edges(edges).reshape(-1, 2).tolist()
     return [Turn(*span, "first") for span in speech] + [Turn(*span, "second") for span in overlap]
@@ -86,9 +92,7 @@ def cross_validate(network, sounds, scorers):
     errors = []
     for samples, scorer in zip(sounds, scorers, strict=True):
         segmentation = network.segment([samples])
-        errors.append(
-            [scorer.score(anonymous_turns(segmentation, len(samples) / RATE, *point)) for point in GRID]
-        )
+        errors.append([scorer.score(anonymous_turns(segmentation, samples, *point)) for point in GRID])
     default = GRID.index((SPEECH_RULE.onset, SPEECH_RULE.min_pause, OVERLAP_THRESHOLD))
     print_row("the defaults", [own[default] for own in errors])
     wrong = np.array([[one.miss + one.false_alarm for one in own] for own in errors])

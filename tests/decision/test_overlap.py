@@ -8,7 +8,7 @@ from support.band_segmenter import segmentation_of
 
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Turn, merge_spans, turns_from_labels
-from sscdiar.decision.overlap import with_overlap
+from sscdiar.decision.overlap import overlapping_frames, with_overlap
 from sscdiar.evaluation.der import Protocol, Scorer
 
 
@@ -77,3 +77,12 @@ def test_given_speech_in_digital_silence_gets_no_second_speaker():
     nobody[..., 0] = 1
     workspace, labels, main = conversation(turns, replace(heard, probabilities=nobody))
     assert with_overlap(workspace, labels, main) == main
+
+
+def test_a_doubtful_frame_is_overlap_only_among_other_overlap():
+    overlap = np.zeros(10_000)
+    overlap[[1000, 9000]] = 0.35
+    overlap[8000:8800] = 0.9
+    overlap[1500] = 0.9
+    found = overlapping_frames(overlap, np.ones(len(overlap), bool), 0.02)
+    assert np.flatnonzero(found).tolist() == [1500, *range(8000, 8800), 9000]

@@ -8,6 +8,7 @@ from sscdiar.core.timeline import Span, merge_spans
 from sscdiar.speech import silero
 from sscdiar.speech.segmentation.activity import Segmentation
 from sscdiar.speech.segmentation.detection import speech_in
+from sscdiar.speech.segmentation.loudness import PowerMeter
 from sscdiar.speech.segments import cut_at_changes
 
 
@@ -44,9 +45,11 @@ def find_speech(
             return Speech(silero.detect_speech(blocks, options))
         return Speech(_within(recording, given, rate))
     network = segmenter.network
-    segmentation = network.segment(recording.blocks(network.layout.sample_rate, "finding speech"))
+    layout = network.layout
+    meter = PowerMeter(layout.hop_samples)
+    segmentation = network.segment(meter.measuring(recording.blocks(layout.sample_rate, "finding speech")))
     if given is None:
-        spans = speech_in(segmentation, recording.duration(network.layout.sample_rate))
+        spans = speech_in(segmentation, meter.powers, recording.duration(layout.sample_rate))
     else:
         spans = _within(recording, given, rate)
     return Speech(cut_at_changes(segmentation, spans) if spans else [], segmentation)

@@ -16,15 +16,19 @@ from sscdiar.clustering.scores import unit_vectors
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Span, Turn, merge_spans
 from sscdiar.speech.evidence import ChunkWindows
-from sscdiar.speech.segmentation.activity import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation, nearby_mean
 
 # A second speaker is added above this probability of overlap. It is under a half because the network misses more
 # overlap than it invents.
 OVERLAP_THRESHOLD = 0.3
+# That holds where this share of the speech within so many seconds is overlap. Shares outside the range say no more.
+_USUAL_SHARE = 0.2
+_SHARE_RANGE = (0.02, 0.6)
+_NEARBY_SECONDS = 15.0
 # A third is added above this activity. A network that can name only two voices at once wavers among three.
 _THIRD_THRESHOLD = 0.4
 # In matching a chunk's voice to a speaker, a second in overlap counts this much of a second alone.
-_TOGETHER_WEIGHT = 0.3
+_TOGETHER_WEIGHT = 0.15
 # A voice that was heard for less than this has little claim to its speaker.
 _CLAIM_SECONDS = 0.1
 # Turns cosines into log-probabilities: 0.05 more makes a speaker about twice as likely.
@@ -34,6 +38,18 @@ _LEAST_CLEAN_SHARE = 0.05
 # The main speaker, a second and a third.
 _MOST_AT_ONCE = 3
 _NOBODY = -1
+
+
+def overlapping_frames(
+    overlap: np.ndarray, speech: np.ndarray, frame_seconds: float, threshold: float = OVERLAP_THRESHOLD
+) -> np.ndarray:
+    """Whether each frame has several voices, from its probability of `overlap` and whether it has `speech`.
+
+    A doubtful frame is likelier to be overlap in a lively meeting than in an orderly broadcast.
+    """
+    share = nearby_mean(overlap, speech, round(_NEARBY_SECONDS / frame_seconds)).clip(*_SHARE_RANGE)
+    least_odds = threshold / (1 - threshold) * np.sqrt(_USUAL_SHARE / share)
+    return speech & (overlap > least_odds * (1 - overlap))
 
 
 def _overlap_speakers(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
@@ -99,7 +115,8 @@ def _added_speakers(
 ) -> np.ndarray:
     """Frames x 2: the second and the third speaker beside each frame's `main` one, or _NOBODY."""
     evidence = evidence_of(workspace)
-    overlapping = (evidence.overlap > threshold) & ~evidence.silent & (main != _NOBODY)
+    speech = ~evidence.silent & (main != _NOBODY)
+    overlapping = overlapping_frames(evidence.overlap, speech, segmentation.layout.frame_seconds, threshold)
     added = np.full((segmentation.frames, _MOST_AT_ONCE - 1), _NOBODY, np.int32)
     for first, activities in _activities(segmentation, workspace, labels):
         rows = np.flatnonzero(overlapping[first : first + len(activities)])
@@ -115,7 +132,7 @@ def _added_speakers(
 def with_overlap(
     workspace: Workspace, labels: np.ndarray, turns: list[Turn], threshold: float = OVERLAP_THRESHOLD
 ) -> list[Turn]:
-    """`turns`, with further speakers wherever the probability of overlap is above `threshold`.
+    """`turns`, with further speakers in the `overlapping_frames`.
 
     The turns follow from the windows' `labels` and do not overlap. Label 0 is speaker "1".
     """

@@ -16,6 +16,7 @@ from sscdiar.speech import silero
 from sscdiar.speech.segmentation.activity import Chunk, Segmentation
 from sscdiar.speech.segmentation.detection import SPEECH_RULE, speech_in
 from sscdiar.speech.segmentation.layout import Layout
+from sscdiar.speech.segmentation.loudness import frame_powers
 
 # A window is embedded anew at each step until this many seconds have been heard after it.
 _SETTLING_SECONDS = 2.0
@@ -149,7 +150,8 @@ class Listener:
         segmentation = Segmentation.of(chunks, layout)
 
         since = round(self._settled_until - origin, 3)
-        spans = speech_in(segmentation, len(samples) / layout.sample_rate, _SPEECH_RULE)
+        powers = frame_powers(samples, layout.hop_samples)
+        spans = speech_in(segmentation, powers, len(samples) / layout.sample_rate, _SPEECH_RULE)
         speech = [(max(start, since), end) for start, end in spans if end > since + _SLIVER_SECONDS]
         windows = side_of(
             HeldSamples(samples, layout.sample_rate),

@@ -112,3 +112,13 @@ class Segmentation:
         """Each frame's probability of several voices, given that it has speech."""
         together = self.layout.together
         return self.averaged(lambda chunk: chunk[:, together].sum(axis=1) / chunk[:, 1:].sum(axis=1))
+
+
+def nearby_mean(values: np.ndarray, weights: np.ndarray, reach: int) -> np.ndarray:
+    """For each frame, the weighted mean of the `values` within `reach` frames. It is 0 where nothing has weight."""
+
+    def nearby_sums(terms: np.ndarray) -> np.ndarray:
+        totals = np.cumsum(np.pad(terms, (reach + 1, reach)), dtype=float)
+        return totals[2 * reach + 1 :] - totals[: len(terms)]
+
+    return nearby_sums(values * weights) / (nearby_sums(weights) + 1e-6)

@@ -1,45 +1,50 @@
-"""The rule that says where the speech is, from a segmentation."""
+"""The rule that says where the speech is, from a segmentation and the audio's loudness."""
 
 import math
 
 import numpy as np
 
 from sscdiar.core.timeline import Span
-from sscdiar.speech.segmentation.activity import Segmentation
+from sscdiar.speech.segmentation.activity import Segmentation, nearby_mean
 from sscdiar.speech.silero import SpeechOptions, speech_spans
 
-# The threshold is over a half because the network runs on a little into pauses.
-SPEECH_RULE = SpeechOptions(onset=0.6, offset=0.6, min_pause=0.5, min_duration=0.2, padding=0.0)
-# A frame is compared with the speech that lies within this many seconds of it.
-_NEARBY_SECONDS = 8.0
-# Noise without any speech reaches probabilities of about 0.45, so the threshold must not sink below that.
-_LEAST_USUAL = 0.75
+# The threshold is just above the 0.45 that noise without any speech reaches. With a distant talker the network is
+# unsure of all the speech, so a higher one would lose much of it.
+SPEECH_RULE = SpeechOptions(onset=0.475, offset=0.475, min_pause=0.45, min_duration=0.2, padding=0.0)
+# A frame's loudness is compared with the speech within this many seconds. Further off, it may be another person's.
+_NEARBY_SECONDS = 2.0
+# A frame may be this many decibels below that speech. Each further one takes this much off its probability.
+_FREE_DECIBELS = 8.0
+_LOSS_PER_DECIBEL = 0.02
+# Digital silence counts as this share of the greatest power, which is 100 dB below it.
+_LEAST_POWER = 1e-10
 
 
-def _relative_to_nearby_speech(probabilities: np.ndarray, reach: int) -> np.ndarray:
-    """Each frame's probability of speech, divided by what is usual for speech within `reach` frames.
+def _faintness(powers: np.ndarray, probabilities: np.ndarray, frame_seconds: float) -> np.ndarray:
+    """What each frame's probability loses for being fainter than the speech near it.
 
-    Close to the microphone that is nearly 1. With a distant talker in a noisy room the network is unsure of all
-    the speech, and a fixed threshold would lose much of it.
+    The network runs on into pauses and echoes. Those are faint, and without them the threshold can be low.
     """
-
-    def nearby_sums(values: np.ndarray) -> np.ndarray:
-        totals = np.cumsum(np.pad(values, (reach + 1, reach)), dtype=float)
-        return totals[2 * reach + 1 :] - totals[: len(values)]
-
-    # The mean probability, with each frame weighted by its own, so that silence has no part in it.
-    usual = nearby_sums(probabilities**2) / (nearby_sums(probabilities) + 1e-6)
-    return probabilities / np.maximum(usual, _LEAST_USUAL)
+    smooth = nearby_mean(powers, np.ones(len(powers)), reach=1)
+    decibels = 10 * np.log10(smooth / (smooth.max() or 1) + _LEAST_POWER)
+    usual = nearby_mean(decibels, probabilities**2, round(_NEARBY_SECONDS / frame_seconds))
+    return _LOSS_PER_DECIBEL * np.maximum(usual - decibels - _FREE_DECIBELS, 0)
 
 
-def speech_in(segmentation: Segmentation, duration: float, rule: SpeechOptions = SPEECH_RULE) -> list[Span]:
-    """The speech in the `duration` seconds of audio that were segmented, in whole milliseconds."""
-    if segmentation.frames == 0:
+def speech_in(
+    segmentation: Segmentation, powers: np.ndarray, duration: float, rule: SpeechOptions = SPEECH_RULE
+) -> list[Span]:
+    """The speech in the `duration` seconds of audio that were segmented, in whole milliseconds.
+
+    `powers` are the audio's `loudness.frame_powers`.
+    """
+    if segmentation.frames == 0 or len(powers) == 0:
         return []
     layout = segmentation.layout
-    probabilities = segmentation.averaged(lambda chunk: 1 - chunk[:, 0])
-    relative = _relative_to_nearby_speech(probabilities, round(_NEARBY_SECONDS / layout.frame_seconds))
-    # The network's frames start a little after the audio does. These cover all of it.
-    middles = (np.arange(math.ceil(duration / layout.frame_seconds)) + 0.5) * layout.frame_seconds
-    covering = np.interp(middles, layout.frame_edges(np.arange(segmentation.frames) + 0.5), relative)
-    return speech_spans(covering, duration, rule, layout.frame_seconds)
+    step = layout.frame_seconds
+    # The network's frames start a little after the audio does. These cover all of it, as the powers do.
+    middles = (np.arange(math.ceil(duration / step)) + 0.5) * step
+    heard_at = layout.frame_edges(np.arange(segmentation.frames) + 0.5)
+    probabilities = np.interp(middles, heard_at, segmentation.averaged(lambda chunk: 1 - chunk[:, 0]))
+    powers = powers.take(np.arange(len(middles)), mode="clip")
+    return speech_spans(probabilities - _faintness(powers, probabilities, step), duration, rule, step)
