@@ -21,9 +21,9 @@ from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.default.definition import DEFAULT
 from sscdiar.core.options import add_flags, flatten, given_flags, limits, override
 
-# The factor of a step. The count is far more sensitive to the first few options than to the others.
-STEPS = {"hmm-separation": 1.06, "hmm-size-power": 1.1, "hmm-drift": 1.15, "hmm-offset": 1.15}
-USUAL_STEP = 1.5
+# The factor of a step. The count is far more sensitive to these options than to the others.
+STEPS = {"hmm-separation": 1.04, "hmm-size-power": 1.07, "hmm-drift": 1.07, "hmm-offset": 1.05}
+USUAL_STEP = 1.2
 # The points of confusion that cost as much as getting every count of a set wrong. Real data weighs most.
 UNITS = {REAL: 2.0, "dihard": 1.0}
 USUAL_UNIT = 8.0

@@ -47,7 +47,8 @@ def on_learnt_embeddings(workspace: Workspace) -> list[np.ndarray]:
     if len(workspace) < 2:
         return as_it_is(workspace)
     learnt = look_inside(workspace.prepared, workspace.times, system="ssc-pic-temporal").embeddings[-1]
-    return as_it_is(Workspace(learnt, workspace.times, None, workspace.segmentation, workspace.narrowband))
+    heard = workspace.segmentation, workspace.narrowband
+    return as_it_is(Workspace(learnt, workspace.times, None, *heard, timbres=workspace.timbres))
 
 
 VARIANTS = {

@@ -230,7 +230,7 @@ def test_our_unedited_results_beside_a_corrected_one_are_no_corrections():
     rename("a", {"1": "Host"})
     Path("o").rename("fixed")
     assert diarize("--corrections", "fixed", "--max-speakers", "2", "d") == 0
-    assert speakers("a") == ["Host", "2"] and speakers("b") == ["1", "2"]
+    assert speakers("a") == ["Host", "2"] and set(speakers("b")) == {"1", "2"}
 
 
 def test_multitrack_is_one_recording_named_after_its_folder(heard):

@@ -8,11 +8,12 @@ follows the segmentation network. The audio streams through, so only a few stret
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sscdiar.analysis.bandwidth import lacks_high_band
 from sscdiar.analysis.side import Side
+from sscdiar.analysis.spectrum import lacks_high_band, power_spectra, timbre
 from sscdiar.audio.recording import Recording
 from sscdiar.core.errors import SscdiarError
 from sscdiar.core.timeline import Span
@@ -22,6 +23,8 @@ from sscdiar.speech.windows import WindowOptions, cut_windows
 
 # Bounds the samples in memory when speech goes on for hours without a pause.
 _WINDOWS_IN_A_PIECE = 128
+_NOISE_SECONDS = 1.0
+_noise_embeddings: WeakKeyDictionary[Extractor, np.ndarray] = WeakKeyDictionary()
 
 
 class _Stretch(NamedTuple):
@@ -89,24 +92,44 @@ def embed_windows(
         yield embeddings
 
 
-def _as_side(embedded: Iterable[tuple[_Stretch, np.ndarray]], rate: int) -> Side:
+def _noise_embedding(extractor: Extractor) -> np.ndarray:
+    """What the model makes of a steady hiss. It is computed once, since a stream needs it at every step."""
+    if extractor not in _noise_embeddings:
+        hiss = np.random.default_rng(0).normal(0, 0.05, round(_NOISE_SECONDS * extractor.sample_rate))
+        (found,) = extractor.embed([(hiss.astype(np.float32), np.array([[0, _NOISE_SECONDS]]))])
+        _noise_embeddings[extractor] = found[0]
+    return _noise_embeddings[extractor]
+
+
+def _as_side(embedded: Iterable[tuple[_Stretch, np.ndarray]], extractor: Extractor) -> Side:
     """Embeddings that are n x (1 + P) x D have each window's own first, and then those of its P parts."""
+    rate = extractor.sample_rate
     times = []
     embeddings = []
     narrowband = []
+    timbres = []
     # The parts are most of an analysis, and a list of them would take twice their memory to join.
     parts = bytearray()
     for stretch, found in embedded:
         times.append(stretch.start + stretch.windows)
         for first, last in (stretch.windows * rate).astype(int):
-            narrowband.append(lacks_high_band(stretch.samples[first:last], rate))
+            spectra = power_spectra(stretch.samples[first:last])
+            narrowband.append(lacks_high_band(spectra, rate))
+            timbres.append(timbre(spectra, rate))
         embeddings.append(found if found.ndim == 2 else found[:, 0].copy())
         if found.ndim == 3:
             peaks = np.abs(found[:, 1:]).max(axis=2, keepdims=True)
             parts += np.rint(127 * found[:, 1:] / peaks).astype(np.int8).tobytes()
     joined = np.concatenate(embeddings)
     shaped = np.frombuffer(parts, np.int8).reshape(len(joined), -1, joined.shape[1]) if parts else None
-    return Side(np.concatenate(times).round(3), joined, narrowband=np.array(narrowband), parts=shaped)
+    return Side(
+        np.concatenate(times).round(3),
+        joined,
+        narrowband=np.array(narrowband),
+        parts=shaped,
+        timbres=np.array(timbres),
+        noise=_noise_embedding(extractor),
+    )
 
 
 def embed_uniformly(
@@ -114,9 +137,10 @@ def embed_uniformly(
 ) -> Side:
     """Kaldi's overlapping windows of the speech `segments`, of which there is at least one."""
     windows = lay_windows(segments, options)
-    rate = extractor.sample_rate
-    stretches = _stretches(recording, windows, rate)
-    return _as_side(_embedded(recording, stretches, _length(windows), extractor.embed, extractor.name), rate)
+    stretches = _stretches(recording, windows, extractor.sample_rate)
+    return _as_side(
+        _embedded(recording, stretches, _length(windows), extractor.embed, extractor.name), extractor
+    )
 
 
 def embed_between_dips(recording: Recording, segments: Sequence[Span], extractor: Extractor) -> Side:
@@ -128,4 +152,4 @@ def embed_between_dips(recording: Recording, segments: Sequence[Span], extractor
     )
     seconds = sum(end - start for start, end in segments)
     embed = getattr(extractor, "embed_with_parts", extractor.embed)
-    return _as_side(_embedded(recording, stretches, seconds, embed, extractor.name), rate)
+    return _as_side(_embedded(recording, stretches, seconds, embed, extractor.name), extractor)

@@ -11,7 +11,7 @@ from sscdiar.clustering.workspace import Workspace
 from sscdiar.speech.segmentation.activity import Segmentation
 
 # The members that have a row for each window. All but the first two may be None.
-_BY_WINDOW = ("times", "embeddings", "narrowband", "parts")
+_BY_WINDOW = ("times", "embeddings", "narrowband", "parts", "timbres")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,8 @@ class Side:
     narrowband: whether each window has the bandwidth of a telephone, if that is known.
     parts: N x P x D in 8 bits, the directions of the embeddings of P equal parts of each window, if the
         speaker model gives them. They tell where in a window the speaker changes.
+    timbres: N x K, the shape of each window's mean spectrum, if the audio was heard.
+    noise: D, the embedding of noise with no voice in it, if the speaker model was at hand.
     channel, name: with a party on each channel, this one's number from 1, and its track's name if it has one.
     """
 
@@ -32,6 +34,8 @@ class Side:
     segmentation: Segmentation | None = None
     narrowband: np.ndarray | None = None
     parts: np.ndarray | None = None
+    timbres: np.ndarray | None = None
+    noise: np.ndarray | None = None
     channel: int | None = None
     name: str | None = None
     _last: list[Workspace] = field(default_factory=list, init=False, repr=False)
@@ -62,7 +66,7 @@ class Side:
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(side, name) for side in spoken]) for name in names
         }
-        return cls(**joined)
+        return cls(**joined, noise=spoken[0].noise)
 
     def workspace(self, backend: Backend) -> Workspace:
         """The side as a system sees it. The last one is kept, so that deciding again reuses its graphs."""
@@ -70,7 +74,14 @@ class Side:
             if workspace.backend is backend:
                 return workspace
         workspace = Workspace(
-            self.embeddings, self.times, backend, self.segmentation, self.narrowband, self.parts
+            self.embeddings,
+            self.times,
+            backend,
+            self.segmentation,
+            self.narrowband,
+            self.parts,
+            self.timbres,
+            self.noise,
         )
         self._last[:] = [workspace]
         return workspace
@@ -78,6 +89,8 @@ class Side:
     def to_arrays(self) -> dict[str, np.ndarray]:
         """All but the channel and the name, for an analysis's file."""
         arrays = self._by_window()
+        if self.noise is not None:
+            arrays["noise"] = self.noise
         if self.segmentation is not None:
             arrays |= {f"segmentation/{key}": value for key, value in self.segmentation.to_arrays().items()}
         return arrays
@@ -89,16 +102,20 @@ class Side:
         embeddings = arrays["embeddings"]
         narrowband = arrays.get("narrowband")
         parts = arrays.get("parts")
+        timbres = arrays.get("timbres")
+        noise = arrays.get("noise")
         if (
             embeddings.ndim != 2
             or times.shape != (len(embeddings), 2)
             or (narrowband is not None and narrowband.shape != (len(embeddings),))
             or (parts is not None and parts.shape[::2] != embeddings.shape)
+            or (timbres is not None and timbres.shape[:-1] != (len(embeddings),))
+            or (noise is not None and noise.shape != embeddings.shape[1:])
         ):
             raise ValueError("its windows and embeddings do not match")
         activity = arrays_below(arrays, "segmentation/")
         segmentation = Segmentation.from_arrays(activity) if activity else None
-        return cls(times, embeddings, segmentation, narrowband, parts)
+        return cls(times, embeddings, segmentation, narrowband, parts, timbres, noise)
 
 
 def arrays_below(arrays: Mapping[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:

@@ -36,8 +36,8 @@ class Workspace:
     Systems keep their graphs, dendrograms and networks here, each under the options that it depends
     on. A sweep is then a loop over options on one workspace.
 
-    `narrowband` and `parts` are those of `analysis.side.Side`. `pins` has the number of each window's person
-    where a correction gives it, and `constraints.FREE` elsewhere.
+    `narrowband`, `parts`, `timbres` and `noise` are those of `analysis.side.Side`. `pins` has the number of each
+    window's person where a correction gives it, and `constraints.FREE` elsewhere.
     """
 
     def __init__(
@@ -48,12 +48,16 @@ class Workspace:
         segmentation: "Segmentation | None" = None,
         narrowband: np.ndarray | None = None,
         parts: np.ndarray | None = None,
+        timbres: np.ndarray | None = None,
+        noise: np.ndarray | None = None,
     ) -> None:
         self.embeddings = embeddings
         self.times = times
         self.segmentation = segmentation
         self.narrowband = np.zeros(len(times), bool) if narrowband is None else narrowband
         self.parts = parts
+        self.timbres = timbres
+        self.noise = noise
         self.pins = np.full(len(times), FREE)
         self.backend = Backend() if backend is None else backend
         self.backend.refuse_if_foreign(embeddings)

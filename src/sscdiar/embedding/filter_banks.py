@@ -36,7 +36,7 @@ def _taper(name: str, length: int) -> np.ndarray:
 
 
 @cache
-def _mel_filters(bins: int, size: int, rate: int) -> np.ndarray:
+def mel_filters(bins: int, size: int, rate: int) -> np.ndarray:
     """FFT bins x `bins`: the triangular filters that sum a power spectrum into bands."""
     mels = np.log1p(np.fft.rfftfreq(size, 1 / rate) / 700)
     edges = np.linspace(np.log1p(_LOWEST_HERTZ / 700), mels[-1], bins + 2)
@@ -60,5 +60,5 @@ def log_filter_banks(samples: np.ndarray, rate: int, bins: int, taper: str) -> n
         np.multiply(block, _taper(taper, length), out=padded[:, :length])
         spectra = np.fft.rfft(padded).astype(np.complex64)
         powers = np.square(spectra.real) + np.square(spectra.imag)
-        energies[start : start + _BLOCK_FRAMES] = powers @ _mel_filters(bins, size, rate)
+        energies[start : start + _BLOCK_FRAMES] = powers @ mel_filters(bins, size, rate)
     return np.log(np.maximum(energies, np.finfo(np.float32).eps, out=energies), out=energies)

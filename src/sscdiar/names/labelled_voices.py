@@ -10,8 +10,8 @@ from math import ceil, inf
 
 import numpy as np
 
-from sscdiar.analysis.bandwidth import is_narrowband
 from sscdiar.analysis.embeddings import embed_windows
+from sscdiar.analysis.spectrum import is_narrowband
 from sscdiar.annotations.diarization import Voice
 from sscdiar.audio.recording import Recording
 from sscdiar.backend.model import Backend

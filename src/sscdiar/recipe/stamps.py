@@ -27,10 +27,10 @@ FORMAT_VERSION = 2
 # that step's results, so that experiments compute them again. A system has a version of its own.
 METHODS = {
     "train_extractor": 1,
-    "find_speech": 2,
+    "find_speech": 3,
     "compute_features": 1,
     "extract_xvectors": 1,
-    "analyse_recordings": 1,
+    "analyse_recordings": 2,
     "import_xvectors": 1,
     "estimate_backend": 1,
     "tune_systems": 2,

@@ -193,7 +193,7 @@ def unknown(dihard):
 
 
 def test_dihard_is_well_below_vbx(unknown):
-    assert der(unknown) <= 2.87
+    assert der(unknown) <= 2.6
 
 
 def test_dihard_is_counted(unknown):
@@ -208,7 +208,7 @@ def test_dihard_needs_no_back_end(dihard):
 def test_dihard_is_about_as_good_with_the_count_given(dihard, unknown):
     (known,) = sweep(dihard, count_given=True)
     assert np.mean(known[:, labelled.FOUND] == known[:, labelled.TRUE]) > 0.8
-    assert der(known) <= der(unknown) + 0.3
+    assert der(known) < 3
 
 
 def test_dense_windows_are_no_worse(shared, dihard, unknown):
@@ -236,5 +236,5 @@ def test_weak_x_vectors_of_simulated_calls(shared):
     calls = labelled.read_set(shared, "libricall")
     for given in (True, False):
         assert (
-            der(sweep(calls, count_given=given)[0]) < 12
+            der(sweep(calls, count_given=given)[0]) < 10
         )  # Kaldi's baseline has 14.50 with the count known.

@@ -1,4 +1,4 @@
-"""Embeddings that are adapted to one recording: without a common offset, and whitened by its own clusters."""
+"""Embeddings that are adapted to one recording: without an offset or noise, with timbre, and whitened."""
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from sscdiar.core.timeline import TOUCHING
 # voice, and is about the second for raw x-vectors. Fewer windows than this may be that alike by chance.
 _OFFSET_COSINES = (0.66, 0.76)
 _OFFSET_WINDOWS = 10
+# The cosine of a voice with noise is this much above the recording's usual one only by chance.
+_NOISE_MARGIN = 0.2
 
 
 def without_offset(units: np.ndarray, times: np.ndarray, least_offset: float) -> np.ndarray:
@@ -35,6 +37,25 @@ def without_offset(units: np.ndarray, times: np.ndarray, least_offset: float) ->
     # A little of the mean always stays, or windows that are exactly alike would have no direction.
     kept = max(1 - offset / max(float(mean @ mean), 1e-9), 1e-6) ** 0.5
     return unit_vectors(units - (1 - kept) * mean)
+
+
+def noise_parts(units: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """How much of each of N x D unit vectors is the unit vector of `noise`, beyond what a voice has of it.
+
+    A speaker model gives much the same embedding for faint speech, a long "um" and a hiss. Left in, that part
+    gathers such windows from everybody into a speaker of their own.
+    """
+    cosines = units @ noise
+    return np.maximum(cosines - np.median(cosines) - _NOISE_MARGIN, 0)
+
+
+def with_timbre(units: np.ndarray, timbres: np.ndarray, usual: np.ndarray, weight: float) -> np.ndarray:
+    """N x (D + K) unit vectors that also hold how each window's timbre differs from the `usual` one around it.
+
+    What the room or a change of microphone does to everyone is in the usual timbre, and what is left tells the people
+    apart. Only its direction is used, so that no odd sound can outweigh the embedding.
+    """
+    return unit_vectors(np.hstack([units, weight * unit_vectors(timbres - usual)])).astype(np.float32)
 
 
 def whitened(units: np.ndarray, weights: np.ndarray, labels: np.ndarray, strength: float) -> np.ndarray:

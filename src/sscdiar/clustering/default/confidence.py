@@ -18,13 +18,13 @@ from sscdiar.core.timeline import Turn, owned_spans
 
 # The regression's weight for each feature of a piece.
 WEIGHTS = {
-    "constant": -0.9,
-    "lead": 2.75,
-    "fit": 2.22,
-    "turn_seconds": 0.51,
-    "separation": 2.43,
-    "overlapped": -0.37,
-    "noise": -0.5,
+    "constant": -0.04,
+    "lead": 2.12,
+    "fit": 2.09,
+    "turn_seconds": 0.52,
+    "separation": 1.63,
+    "overlapped": -0.54,
+    "noise": -0.93,
 }
 # Log-odds beyond this say no more, since what then goes wrong is something that the embeddings do not show.
 _SUREST = 6.0
@@ -73,12 +73,13 @@ def pieces_of(workspace: Workspace, labels: np.ndarray, turns: Sequence[Turn]) -
         # The log-odds of the turn's speaker against the best other one.
         "lead": np.tanh(FAIR_EVIDENCE * (own_scores - rival_scores) / _SUREST),
         # The window's cosine with its speaker, without the noise. It is low for someone who got no cluster.
-        "fit": (own_scores * speakers.noise / windows.seconds[rows]).clip(0, 1),
+        "fit": (own_scores * speakers.noise / windows.seconds[rows] + 0.5).clip(0, 1),
         "turn_seconds": np.log(np.array([turn.end - turn.start for turn in turns]).clip(0.1, 30))[owners],
         # Whether the speaker was nearly merged with another.
         "separation": apart.min(axis=1).clip(-1, 0.5)[claimed],
         "overlapped": 1 - windows.seconds[rows] / np.maximum(np.diff(owned)[rows, 0], 1e-3),
-        "noise": np.full(len(rows), np.log(speakers.noise / speakers.power)),
+        # Noise that is weaker than the voice is beyond what the regression has seen.
+        "noise": np.full(len(rows), np.log(max(speakers.noise / speakers.power, 1))),
     }
     return Pieces(owners, spans, np.stack([features[name] for name in WEIGHTS], axis=1))
 

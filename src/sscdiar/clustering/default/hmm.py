@@ -5,7 +5,7 @@ import numpy as np
 from sscdiar.clustering.constraints import FREE
 from sscdiar.clustering.default.options import CentroidHmmOptions
 from sscdiar.clustering.default.speakers import Speakers
-from sscdiar.clustering.default.windows import Windows
+from sscdiar.clustering.default.windows import Windows, sums_nearby
 from sscdiar.clustering.scores import unit_vectors
 
 # No window rules a speaker out altogether, so no product falls below float32's range.
@@ -43,12 +43,9 @@ def _reach(stay: np.ndarray) -> int:
 
 def _prior(windows: Windows, rows: slice, members: np.ndarray, options: CentroidHmmOptions) -> np.ndarray:
     """C x T: each cluster's share of the speech around each window, with one second added for each cluster."""
-    position = windows.position[rows]
-    before = np.zeros((len(members), len(position) + 1), np.float32)
-    np.cumsum(members * windows.weights[rows], axis=1, out=before[:, 1:])
-    first = position.searchsorted(position - options.context_seconds)
-    last = position.searchsorted(position + options.context_seconds)
-    seconds = before[:, last] - before[:, first] + 1
+    seconds = (
+        sums_nearby(members * windows.weights[rows], windows.position[rows], options.context_seconds) + 1
+    )
     return seconds / seconds.sum(axis=0)
 
 
@@ -69,7 +66,8 @@ def decode(
 ) -> np.ndarray:
     """C x T: the chance of each `chosen` cluster in each window of `rows`. Pinned windows keep theirs."""
     members = chosen[:, None] == speakers.labels[rows]
-    scores = options.evidence * speakers.scores(windows, rows, chosen)
+    # A short window says less than its share of a long one, since it is mostly the sound of one word.
+    scores = options.evidence * windows.reliability[rows] * speakers.scores(windows, rows, chosen)
     own = slice(*windows.votes.first.searchsorted([rows.start, rows.stop]))
     first, second, same, different = (column[own] for column in windows.votes)
     scores += speakers.totals_near(rows, chosen, first, second, same - different)

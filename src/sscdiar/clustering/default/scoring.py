@@ -8,7 +8,7 @@ from sscdiar.clustering.default.windows import Windows
 from sscdiar.clustering.workspace import Workspace
 
 # The HMM's `evidence` is chosen for the best labels, and is far too sure of them. This weight gives fair odds.
-FAIR_EVIDENCE = 4.0
+FAIR_EVIDENCE = 8.0
 
 
 def fit_speakers(workspace: Workspace, labels: np.ndarray) -> tuple[Windows, Speakers]:

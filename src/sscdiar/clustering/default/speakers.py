@@ -10,6 +10,8 @@ from sscdiar.clustering.scores import unit_vectors
 
 # The length of Kaldi's window, at which cosines and noise are quoted. It is only a unit.
 USUAL_SECONDS = 1.5
+# More people than this in one conversation are a crowd, to which what holds for a few does not apply.
+CROWD = 6
 # No real voice is all noise or nearly free of it, and the formulas below divide by both shares.
 _COSINE_RANGE = (0.02, 0.8)
 
@@ -86,6 +88,18 @@ class Speakers:
         """Each cluster's weighted mean of one value for each window."""
         return np.bincount(self.labels, windows.weights * values) / self.seconds
 
+    def certainty(self) -> np.ndarray:
+        """The share of each centroid that is voice, from 0 to 1. Its sum counts the clusters that are well heard."""
+        return self.seconds / (self.seconds + self.noise / self.power)
+
+    def concurrence(self, windows: Windows) -> np.ndarray:
+        """S x S: 1 for clusters that take turns over the same stretch, falling to 0 where one ends before the other."""
+        middles = self.means(windows, windows.position)
+        # Speech that is spread evenly reaches sqrt(3) standard deviations to each side of its middle.
+        reaches = np.sqrt(3 * self.means(windows, (windows.position - middles[self.labels]) ** 2))
+        offsets = np.subtract.outer(middles, middles) ** 2 / (np.add.outer(reaches, reaches) ** 2 + 1e-6)
+        return np.maximum(1 - offsets, 0)
+
     def totals_near(
         self, rows: slice, chosen: np.ndarray, first: np.ndarray, second: np.ndarray, values: np.ndarray
     ) -> np.ndarray:
@@ -98,9 +112,10 @@ class Speakers:
         return totals.reshape(-1, width)[:-1].astype(np.float32)
 
     def scores(self, windows: Windows, rows: slice, chosen: np.ndarray) -> np.ndarray:
-        """C x T: how well each window in `rows` fits each `chosen` cluster, as a log-likelihood up to a factor.
+        """C x T: how much likelier each window in `rows` is in each `chosen` cluster than in an unknown voice.
 
-        The window is projected on a centroid that is made without its own audio, so it cannot vote for its label.
+        It is the log of that ratio up to a factor, for Gaussian noise around the centroid. The centroid is made
+        without the window's own audio, so the window cannot vote for its label.
         """
         own = slice(*windows.shared.first.searchsorted([rows.start, rows.stop]))
         first, second, products = (column[own] for column in windows.shared)
@@ -111,11 +126,12 @@ class Speakers:
             rows, chosen, first, second, weights
         )
         rest = np.maximum(rest, 1e-2)
-        # The sum's expected length includes its noise, which makes a cluster of few seconds less attractive.
-        voice = rest * self.powers[chosen, None].astype(np.float32)
-        projections = totals / np.sqrt(rest * (voice + self.noise))
+        powers = self.powers[chosen, None].astype(np.float32)
+        # The share of a centroid that is voice. A cluster of few seconds neither draws nor repels a window much.
+        known = rest * powers / (rest * powers + self.noise)
+        # A window of that voice has the product `powers` with it, and one of another voice has about 0.
+        fits = known * (totals / rest - powers / 2) / self.power
         # Where little else is known of its cluster, a long window is itself a fair sample of that voice.
-        unknown = 1 - np.sqrt(voice / (voice + self.noise))
         members = chosen[:, None] == self.labels[rows]
-        projections += members * unknown * (self.power**0.5 * windows.reliability[rows] ** 3)
-        return projections * (windows.seconds[rows] / self.noise / self.power**0.5)
+        fits += members * (1 - np.sqrt(known)) * (windows.reliability[rows] ** 3 / 2)
+        return fits * (windows.seconds[rows] / self.noise)

@@ -93,7 +93,7 @@ def _find_speakers(windows: Windows, options: CentroidHmmOptions, count: Speaker
 
 
 def cluster(workspace: Workspace, options: DefaultOptions, count: SpeakerCount) -> np.ndarray:
-    """Each window's speaker. Of a back end, only the whitening is used."""
+    """Each window's speaker. A back end is used, but none is needed."""
     # BLAS has one thread in here, so its sums do not depend on the machine's cores.
     with limited_threads(None):
         windows = Windows.of(workspace, options.hmm)

@@ -13,8 +13,7 @@ import numpy as np
 
 from sscdiar.clustering.constraints import FREE
 from sscdiar.clustering.copies import find_copies
-from sscdiar.clustering.default.adaptation import whitened, without_offset
-from sscdiar.clustering.default.clean_speech import clean_seconds
+from sscdiar.clustering.default.adaptation import noise_parts, whitened, with_timbre, without_offset
 from sscdiar.clustering.default.options import CentroidHmmOptions
 from sscdiar.clustering.evidence import evidence_of
 from sscdiar.clustering.scores import unit_vectors
@@ -26,12 +25,12 @@ from sscdiar.speech.evidence import Links
 _SLACK = 0.02
 # These bound time and memory: the later windows that may share audio with one, and the size of a block.
 _MOST_SHARING = 64
-_BLOCK_SECONDS = 600.0
+BLOCK_SECONDS = 600.0
 _BLOCK_WINDOWS = (100, 4000)
-# A pause is this many times as likely to end a turn as is speech of its length.
-_PAUSE_WEIGHT = 5.0
 # Replayed audio and silence keep this share of their weight, so that no cluster ever weighs nothing.
 _NEGLIGIBLE = 1e-3
+# A window that is all overlap still has this share of its weight, since one voice is usually the louder.
+_IN_OVERLAP = 0.2
 
 
 class SharedAudio(NamedTuple):
@@ -50,7 +49,7 @@ class Windows:
     """N windows in time order. Every array has a row for each of them.
 
     units: N x D unit vectors.
-    seconds: the speech without overlap that each window decides, which is its evidence of its own speaker.
+    seconds: the speech without overlap or noise that each window decides, which is its evidence of its own speaker.
     weights: its seconds in that speaker's centroid. They are nearly none for replayed audio and silence.
     position: the seconds of speech before its middle.
     stay: the chance that no speaker is drawn between the window before and this one.
@@ -77,27 +76,46 @@ class Windows:
         """The windows of a workspace that has at least one."""
         times = workspace.times
         units = workspace.memo("unit vectors", lambda: unit_vectors(workspace.prepared))
+        lengths = np.maximum(times[:, 1] - times[:, 0], _SLACK)
+        owned = np.diff(workspace.memo("owned spans", lambda: owned_spans(times)))[:, 0]
+        position = np.cumsum(owned) - owned / 2
+        seconds = np.maximum(owned, _NEGLIGIBLE).astype(np.float32)
+
         ignored = workspace.memo("copies", lambda: find_copies(units, times))
         votes = Links(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
         if workspace.segmentation:
-            ignored = ignored | workspace.memo("unheard", evidence_of(workspace).unheard)
-            votes = workspace.memo("votes", evidence_of(workspace).links)
+            evidence = evidence_of(workspace)
+            ignored = ignored | workspace.memo("unheard", evidence.unheard)
+            votes = workspace.memo("votes", evidence.links)
+            seconds *= np.maximum(1 - workspace.memo("overlapped", evidence.overlapped), _IN_OVERLAP)
         ignored = ignored & (workspace.pins == FREE) & ~ignored.all()
-        lengths = np.maximum(times[:, 1] - times[:, 0], _SLACK)
-        owned = np.diff(workspace.memo("owned spans", lambda: owned_spans(times)))[:, 0]
-        seconds = clean_seconds(workspace).astype(np.float32)
-        centred = without_offset(units, times, options.offset)
+
+        adapted = without_offset(units, times, options.offset)
+        # The offset is taken from the recording's mean, and what its line adds to all voices goes with it.
+        shares_line = workspace.narrowband & (adapted is units)
+        if workspace.noise is not None:
+            (noise,) = unit_vectors(workspace.backend.prepare(workspace.noise[None]))
+            parts = noise_parts(units, noise)
+            adapted = unit_vectors(adapted - np.outer(parts, noise))
+            seconds *= np.maximum(1 - parts, _NEGLIGIBLE)
+        weights = np.where(ignored, _NEGLIGIBLE * seconds, seconds)
+        if workspace.backend.plda:
+            # In the PLDA's space a voice varies equally in all directions, as this model assumes.
+            adapted = unit_vectors(adapted @ workspace.backend.plda.transform.T.astype(np.float32))
+        if workspace.timbres is not None:
+            weighted = np.vstack([weights, weights * workspace.timbres.T]).astype(float)
+            sums = sums_nearby(weighted, position, options.context_seconds)
+            adapted = with_timbre(adapted, workspace.timbres, (sums[1:] / sums[0]).T, options.timbre_weight)
         return cls(
-            units=centred,
+            units=adapted,
             times=times,
             reliability=(lengths / (lengths + options.noise_seconds)).astype(np.float32),
             seconds=seconds,
-            weights=np.where(ignored, _NEGLIGIBLE * seconds, seconds),
-            position=np.cumsum(owned) - owned / 2,
+            weights=weights,
+            position=position,
             stay=_stay(times, options.turn_seconds),
             narrowband=workspace.narrowband,
-            # The offset is taken from the recording's mean, and what its line adds to all voices goes with it.
-            shares_line=workspace.narrowband & (centred is units),
+            shares_line=shares_line,
             pins=workspace.pins,
             votes=votes,
         )
@@ -119,7 +137,7 @@ class Windows:
     @cached_property
     def blocks(self) -> list[slice]:
         """Runs of equally many windows, with at most about ten minutes of speech in each."""
-        size = np.clip(len(self) * _BLOCK_SECONDS / self.seconds.sum(), *_BLOCK_WINDOWS)
+        size = np.clip(len(self) * BLOCK_SECONDS / self.seconds.sum(), *_BLOCK_WINDOWS)
         edges = np.linspace(0, len(self), int(np.ceil(len(self) / size)) + 1).astype(int).tolist()
         return [slice(*pair) for pair in pairwise(edges)]
 
@@ -143,8 +161,17 @@ class Windows:
         return SharedAudio(first[order], second[order], products[order])
 
 
+def sums_nearby(values: np.ndarray, position: np.ndarray, seconds: float) -> np.ndarray:
+    """For each row of `values`, which has a column for each window, its sums over the windows within `seconds`."""
+    before = np.zeros((len(values), len(position) + 1), values.dtype)
+    np.cumsum(values, axis=1, out=before[:, 1:])
+    return (
+        before[:, position.searchsorted(position + seconds)]
+        - before[:, position.searchsorted(position - seconds)]
+    )
+
+
 def _stay(times: np.ndarray, turn_seconds: float) -> np.ndarray:
-    """A speaker is drawn every `turn_seconds` on average, whatever the windows' shift, and sooner in a pause."""
-    pauses = np.maximum(times[1:, 0] - np.maximum.accumulate(times[:-1, 1]), 0)
-    steps = np.maximum(np.diff(times.mean(axis=1)), _SLACK) + (_PAUSE_WEIGHT - 1) * pauses
+    """A speaker is drawn every `turn_seconds` on average, whatever the windows' shift."""
+    steps = np.maximum(np.diff(times.mean(axis=1)), _SLACK)
     return np.r_[0, np.exp(-steps / turn_seconds)].astype(np.float32)
