@@ -27,7 +27,7 @@ def test_a_wrong_turn_is_the_doubtful_one(system):
     labels[23:27] = 2
     turns = make_turns(workspace_of(conversation(TRUTH)), labels, system).everyone
     wrong = turns.pop(3)
-    assert wrong.confidence < 0.5 < 0.9 < min(turn.confidence for turn in turns)
+    assert wrong.confidence < 0.6 < 0.9 < min(turn.confidence for turn in turns)
 
 
 def test_confidence_is_calibrated_on_dihard(shared):

@@ -13,6 +13,7 @@ DEFAULT = System(
     grids={
         # To meet a count, the size power decides whether a small cluster goes or two large ones are joined.
         "known": {"hmm-size-power": (0.11, 0.22, 0.33), "hmm-evidence": (35.0, 70.0, 140.0)},
-        "unknown": {"hmm-separation": (0.28, 0.32, 0.355, 0.39, 0.43)},
+        # Finer steps than these would only let a small tuning set choose its own luck.
+        "unknown": {"hmm-separation": (0.25, 0.3, 0.355, 0.42, 0.5)},
     },
 )

@@ -92,7 +92,7 @@ class Windows:
 
         adapted = without_offset(units, times, options.offset)
         # The offset is taken from the recording's mean, and what its line adds to all voices goes with it.
-        shares_line = workspace.narrowband & (adapted is units)
+        shares_line = workspace.narrowband & (adapted is units and workspace.backend.whitening is None)
         if workspace.noise is not None:
             (noise,) = unit_vectors(workspace.backend.prepare(workspace.noise[None]))
             parts = noise_parts(units, noise)
