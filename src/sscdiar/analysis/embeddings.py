@@ -97,7 +97,8 @@ def _noise_embedding(extractor: Extractor) -> np.ndarray:
     if extractor not in _noise_embeddings:
         hiss = np.random.default_rng(0).normal(0, 0.05, round(_NOISE_SECONDS * extractor.sample_rate))
         (found,) = extractor.embed([(hiss.astype(np.float32), np.array([[0, _NOISE_SECONDS]]))])
-        _noise_embeddings[extractor] = found[0]
+        # A model that fails on it has no such part to remove.
+        _noise_embeddings[extractor] = np.nan_to_num(found[0], posinf=0, neginf=0)
     return _noise_embeddings[extractor]
 
 

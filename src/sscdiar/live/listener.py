@@ -25,7 +25,7 @@ _SLIVER_SECONDS = 0.15
 # The network wavers from one chunk to the next, so the last two are averaged, as a file's overlapping chunks are.
 _AVERAGED_CHUNKS = 2
 # Near a chunk's end the network takes noise for speech more often, so the threshold is higher than a file's.
-_SPEECH_RULE = replace(SPEECH_RULE, onset=0.7, offset=0.7)
+_SPEECH_RULE = replace(SPEECH_RULE, onset=0.6, offset=0.6)
 # One voice, or silence, goes on steadily if its mean probability is above this.
 _STEADY_PROBABILITY = 0.8
 _LEAST_PROBABILITY = 1e-6

@@ -27,7 +27,7 @@ FORMAT_VERSION = 2
 # that step's results, so that experiments compute them again. A system has a version of its own.
 METHODS = {
     "train_extractor": 1,
-    "find_speech": 3,
+    "find_speech": 2,
     "compute_features": 1,
     "extract_xvectors": 1,
     "analyse_recordings": 2,
@@ -38,7 +38,7 @@ METHODS = {
     "train_ubm": 2,
     "resegment": 2,
     "run_analyses": 2,
-    "add_names_and_words": 1,
+    "add_names_and_words": 2,
 }
 
 # A smaller file is always read again: two edits within one clock tick would look the same.

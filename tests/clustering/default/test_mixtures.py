@@ -40,3 +40,10 @@ def test_people_who_share_a_line_are_no_mixtures_of_each_other(people):
     line, *voices = np.random.default_rng(1).normal(size=(people + 1, 128))
     embeddings, _ = conversation(voices + 0.8 * line, rounds=20)
     assert sscdiar.cluster(embeddings).max() + 1 == people
+
+
+def test_a_given_count_keeps_a_voice_that_lies_between_two_others():
+    first, second, own = np.random.default_rng(1).normal(size=(3, 128))
+    embeddings, _ = conversation(np.stack([first, second, first + second + 0.6 * own]), rounds=12)
+    assert sscdiar.cluster(embeddings).max() == 1
+    assert sscdiar.cluster(embeddings, num_speakers=3).max() == 2

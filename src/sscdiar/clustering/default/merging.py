@@ -126,7 +126,7 @@ def _fewer(
     if gaps.min() >= 0 and too_brief.any() and clusters > count.low:
         gaps[np.where(too_brief, gaps, np.inf).argmin()] = -1
 
-    if gaps.min() >= 0 and clusters > 2 and not is_handful(windows, count):
+    if gaps.min() >= 0 and clusters > max(count.low, 2) and not is_handful(windows, count):
         mixed = np.where(pinned, np.inf, mixture_separations(windows, speakers, apart, options))
         if mixed.min() < 0:
             return dissolved(windows, speakers, int(mixed.argmin()))
