@@ -1,13 +1,16 @@
 """Sets of recordings that are analysed once, so that the benchmarks of the default system can decide often."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import labelled
+import numpy as np
 
 from sscdiar import Analysis, Diarizer
 from sscdiar.annotations.rttm import read_rttm
+from sscdiar.audio.reading import read_audio
 from sscdiar.backend.model import Backend
 from sscdiar.clustering.count import SpeakerCount
 from sscdiar.clustering.systems import DEFAULT_SYSTEM, find_system
@@ -16,6 +19,7 @@ from sscdiar.decision.decider import Decider
 from sscdiar.evaluation.der import PROTOCOLS, Scorer
 
 REAL = "real"
+RATE = 16000
 
 
 class Case(NamedTuple):
@@ -51,9 +55,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def audio_set(
-    arguments: argparse.Namespace, name: str = REAL, model: str = "campplus", network: bool = True
+    arguments: argparse.Namespace,
+    name: str = REAL,
+    model: str = "campplus",
+    network: bool = True,
+    delay: float = 0.0,
 ) -> list[Case]:
-    """The real recordings, or a set in --voices. Overlap is scored, and there is no collar."""
+    """The real recordings, or a set in --voices, after `delay` seconds of silence. All errors are scored."""
     data = arguments.data
     folders = (data / "clips", data / "conversations") if name == REAL else (arguments.voices / name,)
     clips = sorted(clip for folder in folders for clip in folder.glob("*.flac"))
@@ -68,15 +76,18 @@ def audio_set(
     )
     cases = []
     for clip in clips:
-        kept = arguments.analyses and arguments.analyses / f"{model}-{network}-{name}-{clip.stem}.npz"
+        kept = (
+            arguments.analyses and arguments.analyses / f"{model}-{network}-{delay:g}-{name}-{clip.stem}.npz"
+        )
         if kept and kept.exists():
             analysis = Analysis.load(kept)
         else:
-            analysis = diarizer.analyse(clip)
+            samples = np.pad(read_audio(clip, RATE), (round(delay * RATE), 0))
+            analysis = replace(diarizer.analyse(samples, sample_rate=RATE), recording=clip.stem)
             if kept:
                 kept.parent.mkdir(parents=True, exist_ok=True)
                 analysis.save(kept)
-        reference = turns_in(clip.with_suffix(".rttm"))
+        reference = [Turn(a + delay, b + delay, who) for a, b, who in turns_in(clip.with_suffix(".rttm"))]
         cases.append(Case(analysis, Backend(), reference, Scorer(reference, None, PROTOCOLS["full"])))
     return cases
 

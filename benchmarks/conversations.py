@@ -3,6 +3,7 @@
 example: python benchmarks/conversations.py --data DATA --voices VOICES --peers PEERS
 """
 
+import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from sscdiar.evaluation.statistics import paired_bootstrap
 KINDS = ("Calls", "Meetings", "Broadcasts")
 # A set with no more recordings than this shows their counts, and not how many are right.
 FEW = 2
+# Seconds of silence before a recording. They spread its chunks evenly over the 7.5 s from one chunk to the next.
+DELAYS = (1.25, 2.5, 3.75, 5.0, 6.25)
 
 # Each recording's turns.
 Outputs = list[list[Turn]]
@@ -69,6 +72,16 @@ def print_real(cases: list[Case], rows: dict[str, Outputs]) -> None:
         print_row(name, *(f"{figure:.1f}" for figure in figures), counts(cases, outputs), against)
 
 
+def print_delayed(arguments: argparse.Namespace) -> None:
+    """Show how much of the first row is owed to where the segmentation's chunks happen to fall."""
+    print_heading("The same recordings after some silence", "Seconds", "DER", "Confusion", "Count right")
+    for delay in DELAYS:
+        cases = analysed.audio_set(arguments, delay=delay)
+        outputs = [case.turns() for case in cases]
+        whole = total(scored(cases, outputs))
+        print_row(delay, f"{whole.der:.1f}", f"{whole.percent(whole.confusion):.1f}", counts(cases, outputs))
+
+
 def print_sets(sets: dict[str, list[Case]], peers: Path | None) -> None:
     cells: dict[str, dict[str, str]] = {}
     for name, cases in sets.items():
@@ -101,6 +114,7 @@ def main() -> None:
         ],
     }
     print_real(real, rows | dict(peer_outputs(arguments.peers, real)))
+    print_delayed(arguments)
     if sets:
         print_sets(sets, arguments.peers)
 
