@@ -112,35 +112,36 @@ def compare_on_dihard(data: Path, vbx: Path | None) -> None:
 
 
 def time_long(data: Path, windows: int, repeats: int) -> tuple[float, float, float, int]:
-    """The wall and CPU seconds of a warm run, the process's peak gigabytes, and the speakers found."""
+    """The warm seconds for one recording and for its pieces of FEW windows, the peak gigabytes, and its speakers."""
     parts = []
     recordings = itertools.cycle(labelled.read_set(data, "dihard"))
     while sum(len(part.times) for part in parts) < windows:
         parts.append(next(recordings))
     long = labelled.joined(parts)
-    runs = []
-    for size in (FEW, *[windows] * repeats):
-        workspace = long._replace(embeddings=long.embeddings[:size], times=long.times[:size]).workspace()
-        wall = time.perf_counter()
-        cpu = time.process_time()
+
+    def run(first: int, size: int) -> tuple[float, int]:
+        rows = slice(first, first + size)
+        workspace = long._replace(embeddings=long.embeddings[rows], times=long.times[rows]).workspace()
+        started = time.perf_counter()
         labels = run_system(DEFAULT_SYSTEM, workspace, SYSTEMS[DEFAULT_SYSTEM].defaults, SpeakerCount())
-        runs.append((time.perf_counter() - wall, time.process_time() - cpu))
-    return *min(runs[1:]), harness.peak_gigabytes(), int(labels.max()) + 1
+        return time.perf_counter() - started, int(labels.max()) + 1
+
+    pieces = sum(min(run(first, FEW) for _ in range(repeats))[0] for first in range(0, windows, FEW))
+    whole, speakers = min(run(0, windows) for _ in range(repeats))
+    return whole, pieces, harness.peak_gigabytes(), speakers
 
 
 def main() -> None:
     arguments = harness.start(harness.make_parser(__doc__, "vbx"))
     compare_on_dihard(arguments.data, arguments.vbx)
-    first = None
-    for windows, repeats in ((FEW, 5), (MANY, 2), (MOST, 1)):
+    for windows, repeats in ((MANY, 3), (MOST, 1)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            wall, cpu, gigabytes, speakers = process.submit(
+            whole, pieces, gigabytes, speakers = process.submit(
                 time_long, arguments.data, windows, repeats
             ).result()
-        first = first or (wall, cpu)
         print(
-            f"{DEFAULT_SYSTEM}, {windows} windows: {wall:.3f} s; {wall / first[0]:.1f} times the time of {FEW} "
-            f"({cpu / first[1]:.1f} in CPU time); {gigabytes:.2f} GB; {speakers} speakers found",
+            f"{DEFAULT_SYSTEM}, {windows} windows: {whole:.3f} s; {whole / pieces * windows / FEW:.1f} times the mean "
+            f"of its pieces of {FEW}; {gigabytes:.2f} GB; {speakers} speakers found",
             flush=True,
         )
 
