@@ -58,18 +58,23 @@ def with_timbre(units: np.ndarray, timbres: np.ndarray, usual: np.ndarray, weigh
     return unit_vectors(np.hstack([units, weight * unit_vectors(timbres - usual)])).astype(np.float32)
 
 
-def whitened(units: np.ndarray, weights: np.ndarray, labels: np.ndarray, strength: float) -> np.ndarray:
+def whitened(
+    units: np.ndarray, weights: np.ndarray, labels: np.ndarray, blocks: list[slice], strength: float
+) -> np.ndarray:
     """N x D unit vectors in which the directions that vary inside the clusters of `labels` count less.
 
-    A voice that drifts, as when its speaker turns from the microphone, mostly moves along those.
+    A voice that drifts, as when its speaker turns from the microphone, mostly moves along those. No cluster
+    spans two `blocks`, which are taken one at a time because that stays within the processor's cache.
     """
     count, dimension = units.shape
     # Fewer windows than this would only learn their own noise.
     if count <= dimension or strength == 0:
         return units
-    labels = np.unique(labels, return_inverse=True)[1]
-    residuals = units - cluster_means(units, labels).astype(np.float32)[labels]
-    scatter = ((residuals.T * weights) @ residuals).astype(float)
+    scatter = np.zeros((dimension, dimension))
+    for rows in blocks:
+        own = np.unique(labels[rows], return_inverse=True)[1]
+        residuals = units[rows] - cluster_means(units[rows], own).astype(np.float32)[own]
+        scatter += (residuals.T * weights[rows]) @ residuals
     # The covariance starts as a sphere, which `strength` times the seconds for each dimension must outweigh.
     covariance = np.eye(dimension) + scatter * (strength * weights.sum() / max(scatter.trace(), 1e-9))
     return unit_vectors(units @ np.linalg.inv(np.linalg.cholesky(covariance)).T.astype(np.float32))

@@ -131,7 +131,7 @@ class Windows:
 
     def whitened(self, labels: np.ndarray, options: CentroidHmmOptions) -> "Windows":
         """These windows, adapted to the clusters of `labels`. No cluster should hold several people."""
-        units = whitened(self.units, self.weights, labels, options.whitening)
+        units = whitened(self.units, self.weights, labels, self.blocks, options.whitening)
         return self if units is self.units else replace(self, units=units)
 
     @cached_property
