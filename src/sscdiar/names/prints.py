@@ -23,7 +23,7 @@ TELEPHONE_THRESHOLD = 0.8
 UNCENTRED_THRESHOLD = 0.92
 # How alike a line makes voices differs from line to line, and people who are known to differ show it. A
 # telephone match must be at most this share as far from a perfect score as the best of them.
-_RIVAL_SHARE = 0.45
+_RIVAL_SHARE = 0.58
 
 
 class Print(Protocol):
