@@ -63,24 +63,21 @@ def kaldi_program(kaldi: Path, name: str) -> Path:
     raise SystemExit(f"{kaldi} has no {name}; give --kaldi a compiled Kaldi")
 
 
-def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The shortest wall time of `repeats` calls."""
+def seconds(
+    work: Callable[[], object], repeats: int = 1, clock: Callable[[], float] = time.perf_counter
+) -> float:
+    """The shortest time of `repeats` calls, which is wall time unless another `clock` is given."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         work()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """The least processor time of `repeats` calls."""
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        work()
-        times.append(time.process_time() - started)
-    return min(times)
+    return seconds(work, repeats, time.process_time)
 
 
 def peak_gigabytes() -> float:

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from support.band_segmenter import write_band_segmenter
+from support.tiny_onnx import write_model
 
 from sscdiar.kaldi.binaries.running import binary_folders
 
@@ -41,6 +43,13 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def root():
     return ROOT
+
+
+@pytest.fixture(scope="session")
+def models(tmp_path_factory):
+    """The Diarizer's keywords, which are also the command's flags, for networks that tell noise bands apart."""
+    writers = {"model": write_model, "segmentation": write_band_segmenter}
+    return {name: write(tmp_path_factory.mktemp(name) / "tiny.onnx") for name, write in writers.items()}
 
 
 @pytest.fixture(scope="session")

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from support.band_segmenter import write_band_segmenter
-from support.tiny_onnx import RATE, conversation, write_model
+from support.tiny_onnx import RATE, conversation
 
 import sscdiar
 from sscdiar import SscdiarError, Turn
@@ -27,15 +26,6 @@ PCM = (conversation(ORDER, 5) * 32767).astype("<i2")
 SCORER = Scorer(
     [Turn(5 * at, 5 * at + 5, str(who)) for at, who in enumerate(ORDER)], None, Protocol(collar=0.5)
 )
-
-
-@pytest.fixture(scope="module")
-def models(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("models")
-    return {
-        "model": write_model(folder / "tiny.onnx"),
-        "segmentation": write_band_segmenter(folder / "b.onnx"),
-    }
 
 
 @pytest.fixture(scope="module")

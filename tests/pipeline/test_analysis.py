@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.band_segmenter import write_band_segmenter
-from support.tiny_onnx import RATE, conversation, write_model
+from support.tiny_onnx import RATE, conversation
 
 import sscdiar
 from sscdiar import Analysis, SscdiarError
@@ -21,14 +20,8 @@ SAMPLES = conversation(ORDER)
 
 
 @pytest.fixture(scope="module")
-def models(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("models")
-    return str(write_model(folder / "tiny.onnx")), str(write_band_segmenter(folder / "bands.onnx"))
-
-
-@pytest.fixture(scope="module")
 def diarizer(models):
-    return sscdiar.Diarizer(models[0], segmentation=models[1])
+    return sscdiar.Diarizer(**models)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +44,8 @@ def test_a_saved_analysis_decides_in_a_new_process_as_the_direct_run(models, dia
         "import sscdiar, sys; diarizer = sscdiar.Diarizer(sys.argv[1], segmentation=sys.argv[2]);"
         "print(diarizer.decide(sscdiar.Analysis.load(sys.argv[3]), num_speakers=2).to_rttm(), end='')"
     )
-    again = subprocess.run([sys.executable, "-c", program, *models, path], capture_output=True, text=True)
+    command = [sys.executable, "-c", program, models["model"], models["segmentation"], path]
+    again = subprocess.run(command, capture_output=True, text=True)
     assert again.stdout == diarizer(SAMPLES, sample_rate=RATE, num_speakers=2).to_rttm() != ""
     assert diarizer.decide(Analysis.load(path)) == diarizer(SAMPLES, sample_rate=RATE)
 
@@ -98,7 +92,7 @@ def test_a_correction_names_the_speaker_that_it_belongs_to(diarizer, analysis):
 
 @pytest.mark.parametrize("system", [{}, {"system": "cosine-ahc"}])
 def test_corrections_move_the_spans_that_nobody_touched(models, analysis, system):
-    diarizer = sscdiar.Diarizer(models[0], segmentation=models[1], **system)
+    diarizer = sscdiar.Diarizer(**models, **system)
     corrections = [(1, 5, "Host"), (7, 11, "Guest"), (19, 23, "Caller")]
     expected = ["Host", "Guest", "Host", "Caller", "Guest", "Caller"]
     assert middles(diarizer.decide(analysis, max_speakers=3, corrections=corrections)) == expected

@@ -3,8 +3,7 @@ import pytest
 import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
-from support.band_segmenter import write_band_segmenter
-from support.tiny_onnx import RATE, conversation, write_model
+from support.tiny_onnx import RATE, conversation
 
 import sscdiar
 from sscdiar.analysis.side import Side
@@ -27,11 +26,8 @@ def test_a_count_is_that_of_all_channels_together(voices, total):
 
 
 @pytest.fixture(scope="module")
-def diarizer(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("models")
-    return sscdiar.Diarizer(
-        write_model(folder / "m.onnx"), segmentation=write_band_segmenter(folder / "s.onnx")
-    )
+def diarizer(models):
+    return sscdiar.Diarizer(**models)
 
 
 def call(leak=0.1, delay=0.0):

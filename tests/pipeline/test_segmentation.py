@@ -4,9 +4,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import soundfile
-from support.band_segmenter import write_band_segmenter
 from support.hub import serving
-from support.tiny_onnx import RATE, conversation, write_model
+from support.tiny_onnx import RATE, conversation
 
 import sscdiar
 from sscdiar import SscdiarError
@@ -23,15 +22,6 @@ SAMPLES = sum(
     np.pad(voice, (turn.start * RATE, (20 - turn.end) * RATE))
     for turn, voice in zip(REFERENCE, conversation([0, 1, 0]).reshape(3, -1), strict=True)
 )
-
-
-@pytest.fixture(scope="module")
-def models(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("models")
-    return {
-        "model": write_model(folder / "tiny.onnx"),
-        "segmentation": write_band_segmenter(folder / "bands.onnx"),
-    }
 
 
 def diarize(models, audio=SAMPLES, **keywords):

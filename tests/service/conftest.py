@@ -1,16 +1,7 @@
 import pytest
-from support.band_segmenter import write_band_segmenter
 from support.service import serving
-from support.tiny_onnx import write_model
 
 import sscdiar
-
-
-@pytest.fixture(scope="session")
-def models(tmp_path_factory):
-    """The Diarizer's keywords, which are also the command's flags, for networks that tell noise bands apart."""
-    writers = {"model": write_model, "segmentation": write_band_segmenter}
-    return {name: write(tmp_path_factory.mktemp(name) / "tiny.onnx") for name, write in writers.items()}
 
 
 @pytest.fixture(scope="session")

@@ -60,7 +60,7 @@ def _overlap_speakers(workspace: Workspace, labels: np.ndarray) -> np.ndarray:
     """
     evidence = evidence_of(workspace)
     vectors = unit_vectors(workspace.prepared)
-    weights = evidence.seconds * np.maximum(1 - evidence.overlapped(), _LEAST_CLEAN_SHARE) ** 2
+    weights = evidence.seconds * np.maximum(1 - evidence.overlapped, _LEAST_CLEAN_SHARE) ** 2
     sums = np.zeros((labels.max() + 1, vectors.shape[1]), np.float32)
     np.add.at(sums, labels, weights.astype(np.float32)[:, None] * vectors)
     means = unit_vectors(sums)

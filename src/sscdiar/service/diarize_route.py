@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from starlette.responses import Response
 
+from sscdiar.analysis.channels import channel_number
 from sscdiar.annotations.formats.source import Source
 from sscdiar.annotations.formats.table import FORMATS, format_names, render
 from sscdiar.audio.reading import Audio
@@ -42,9 +43,7 @@ def read_order(diarizer: Diarizer, fields: Fields, job: Job) -> Order:
 
     def work() -> Response | list[Event]:
         result = diarize(diarizer, audio)
-        source = Source(
-            audio.path, Audio(audio, track, quiet=True), channel if isinstance(channel, int) else None
-        )
+        source = Source(audio.path, Audio(audio, track, quiet=True), channel_number(channel))
         content = render(name, result, source)
         file_name = f"{result.recording}.{name}"
         if is_streamed:

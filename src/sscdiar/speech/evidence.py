@@ -1,6 +1,7 @@
 """What a segmentation says about a recording's windows: which hold overlap, and which share a voice."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +82,7 @@ class Evidence:
         silent = segmentation.averaged(lambda chunk: chunk[:, 0]) > _SURELY_SILENT
         return cls(frames, seconds, silent, segmentation.overlap(), chunks)
 
+    @cached_property
     def overlapped(self) -> np.ndarray:
         """The share of each window that has several voices."""
         return _sums(self.overlap, self.frames) / np.diff(self.frames)[:, 0]

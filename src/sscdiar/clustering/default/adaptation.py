@@ -55,7 +55,7 @@ def with_timbre(units: np.ndarray, timbres: np.ndarray, usual: np.ndarray, weigh
     What the room or a change of microphone does to everyone is in the usual timbre, and what is left tells the people
     apart. Only its direction is used, so that no odd sound can outweigh the embedding.
     """
-    return unit_vectors(np.hstack([units, weight * unit_vectors(timbres - usual)])).astype(np.float32)
+    return unit_vectors(np.hstack([units, weight * unit_vectors(timbres - usual)]))
 
 
 def whitened(

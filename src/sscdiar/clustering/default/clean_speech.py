@@ -17,7 +17,7 @@ def clean_seconds(workspace: Workspace) -> np.ndarray:
         seconds = np.diff(owned_spans(workspace.times))[:, 0]
         if workspace.segmentation:
             # A second voice takes its share of the window, and disturbs the embedding of the rest as much again.
-            seconds *= np.maximum((1 - evidence_of(workspace).overlapped()) ** 2, OVERLAPPED_WEIGHT)
+            seconds *= np.maximum((1 - evidence_of(workspace).overlapped) ** 2, OVERLAPPED_WEIGHT)
         return np.maximum(seconds, 1e-3)
 
     return workspace.memo("clean seconds", compute)

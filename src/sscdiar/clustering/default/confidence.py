@@ -12,7 +12,7 @@ import numpy as np
 from sscdiar.clustering.default.hmm import candidates
 from sscdiar.clustering.default.merging import separations
 from sscdiar.clustering.default.options import CentroidHmmOptions
-from sscdiar.clustering.default.scoring import FAIR_EVIDENCE, fit_speakers
+from sscdiar.clustering.default.scoring import fit_speakers
 from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import Turn, owned_spans
 
@@ -26,6 +26,8 @@ WEIGHTS = {
     "overlapped": -0.54,
     "noise": -0.93,
 }
+# The HMM's `evidence` is chosen for the best labels, and is far too sure of them. This weight gives fair odds.
+_FAIR_EVIDENCE = 8.0
 # Log-odds beyond this say no more, since what then goes wrong is something that the embeddings do not show.
 _SUREST = 6.0
 
@@ -71,7 +73,7 @@ def pieces_of(workspace: Workspace, labels: np.ndarray, turns: Sequence[Turn]) -
     features = {
         "constant": np.ones(len(rows)),
         # The log-odds of the turn's speaker against the best other one.
-        "lead": np.tanh(FAIR_EVIDENCE * (own_scores - rival_scores) / _SUREST),
+        "lead": np.tanh(_FAIR_EVIDENCE * (own_scores - rival_scores) / _SUREST),
         # The window's cosine with its speaker, without the noise. It is low for someone who got no cluster.
         "fit": (own_scores * speakers.noise / windows.seconds[rows] + 0.5).clip(0, 1),
         "turn_seconds": np.log(np.array([turn.end - turn.start for turn in turns]).clip(0.1, 30))[owners],

@@ -7,9 +7,6 @@ from sscdiar.clustering.default.speakers import Speakers
 from sscdiar.clustering.default.windows import Windows
 from sscdiar.clustering.workspace import Workspace
 
-# The HMM's `evidence` is chosen for the best labels, and is far too sure of them. This weight gives fair odds.
-FAIR_EVIDENCE = 8.0
-
 
 def fit_speakers(workspace: Workspace, labels: np.ndarray) -> tuple[Windows, Speakers]:
     """The default system's model of the clusters in `labels`, which run from 0 without gaps."""

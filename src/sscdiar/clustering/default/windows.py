@@ -21,7 +21,7 @@ from sscdiar.clustering.workspace import Workspace
 from sscdiar.core.timeline import owned_spans
 from sscdiar.speech.evidence import Links
 
-# Shorter windows, pauses and overlaps than this are rounding in a segments file.
+# Shorter windows, steps and overlaps than this are rounding in a segments file.
 _SLACK = 0.02
 # These bound time and memory: the later windows that may share audio with one, and the size of a block.
 _MOST_SHARING = 64
@@ -87,7 +87,7 @@ class Windows:
             evidence = evidence_of(workspace)
             ignored = ignored | workspace.memo("unheard", evidence.unheard)
             votes = workspace.memo("votes", evidence.links)
-            seconds *= np.maximum(1 - workspace.memo("overlapped", evidence.overlapped), _IN_OVERLAP)
+            seconds *= np.maximum(1 - evidence.overlapped, _IN_OVERLAP)
         ignored = ignored & (workspace.pins == FREE) & ~ignored.all()
 
         adapted = without_offset(units, times, options.offset)

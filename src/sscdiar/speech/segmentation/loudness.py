@@ -4,6 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sscdiar.audio.track import regrouped
+
+_BLOCK_FRAMES = 256
+
 
 def frame_powers(samples: np.ndarray, hop: int) -> np.ndarray:
     """The power of each whole run of `hop` samples, without any constant offset."""
@@ -18,12 +22,9 @@ class PowerMeter:
         self._powers = [np.zeros(0, np.float32)]
 
     def measuring(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """The same mono blocks, which may have any size."""
-        rest = np.zeros(0, np.float32)
-        for block in blocks:
-            samples = np.concatenate([rest, block])
-            self._powers.append(frame_powers(samples, self._hop))
-            rest = samples[self._hop * len(self._powers[-1]) :]
+        """The same mono audio, which may come in blocks of any size."""
+        for block in regrouped(blocks, _BLOCK_FRAMES * self._hop):
+            self._powers.append(frame_powers(block, self._hop))
             yield block
 
     @property
