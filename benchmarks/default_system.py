@@ -9,7 +9,6 @@ which repeats past its end, and each runs in a process of its own so that its pe
 
 import itertools
 import multiprocessing
-import resource
 import subprocess
 import sys
 import tempfile
@@ -35,17 +34,12 @@ MANY = 20_000
 MOST = 100_000
 
 
-def children_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def time_command(*arguments: object) -> tuple[float, float]:
     """The wall and CPU seconds of a Python command."""
     command = [sys.executable, *map(str, arguments)]
-    before = children_seconds()
+    before = harness.children_seconds()
     wall = harness.seconds(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL))
-    return wall, children_seconds() - before
+    return wall, harness.children_seconds() - before
 
 
 def time_vbx(vbx: Path, xvectors: Path, backend: Path, dimension: int, out: Path) -> tuple[float, float]:

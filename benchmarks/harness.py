@@ -80,6 +80,12 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return seconds(work, repeats, time.process_time)
 
 
+def children_seconds() -> float:
+    """A clock: the processor time of all the child processes that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def peak_gigabytes() -> float:
     """This process's largest resident size so far."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (

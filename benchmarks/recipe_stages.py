@@ -6,11 +6,12 @@ FOLDER has audio files, each with its reference in an RTTM of the same stem. Eve
 set, and the references also stand in for an outside system's result.
 """
 
-import resource
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import harness
 
 from sscdiar.annotations.rttm import read_rttm, write_rttm
 from sscdiar.audio.files import recordings_below
@@ -35,12 +36,11 @@ def write_corpus(source, folder, copies):
 def cpu_seconds(folder, *options):
     """Run the recipe with one job at a time. Returns its CPU seconds, or None if it went through no stage."""
     places = ["--exp-dir", folder / "exp", "--data-dir", folder / "data", "--nj", 1, "--num-threads", 1]
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    before = harness.children_seconds()
     done = subprocess.run([*map(str, [RUN, *places, *options])], capture_output=True, text=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    seconds = harness.children_seconds() - before
     if done.returncode:
         sys.exit(done.stderr)
-    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     return seconds if "== Stage" in done.stderr else None
 
 

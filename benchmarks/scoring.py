@@ -5,12 +5,12 @@ example:
 """
 
 import argparse
-import resource
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import harness
 import numpy as np
 
 from sscdiar.annotations.rttm import write_rttm
@@ -46,10 +46,9 @@ def conversation(rng: np.random.Generator, minutes: int) -> list[Turn]:
 
 def cpu_seconds(command: list[str], folder: str) -> float:
     """The processor time of the whole command, with its start-up."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    before = harness.children_seconds()
     subprocess.run([sys.executable, *command], cwd=folder, capture_output=True, check=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return harness.children_seconds() - before
 
 
 def main() -> None:

@@ -6,7 +6,6 @@ simulated, with ten for each speaker, and Kaldi's `ivector-compute-plda` is give
 example: python benchmarks/training.py --data DATA --kaldi KALDI
 """
 
-import resource
 import subprocess
 import tempfile
 from functools import partial
@@ -68,10 +67,9 @@ def kaldi_plda(kaldi: Path, vectors: np.ndarray) -> float:
         rows = (f"speaker{own[0]} {' '.join(own)}\n" for own in ids.reshape(-1, VECTORS_PER_SPEAKER))
         Path(folder, "spk2utt").write_text("".join(rows))
         command = [harness.kaldi_program(kaldi, "ivector-compute-plda"), "ark:spk2utt", "ark:vectors.ark"]
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
+        before = harness.children_seconds()
         subprocess.run([*command, "plda"], cwd=folder, capture_output=True, check=True)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+        return harness.children_seconds() - before
 
 
 def plda(kaldi: Path | None) -> None:
